@@ -1,0 +1,31 @@
+"""Causal and marginal analysis of repeated measures."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, because every workflow job imports this package.
+_HOME_OF = {
+    "ConvergenceError": "core.errors",
+    "InputError": "core.errors",
+    "LongcausalError": "core.errors",
+    "LongcausalWarning": "core.errors",
+    "Fit": "core.results",
+    "Weights": "weights.weights",
+    "counterfactual_mean": "estimators.counterfactual_mean",
+    "dropout_weights": "weights.dropout",
+    "treatment_weights": "weights.treatment",
+}
+
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'longcausal' has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The user's own study: its spec, checks and report."""

@@ -1,0 +1,52 @@
+"""Refusals and warnings, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class LongcausalError(Exception):
+    """Base of every refusal. The message names the cause and the fix."""
+
+
+class InputError(LongcausalError, ValueError):
+    """The data, a formula or an option cannot be used as given."""
+
+
+class ConvergenceError(LongcausalError, RuntimeError):
+    """A model has no solution on these data, or the solver did not reach it."""
+
+
+class LongcausalWarning(UserWarning):
+    """The result was computed, but should not be taken at face value."""
+
+
+def first_few(items: Iterable[Any], limit: int = 5) -> str:
+    """List the first items and count the rest."""
+    items = list(items)
+    shown = ", ".join(str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence offering the nearest known name, or else the known names."""
+    by_folded = {str(option).casefold(): option for option in known}
+    close = get_close_matches(str(name).casefold(), by_folded, n=1)
+    if close:
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    return f"Choose from: {first_few(by_folded.values(), 15)}."
+
+
+def check_choice(option: str, value: Any, choices: Iterable[Any]) -> None:
+    """Refuse a value that is not one of the choices."""
+    choices = list(choices)
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise InputError(f"Unknown {option} {value!r}. {suggestion(value, choices)}")
+
+
+def check_count(option: str, value: Any, low: int, high: int) -> None:
+    """Refuse anything but a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
+        raise InputError(
+            f"{option} must be a whole number from {low:,} to {high:,}, not {value!r}."
+        )

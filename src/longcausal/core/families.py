@@ -1,0 +1,139 @@
+"""Outcome families and their links."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.core.linalg import expit, softplus
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Link:
+    """eta = link(mu), mu = mean(eta), and `slope(eta, mu)` = d mu / d eta."""
+
+    name: str
+    link: Curve
+    mean: Curve
+    slope: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def _normal_cdf(eta: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtr
+
+    return ndtr(eta)
+
+
+_LINKS = {
+    link.name: link
+    for link in (
+        Link("identity", lambda mu: mu, lambda eta: eta, lambda eta, mu: np.ones_like(eta)),
+        Link("log", np.log, np.exp, lambda eta, mu: mu),
+        Link("logit", lambda mu: np.log(mu / (1 - mu)), expit, lambda eta, mu: mu * (1 - mu)),
+        Link(
+            "probit",
+            np.vectorize(NormalDist().inv_cdf, otypes=[float]),
+            _normal_cdf,
+            lambda eta, mu: np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi),
+        ),
+        Link(
+            "cloglog",
+            lambda mu: np.log(-np.log1p(-mu)),
+            lambda eta: -np.expm1(-np.exp(eta)),
+            lambda eta, mu: np.exp(eta - np.exp(eta)),
+        ),
+        Link("inverse", lambda mu: 1 / mu, lambda eta: 1 / eta, lambda eta, mu: -(mu**2)),
+    )
+}
+
+# The first link is the default.
+LINKS_OF = {
+    "gaussian": ("identity", "log"),
+    "binomial": ("logit", "probit", "cloglog", "log", "identity"),
+    "poisson": ("log", "identity"),
+    "gamma": ("log", "inverse", "identity"),
+}
+_CANONICAL = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
+
+
+@dataclass(frozen=True)
+class Family:
+    """A variance function with a link. It is also a `RowLoss`: minus the quasi-likelihood."""
+
+    name: str
+    link: Link
+
+    @property
+    def canonical(self) -> bool:
+        """Whether d mu / d eta equals the variance."""
+        return _CANONICAL.get(self.name) == self.link.name
+
+    @property
+    def linear(self) -> bool:
+        return self.name == "gaussian" and self.canonical
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return self.link.mean(eta)
+
+    def variance(self, mu: np.ndarray) -> np.ndarray:
+        if self.name == "gaussian":
+            return np.ones_like(mu)
+        if self.name == "binomial":
+            return mu * (1 - mu)
+        return mu if self.name == "poisson" else mu**2
+
+    def quasi_likelihood(self, mu: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Per row, at unit scale; NaN where mu is outside the family's range."""
+        if self.name == "gaussian":
+            return -0.5 * (y - mu) ** 2
+        if self.name == "binomial":
+            inside = np.clip(mu, 1e-300, 1 - 1e-16)
+            value = y * np.log(inside) + (1 - y) * np.log1p(-inside)
+            return np.where((mu < 0) | (mu > 1), np.nan, value)
+        return y * np.log(mu) - mu if self.name == "poisson" else -y / mu - np.log(mu)
+
+    def loss(self, eta: np.ndarray, response: np.ndarray) -> np.ndarray:
+        if self.link.name == "logit":
+            return softplus(eta) - response * eta
+        return -self.quasi_likelihood(self.mean(eta), response)
+
+    def loss_derivatives(
+        self, eta: np.ndarray, response: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        mu = self.mean(eta)
+        if self.canonical:
+            return mu - response, self.variance(mu)
+        slope = self.link.slope(eta, mu)
+        gain = slope / np.maximum(self.variance(mu), 1e-300)
+        return gain * (mu - response), gain * slope
+
+    def check_outcome(self, name: str, values: np.ndarray) -> None:
+        """Refuse values that the family cannot have produced. Missing values pass."""
+        if self.name == "gaussian":
+            return
+        wrong, need, instead = {
+            "binomial": ((values < 0) | (values > 1), "from 0 to 1", "'poisson' for counts"),
+            "poisson": (values < 0, "of 0 or more", "'gaussian'"),
+            "gamma": (values <= 0, "above 0", "'poisson' (which allows zeros) or 'gaussian'"),
+        }[self.name]
+        if wrong.any():
+            seen = first_few(f"{value:g}" for value in np.unique(values[wrong]))
+            raise InputError(
+                f"The {self.name} family needs values {need}, but {name!r} holds {seen}. "
+                f"Recode the column, or use family {instead}."
+            )
+
+
+def get_family(name: str, link: str | None = None) -> Family:
+    check_choice("family", name, LINKS_OF)
+    link = LINKS_OF[name][0] if link is None else link
+    check_choice(f"link for the {name} family", link, LINKS_OF[name])
+    return Family(name, _LINKS[link])
+
+
+GAUSSIAN = get_family("gaussian")
+BINOMIAL = get_family("binomial")

@@ -1,0 +1,75 @@
+"""Batched generalised linear models."""
+
+import numpy as np
+
+from longcausal.core.families import Family
+from longcausal.core.linalg import gram, predict, project, solve
+from longcausal.core.solver import Solution, minimise_rows
+from longcausal.core.status import Status
+
+
+def least_squares(design: np.ndarray, response: np.ndarray, weights: np.ndarray) -> Solution:
+    """Weighted least squares, with the shapes of `fit_glm`."""
+    right = project(design, weights * response)[..., None]
+    solved, regular = solve(gram(design, weights), right)
+    coef = solved[..., 0]
+    status = np.where(regular, Status.OK, Status.RANK_DEFICIENT).astype(np.int8)
+    return Solution(coef, np.broadcast_to(status, len(coef)), coef)
+
+
+def fit_glm(
+    design: np.ndarray,
+    response: np.ndarray,
+    family: Family,
+    weights: np.ndarray | None = None,
+    *,
+    offset: np.ndarray | None = None,
+    start: np.ndarray | None = None,
+) -> Solution:
+    """Solve sum_i w_i D_i (y_i - mu_i) / v(mu_i) = 0 for each member of a batch.
+
+    `design` is (batch, rows, terms) and the rest (batch, rows); any batch axis may be 1.
+    """
+    weights = np.ones((1, design.shape[1])) if weights is None else weights
+    shift = 0.0 if offset is None else offset
+    if family.linear:
+        return least_squares(design, response - shift, weights)
+
+    tolerance = 1e-6 if family.canonical else 1e-10  # Fisher scoring converges only linearly
+    if family.link.name != "logit":
+        with np.errstate(all="ignore"):
+            average = (weights * response).sum(axis=-1) / weights.sum(axis=-1)
+            average = np.where(np.isfinite(average), average, 0.5)
+            if family.name == "binomial":
+                average = np.clip(average, 1e-6, 1 - 1e-6)
+            level = family.link.link(average)[:, None] + np.zeros_like(weights, dtype=float)
+        if family.link.name in ("identity", "inverse"):  # here eta has the outcome's units
+            tolerance *= float(np.abs(level[np.isfinite(level)]).max(initial=0.0))
+        if start is None:
+            centre = 0.0 if offset is None else offset.mean(axis=-1, keepdims=True)
+            level = np.where(np.isfinite(level), level, 0.0)
+            start = np.nan_to_num(least_squares(design, level - centre, weights).coef)
+    return minimise_rows(
+        family,
+        design,
+        response,
+        weights,
+        offset=offset,
+        start=start,
+        tolerance=tolerance,
+        safe_step=1.0 if family.canonical else 0.0,
+    )
+
+
+def glm_equations(
+    design: np.ndarray,
+    response: np.ndarray,
+    family: Family,
+    coef: np.ndarray,
+    weights: np.ndarray,
+    offset: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's score (batch, rows, terms) and the information (batch, terms, terms)."""
+    eta = predict(design, coef) + (0.0 if offset is None else offset)
+    slope, curvature = family.loss_derivatives(eta, response)
+    return design * (-weights * slope)[..., None], gram(design, weights * curvature)

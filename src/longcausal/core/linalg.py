@@ -1,0 +1,110 @@
+"""Batched linear algebra.
+
+A design is (batch, rows, terms); a batch axis of length one is shared by all members. Every
+product is taken member by member, so a result never depends on what else is in the batch.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+# Rows held at once by a kernel: their working arrays then stay in the L2 cache.
+CACHE_ROWS = 24_000
+SINGULAR = 1e-12
+ALIASED = 1e-9
+
+
+def stack_columns(*columns: np.ndarray | float) -> np.ndarray:
+    """Stack (batch, rows) arrays and constants into a design with each column contiguous."""
+    return np.moveaxis(np.stack(np.broadcast_arrays(*columns), axis=1, dtype=float), 1, -1)
+
+
+def by_column(design: np.ndarray) -> np.ndarray:
+    """The same design with each column contiguous, which makes `gram` several times faster."""
+    return np.ascontiguousarray(design.swapaxes(-1, -2), dtype=float).swapaxes(-1, -2)
+
+
+def predict(design: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """X b, as (batch, rows)."""
+    return (coef[..., None, :] @ design.swapaxes(-1, -2))[..., 0, :]
+
+
+def project(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """X' v, as (batch, terms)."""
+    return (design.swapaxes(-1, -2) @ values[..., None])[..., 0]
+
+
+def gram(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """X' diag(w) X, as (batch, terms, terms)."""
+    return (design.swapaxes(-1, -2) * weights[..., None, :]) @ design
+
+
+def members(array: np.ndarray, index: np.ndarray | slice) -> np.ndarray:
+    """Some members of a batch; a shared array stays shared."""
+    return array if len(array) == 1 else array[index]
+
+
+def blocks(size: int, rows: int, budget: int = CACHE_ROWS) -> Iterator[slice]:
+    """Cut a batch of `size` members, each of `rows` rows, into cache-sized slices."""
+    step = max(1, budget // max(rows, 1))
+    for start in range(0, size, step):
+        yield slice(start, min(start + step, size))
+
+
+def solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Solve (batch, p, p) systems for (batch, p, k) right sides.
+
+    Returns the solutions and which systems were regular; the others' solutions are NaN.
+    Regularity is judged after scaling to a unit diagonal, so units do not matter.
+    """
+    identity = np.eye(matrix.shape[-1])
+    with np.errstate(all="ignore"):
+        scale = np.abs(np.diagonal(matrix, axis1=-2, axis2=-1))[..., None] ** -0.5
+        scaled = matrix * scale * scale.swapaxes(-1, -2)
+        regular = np.isfinite(scaled).all(axis=(-2, -1))
+        scaled[~regular] = identity
+        spectrum = np.linalg.svd(scaled, compute_uv=False)
+        regular &= spectrum[..., -1] > SINGULAR * spectrum[..., 0]
+        scaled[~regular] = identity
+        solution = np.linalg.solve(scaled, right * scale) * scale
+    return np.where(regular[..., None, None], solution, np.nan), regular
+
+
+def invert(matrix: np.ndarray) -> np.ndarray:
+    """Batched inverse; NaN where a matrix is singular."""
+    return solve(matrix, np.eye(matrix.shape[-1]))[0]
+
+
+def aliased_columns(design: np.ndarray) -> list[int]:
+    """The columns of one (rows, terms) design that earlier columns already span."""
+    triangle = np.asarray(np.linalg.qr(design, mode="r"))
+    basis = np.empty((len(triangle), 0))
+    aliased = []
+    for index, column in enumerate(triangle.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        length = np.linalg.norm(rest)
+        if length <= ALIASED * np.linalg.norm(column):
+            aliased.append(index)
+        else:
+            basis = np.column_stack([basis, rest / length])
+    return aliased
+
+
+def conditioner(design: np.ndarray) -> np.ndarray:
+    """The upper triangle T for which `design @ T` has orthogonal columns of mean square one.
+
+    Fitting on `design @ T` and reporting `T @ coef` keeps calendar years, their squares and
+    incomes from costing digits. The (rows, terms) design must have full rank.
+    """
+    return np.linalg.inv(np.linalg.qr(design, mode="r")) * np.sqrt(len(design))
+
+
+def expit(eta: np.ndarray) -> np.ndarray:
+    """The logistic function. SciPy's is slower on arrays and costs every job its import."""
+    return 1.0 / (1.0 + np.exp(-np.maximum(eta, -700.0)))
+
+
+def softplus(eta: np.ndarray) -> np.ndarray:
+    """log(1 + e^eta) without overflow."""
+    return np.maximum(eta, 0.0) + np.log1p(np.exp(-np.abs(eta)))

@@ -1,0 +1,1 @@
+"""Files, the subject-by-visit panel, and formulas."""

@@ -1,0 +1,244 @@
+"""Design matrices from formulas, and the one row mask that a model uses."""
+
+import ast
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec
+from formulaic.errors import FormulaicError
+
+from longcausal.core.errors import InputError, first_few
+from longcausal.core.linalg import aliased_columns
+from longcausal.data.coding import check_level_count
+from longcausal.data.expressions import CONTEXT, ELEMENTWISE, MAX_DEGREE, check_expression
+from longcausal.data.formula import MAX_TERMS, Aliased, Formula
+from longcausal.data.panel import Panel
+
+MAX_DESIGN_CELLS = 250_000_000
+Values = Mapping[str, np.ndarray | pd.Categorical]
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula's right side on a panel: `matrix` is (rows, terms), in the panel's row order.
+
+    A cell is NaN where a feature that its column reads is missing. `values` holds the features
+    by alias, and `first_period` the first visit at which each column can exist.
+    """
+
+    formula: Formula
+    names: list[str]
+    matrix: np.ndarray
+    values: Values
+    first_period: np.ndarray
+    spec: ModelSpec
+
+    @property
+    def complete(self) -> np.ndarray:
+        return ~np.isnan(self.matrix).any(axis=1)
+
+    def evaluate(self, values: Values, rows: int) -> np.ndarray:
+        """The matrix for other feature values, with the coding learnt from the panel."""
+        return _materialise(self.formula, self.spec, values, rows)[0]
+
+    def on(self, panel: Panel) -> np.ndarray:
+        """The matrix for another panel, such as one with the treatment set to a level."""
+        return self.evaluate(_features(self.formula, panel), panel.rows)
+
+    def check_rank(self, rows: np.ndarray | slice, model: str) -> None:
+        """Refuse constant and collinear terms among these rows."""
+        matrix = self.matrix[rows]
+        if len(matrix) < matrix.shape[1]:
+            raise InputError(
+                f"The {model} {self.formula.text!r} has {matrix.shape[1]} terms but only "
+                f"{len(matrix)} usable rows. Use fewer terms, or check for missing values."
+            )
+        if aliased := aliased_columns(np.nan_to_num(matrix)):
+            raise InputError(
+                f"The {model} {self.formula.text!r} cannot estimate "
+                f"{first_few(self.names[column] for column in aliased)}: in the rows used, each "
+                "is constant or a combination of earlier terms. Remove it, or merge categories."
+            )
+
+
+def _features(formula: Formula, panel: Panel) -> dict[str, np.ndarray | pd.Categorical]:
+    return {alias: feature.evaluate(panel) for alias, feature in formula.predictors.items()}
+
+
+def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None = None) -> Design:
+    """Evaluate a right side. Categories come from `rows` (a mask; default all), and a row outside
+    it whose category is unknown there is NaN."""
+    if isinstance(formula, str):
+        formula = Formula(formula, panel.data.columns)
+    values = _features(formula, panel)
+    _check_size(formula, values, panel.rows)
+    spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")
+    if rows is not None and not rows.all():
+        if not rows.any():
+            raise InputError(f"No row has what {formula.text!r} needs. Check for missing values.")
+        kept = {alias: _without_unused(column[rows]) for alias, column in values.items()}
+        spec = _materialise(formula, spec, kept, int(rows.sum()))[1]
+        values = {
+            alias: column.set_categories(kept[alias].categories)  # type: ignore[union-attr]
+            if isinstance(column, pd.Categorical)
+            else column
+            for alias, column in values.items()
+        }
+    matrix, spec = _materialise(formula, spec, values, panel.rows)
+    names = [_column_name(formula.show(name)) for name in spec.column_names]
+    if np.isinf(matrix).any():
+        row, column = np.argwhere(np.isinf(matrix))[0]
+        raise InputError(
+            f"The term {names[column]} is infinite in data row {row + 1}. "
+            "For a log of zero, use log1p()."
+        )
+    first_period = np.zeros(len(names), dtype=int)
+    for term, columns in spec.term_indices.items():
+        features = formula.features_in(str(term)).values()
+        first_period[columns] = max((feature.first_period for feature in features), default=0)
+    return Design(formula, names, matrix, values, first_period, spec)
+
+
+def _without_unused(column: np.ndarray | pd.Categorical) -> np.ndarray | pd.Categorical:
+    return column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
+
+
+def _column_name(name: str) -> str:
+    return name.replace(".0]", "]")  # whole numbers are held as floats
+
+
+def _materialise(
+    formula: Formula, spec: ModelSpec, values: Values, rows: int
+) -> tuple[np.ndarray, ModelSpec]:
+    frame = pd.DataFrame(dict(values), index=pd.RangeIndex(rows), copy=False)
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # unknown categories become NaN below
+            built = spec.get_model_matrix(frame, context=CONTEXT)
+        matrix = np.array(built, dtype=float, order="F")
+    except (FormulaicError, TypeError, ValueError) as error:
+        cause = formula.show(str(error).splitlines()[0])
+        raise InputError(
+            f"Cannot evaluate {formula.text!r}; arithmetic needs number columns. ({cause})"
+        ) from None
+    spec = built.model_spec
+    missing = {alias: pd.isna(column) for alias, column in values.items()}
+    for term, columns in spec.term_indices.items():
+        unknown = np.zeros(rows, dtype=bool)
+        for alias in formula.features_in(str(term)):
+            unknown |= missing[alias]
+        for factor in term.factors:
+            unknown |= _unknown_category(factor.expr, spec, values)
+        if unknown.any():
+            matrix[np.ix_(unknown, columns)] = np.nan
+    return matrix, spec
+
+
+def _category_source(code: str, values: Values) -> Any:
+    """What a factor of the form C(...) is coding, or None for any other factor."""
+    node = ast.parse(code, mode="eval").body
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args:
+        return _compute(ast.Expression(node.args[0]), values, code)
+    return None
+
+
+def _unknown_category(code: str, spec: ModelSpec, values: Values) -> np.ndarray | bool:
+    source = _category_source(code, values) if code.startswith("C(") else None
+    if source is None or code not in spec.encoder_state:
+        return False
+    return ~pd.Series(source).isin(spec.encoder_state[code][1]["categories"]).to_numpy()
+
+
+def _check_size(formula: Formula, values: Values, rows: int) -> None:
+    """Refuse a design that would exhaust memory, before any of it is built."""
+    width = 0
+    for term in formula.terms:
+        columns = 1
+        for factor in term.factors:
+            source = values.get(factor.expr)
+            if "C(" in factor.expr:
+                if not factor.expr.startswith("C(") or "C(" in factor.expr[2:]:
+                    raise InputError(f"In {formula.text!r}, C() cannot go inside a function.")
+                source = pd.Categorical(_category_source(factor.expr, values))
+            if isinstance(source, pd.Categorical):
+                check_level_count(formula.show(factor.expr), len(source.categories))
+                columns *= max(len(source.categories) - 1, 1)
+            elif factor.expr.startswith(("bs(", "cr(", "poly(")):
+                columns *= MAX_DEGREE // 4
+        width += columns
+    if width > MAX_TERMS or width * rows > MAX_DESIGN_CELLS:
+        raise InputError(
+            f"{formula.text!r} gives about {width:,} terms on {rows:,} rows. The limits are "
+            f"{MAX_TERMS} terms and {MAX_DESIGN_CELLS:,} cells. Use fewer categories."
+        )
+
+
+def _compute(tree: ast.Expression, values: Values, shown: str) -> Any:
+    names: dict[str, Any] = {"__builtins__": {}, "I": lambda value: value, **ELEMENTWISE, **values}
+    try:
+        with np.errstate(all="ignore"):
+            return eval(compile(tree, "<formula>", "eval"), names)  # passed check_expression
+    except (ArithmeticError, NameError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot evaluate {shown!r}: {error}.") from None
+
+
+class Expression(Aliased):
+    """One value per row, such as the restriction `ill == 1` or the offset `log(years)`."""
+
+    def __init__(self, text: str, columns: Any) -> None:
+        super().__init__(text, columns)
+        self._tree = check_expression(self.code, self.text)
+
+    def evaluate(self, values: Values, rows: int) -> np.ndarray:
+        """Floats from feature values by alias; NaN where a feature is missing."""
+        computed = _compute(self._tree, values, self.text)
+        try:
+            result = np.array(np.broadcast_to(computed, rows), dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.text!r} must give a number, or true or false.") from None
+        for alias in self.features:
+            result[pd.isna(values[alias])] = np.nan
+        return result
+
+    def on(self, panel: Panel) -> np.ndarray:
+        values = {alias: feature.evaluate(panel) for alias, feature in self.features.items()}
+        result = self.evaluate(values, panel.rows)
+        if np.isinf(result).any():
+            raise InputError(
+                f"{self.text} is infinite in data row {np.isinf(result).argmax() + 1}."
+            )
+        return result
+
+
+def response_values(formula: Formula, panel: Panel) -> np.ndarray:
+    """The left side as numbers; two labels become 0 (the reference) and 1."""
+    if formula.response is None or formula.response in formula.features:
+        return panel.numbers(formula.response_column)
+    return Expression(formula.text.partition("~")[0], panel.data.columns).on(panel)
+
+
+def usable_rows(needs: Mapping[str, np.ndarray]) -> tuple[np.ndarray, dict[str, int]]:
+    """Combine masks of usable rows, keyed by the reason for leaving a row out.
+
+    Returns the joint mask and how many rows each reason removed, in order.
+    """
+    kept, dropped = np.True_, {}
+    for reason, usable in needs.items():
+        if count := int((kept & ~usable).sum()):
+            dropped[reason] = count
+        kept = kept & usable
+    if not kept.any():
+        reasons = "; ".join(f"{count:,} with {reason}" for reason, count in dropped.items())
+        raise InputError(f"No usable row is left: {reasons}.")
+    return np.asarray(kept), dropped
+
+
+def missing_predictors(design: Design) -> dict[str, np.ndarray]:
+    """The masks for `usable_rows` that name each missing feature of a design."""
+    show = design.formula.show
+    needs = {f"{show(alias)} missing": ~pd.isna(column) for alias, column in design.values.items()}
+    return needs | {"a term undefined": design.complete}

@@ -1,0 +1,93 @@
+"""What a formula may compute. Formulas are data: anything not listed here is refused."""
+
+import ast
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from formulaic.transforms import stateful_transform
+
+from longcausal.core.errors import InputError, suggestion
+from longcausal.data.history import HISTORY_FUNCTIONS
+
+ELEMENTWISE: dict[str, Callable[..., Any]] = {
+    name: getattr(np, name)
+    for name in ("abs", "exp", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt")
+}
+
+
+# formulaic's own two turn a whole column into NaN if one value is missing.
+@stateful_transform
+def _center(values: Any, _state: Any = None) -> Any:
+    return values - _state.setdefault("mean", np.nanmean(values))
+
+
+@stateful_transform
+def _scale(values: Any, _state: Any = None) -> Any:
+    centred = values - _state.setdefault("mean", np.nanmean(values))
+    return centred / _state.setdefault("sd", np.nanstd(values, ddof=1))
+
+
+CONTEXT = {**ELEMENTWISE, "center": _center, "scale": _scale}
+# These remember what they learn from the data.
+TRANSFORMS = ("C", "I", "Treatment", "bs", "center", "cr", "poly", "scale")
+FUNCTIONS = (*HISTORY_FUNCTIONS, *TRANSFORMS, *ELEMENTWISE)
+MAX_DEGREE = 20
+
+_SYNTAX = (
+    *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.List, ast.Tuple),
+    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.BitOr),
+    *(ast.UnaryOp, ast.USub, ast.UAdd, ast.Invert),
+    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
+)
+
+
+def refuse_function(name: str) -> InputError:
+    return InputError(f"A formula may not call {name!r}. {suggestion(name, FUNCTIONS)}")
+
+
+def check_expression(code: str, shown: str) -> ast.Expression:
+    """Parse one expression, refusing all but arithmetic, comparisons and listed functions."""
+    try:
+        tree = ast.parse(code.strip(), mode="eval")
+    except (SyntaxError, ValueError, RecursionError):
+        raise InputError(f"Cannot read {shown!r}. Check its brackets and operators.") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call):
+            name = ast.unparse(node.func)
+            if name not in FUNCTIONS:
+                raise refuse_function(name)
+            if name in ("bs", "cr", "poly"):
+                _check_basis_size(node, shown)
+        elif isinstance(node, ast.BinOp):
+            _check_arithmetic(node, shown)
+        elif not isinstance(node, _SYNTAX):
+            raise InputError(
+                f"{shown!r} is not allowed in a formula. Use arithmetic, comparisons, & and |, "
+                f"and these functions: {', '.join(FUNCTIONS)}."
+            )
+    return tree
+
+
+def _check_arithmetic(node: ast.BinOp, shown: str) -> None:
+    """Keep Python's unbounded integers, strings and lists out of arithmetic."""
+    for side in (node.left, node.right):
+        constant = side.value if isinstance(side, ast.Constant) else 0
+        if isinstance(side, ast.List | ast.Tuple) or not isinstance(constant, int | float):
+            raise InputError(f"{shown!r} does arithmetic on something that is not a number.")
+    if isinstance(node.op, ast.Pow) and not _reads_column(node):
+        raise InputError(f"{shown!r} raises a constant to a constant. Write the number itself.")
+
+
+def _reads_column(node: ast.AST) -> bool:
+    return any(isinstance(part, ast.Name) and part.id not in FUNCTIONS for part in ast.walk(node))
+
+
+def _check_basis_size(node: ast.Call, shown: str) -> None:
+    sizes = [*node.args[1:2], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
+    small = all(isinstance(s, ast.Constant) and s.value in range(MAX_DEGREE + 1) for s in sizes)
+    if not small or len(node.args) > 2:
+        raise InputError(
+            f"In {shown!r}, df and degree must be whole numbers up to {MAX_DEGREE}, "
+            "and any other option must be named."
+        )

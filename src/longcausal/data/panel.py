@@ -1,0 +1,205 @@
+"""Long-format data indexed by subject and visit."""
+
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.data.coding import Coded, Levels, as_levels, as_numbers, code_column, natural_key
+
+MAX_VISITS = 1_000
+MAX_CELLS = 50_000_000
+# Below this share of filled subject-by-visit cells, the times are not a shared schedule.
+MIN_FILL = 0.02
+
+
+class Panel:
+    """A table with each row's subject and visit numbered from 0, in sorted order.
+
+    Rows stay in the caller's order. The schedule is the set of times at which anyone was seen.
+    Without `id` each row is a subject; without `time` there is a single visit, which a subject
+    may have many rows in.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        id: str | None = None,
+        time: str | None = None,
+        reference: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(data, pd.DataFrame):
+            raise InputError(
+                f"data must be a pandas DataFrame, not {type(data).__name__}. "
+                "Read a file with lc.read_table(path)."
+            )
+        if data.empty:
+            raise InputError("The data have no rows.")
+        if time is not None and id is None:
+            raise InputError("time was given without id. Name the column that identifies subjects.")
+        self.data, self.id, self.time = data, id, time
+        self.reference = dict(reference or {})
+        self._coded: dict[str, Coded] = {}
+        for name in self.reference:
+            self.column(name)
+
+        self.rows = len(data)
+        self.subject, self.ids = np.arange(self.rows), pd.RangeIndex(1, self.rows + 1)
+        self.period, self.times = np.zeros(self.rows, dtype=np.intp), pd.Index([0])
+        if id is not None:
+            self.subject, self.ids = _number(self._key(id))
+        if time is not None:
+            self.period, self.times = _number_times(self._key(time))
+            self._refuse_repeats()
+        self.n_subjects, self.n_periods = len(self.ids), len(self.times)
+
+    def column(self, name: str) -> pd.Series:
+        check_choice("column", name, self.data.columns)
+        column = self.data[name]
+        if isinstance(column, pd.DataFrame):
+            raise InputError(f"Several columns are named {name!r}. Rename all but one.")
+        return column
+
+    def _key(self, name: str) -> pd.Series:
+        column = self.column(name)
+        if (missing := column.isna().to_numpy()).any():
+            rows = first_few(np.flatnonzero(missing) + 1)
+            raise InputError(f"{name!r} is empty in data row {rows}. Fill or remove those rows.")
+        return column
+
+    def _refuse_repeats(self) -> None:
+        cells = pd.Index(self.subject * len(self.times) + self.period)
+        if not cells.is_unique:
+            subjects, periods = np.divmod(cells[cells.duplicated()].unique(), len(self.times))
+            pairs = first_few(zip(self.ids[subjects], self.times[periods], strict=True))
+            raise InputError(
+                f"More than one row has the same ({self.id}, {self.time}): {pairs}. "
+                "Keep one row per subject and visit, or check the id and time columns."
+            )
+
+    def coded(self, name: str) -> Coded:
+        if name not in self._coded:
+            self._coded[name] = code_column(self.column(name), self.reference.get(name))
+        return self._coded[name]
+
+    def numbers(self, name: str) -> np.ndarray:
+        return as_numbers(name, self.coded(name))
+
+    def levels(self, name: str) -> Levels:
+        return as_levels(name, self.coded(name))
+
+    @property
+    def notes(self) -> list[str]:
+        """How the columns used so far were coded."""
+        return [coded.note for coded in self._coded.values() if coded.note]
+
+    @cached_property
+    def row_at(self) -> np.ndarray:
+        """The row of each (subject, visit), or -1."""
+        if self.time is None:
+            raise InputError("This needs the order of visits. Give the id and time columns.")
+        cells = self.n_subjects * self.n_periods
+        if self.n_periods > MAX_VISITS or cells > MAX_CELLS or self.rows < MIN_FILL * cells:
+            raise InputError(
+                f"{self.time!r} has {self.n_periods:,} different values for {self.n_subjects:,} "
+                f"subjects, so it is not a schedule of visits that they share (at most "
+                f"{MAX_VISITS:,} visits and {MAX_CELLS:,} subject-visits). Use a visit number "
+                "(1, 2, 3, ...) as the time column, and keep this one as a covariate."
+            )
+        rows = np.full((self.n_subjects, self.n_periods), -1)
+        rows[self.subject, self.period] = np.arange(self.rows)
+        return rows
+
+    @cached_property
+    def unit_rows(self) -> np.ndarray:
+        """`row_at`, or without a time column one single-visit unit per row."""
+        return np.arange(self.rows)[:, None] if self.time is None else self.row_at
+
+    def to_grid(self, values: np.ndarray, fill: Any = np.nan) -> np.ndarray:
+        """Per-row values as (units, visits, ...), with `fill` at absent visits."""
+        grid = values[self.unit_rows]
+        grid[self.unit_rows < 0] = fill
+        return grid
+
+    def from_grid(self, grid: np.ndarray) -> np.ndarray:
+        """The inverse of `to_grid` for (..., units, visits) arrays."""
+        return grid[..., 0] if self.time is None else grid[..., self.subject, self.period]
+
+    def shifted_rows(self, visits: int) -> np.ndarray:
+        """For each row, the same subject's row that many visits earlier (later if < 0), or -1."""
+        period = self.period - visits
+        inside = (period >= 0) & (period < self.n_periods)
+        return np.where(inside, self.row_at[self.subject, period * inside], -1)
+
+    def completed(self) -> "Panel":
+        """This panel with a row appended for every absent visit.
+
+        The new rows hold each column that is fixed within subject or a function of time.
+        """
+        subjects, periods = np.nonzero(self.row_at < 0)
+        if not len(subjects):
+            return self
+        data = self.data.reset_index(drop=True)
+        columns = {}
+        for name in data.columns[~data.columns.duplicated(keep=False)]:
+            codes = pd.factorize(data[name])[0]
+            groupings = [(self.subject, subjects), (self.period, periods)]
+            source = np.full(len(subjects), -1)
+            for group, wanted in groupings[::-1] if name == self.time else groupings:
+                if (row_of := _row_per_group(codes, group)) is not None:
+                    source = row_of[wanted]
+                    break
+            rows = np.concatenate([np.arange(self.rows), source])
+            columns[name] = data[name].array.take(rows, allow_fill=True)
+        return Panel(pd.DataFrame(columns), self.id, self.time, self.reference)
+
+    def varies_within_subject(self, values: np.ndarray) -> bool:
+        """Whether any subject has two different non-missing values."""
+        return _row_per_group(pd.factorize(values)[0], self.subject) is None
+
+    def describe_visit(self, period: int) -> str:
+        return "" if self.time is None else f" at {self.time} = {self.times[period]}"
+
+
+def _row_per_group(codes: np.ndarray, group: np.ndarray) -> np.ndarray | None:
+    """A row that holds each group's one value (-1 if none), or None if some group has two."""
+    known = np.flatnonzero(codes >= 0)
+    row_of = np.full(group.max() + 1, -1)
+    row_of[group[known]] = known
+    return row_of if (codes[known] == codes[row_of[group[known]]]).all() else None
+
+
+def _number(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    try:
+        codes, values = pd.factorize(column, sort=True)
+    except TypeError:  # numbers and text together
+        codes, values = pd.factorize(column.astype(str), sort=True)
+    return codes.astype(np.intp, copy=False), pd.Index(values.tolist())
+
+
+def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Number the visits. Text must be ordered by one number in it, as in 'week 2'."""
+    declared = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
+    codes, times = _number(column)
+    if declared or not types.is_string_dtype(times):
+        return codes, times
+    numbers = pd.to_numeric(times, errors="coerce")
+    if not numbers.hasnans:
+        return _number(pd.Series(numbers[codes]))
+    pattern = {re.sub(r"\d+(\.\d+)?", "#", time) for time in times}
+    if (
+        len(pattern) > 1
+        or not re.fullmatch(r"[^#]*#[^#]*|#-#-#([ T]#:#(:#)?)?", min(pattern))
+        or ("#-#-#" in min(pattern) and not all(re.match(r"\d{4}-", time) for time in times))
+    ):
+        raise InputError(
+            f"The order of the visits in {column.name!r} is unclear: {first_few(times)}. "
+            "Use numbers, dates as 2024-01-31, or an ordered pandas Categorical."
+        )
+    order = sorted(range(len(times)), key=lambda index: natural_key(times[index]))
+    return np.argsort(order)[codes], times[order]

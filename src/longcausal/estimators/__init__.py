@@ -1,0 +1,1 @@
+"""One public estimator per module, each over a batched kernel."""

@@ -1,0 +1,1 @@
+"""What is peculiar to each paper: designs, model lists and exhibits."""

@@ -1,0 +1,1 @@
+"""Random streams, performance measures and verdicts."""

@@ -1,0 +1,1 @@
+"""Inverse probability weights that carry their estimating equations."""
