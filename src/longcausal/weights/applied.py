@@ -1,0 +1,109 @@
+"""Weights as an estimator sees them: per row, with their sandwich adjustment and their refit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.errors import InputError
+from longcausal.core.sandwich import sum_by
+from longcausal.core.status import first_failure
+from longcausal.data.panel import Panel
+from longcausal.weights.alignment import locate, unit_labels
+from longcausal.weights.component import Component
+from longcausal.weights.weights import Weights, row_values
+
+
+class AppliedWeights:
+    """An estimator's `weights` argument on its panel.
+
+    The argument may be None, a `Weights`, a column name, or one number per row. Subjects
+    0 .. panel.n_subjects - 1 are the panel's; further ones, up to `n_subjects`, helped to fit
+    the weights only, and count in the sandwich and the bootstrap.
+    """
+
+    def __init__(self, weights: Any, panel: Panel) -> None:
+        self.panel, self.n_subjects = panel, panel.n_subjects
+        self.components: tuple[Component, ...] = ()
+        self.notes: list[str] = []
+        if not isinstance(weights, Weights):
+            self.values = _known_values(weights, panel)
+            return
+        self.components, self.notes = weights.components, weights.notes
+        self._cells = [locate(component, panel) for component in self.components]
+        self.values = row_values(self.components, self._cells)
+        self._subject_of_unit = self._number_subjects()
+
+    def _number_subjects(self) -> list[np.ndarray]:
+        labels = [unit_labels(component, self.panel.id) for component in self.components]
+        of_row = [
+            label[cells % len(label)] for label, cells in zip(labels, self._cells, strict=True)
+        ]
+        row_of_subject = np.empty(self.panel.n_subjects, dtype=np.intp)
+        row_of_subject[self.panel.subject] = np.arange(self.panel.rows)
+        known = of_row[0][row_of_subject]
+        if not known.is_unique or not all(known[self.panel.subject].equals(r) for r in of_row):
+            raise InputError(
+                "The weights and the model disagree on which rows belong to one subject. "
+                "Give them all the same id."
+            )
+        for label in labels:
+            known = known.append(label.difference(known, sort=None))
+        self.n_subjects = len(known)
+        return [known.get_indexer(label) for label in labels]
+
+    @property
+    def estimated(self) -> bool:
+        return bool(self.components)
+
+    def adjusted(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
+        """Subjects' scores (n_subjects, q) that allow for the estimation of the weights.
+
+        `scores` is (panel subjects, q). `sensitivity` (rows, q) is the derivative of the summed
+        scores in the log of each row's weight, and zero in rows that take no part.
+        """
+        total = np.zeros((self.n_subjects, scores.shape[1]))
+        total[: len(scores)] = scores
+        for index, component in enumerate(self.components):
+            grid = sum_by(self._cells[index], sensitivity, component.defined.size)
+            added = component.weights.adjust(grid.reshape(1, *component.defined.shape, -1))[0]
+            total += sum_by(self._subject_of_unit[index], added, self.n_subjects)
+        return total
+
+    def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's weight (batch, rows), and a status, for draws (batch, n_subjects).
+
+        The weights do not include the frequency. Missing and failed ones are 0.
+        """
+        known = np.nan_to_num(self.values)
+        values = np.tile(known > 0 if self.estimated else known, (len(frequency), 1)).astype(float)
+        status = np.zeros(len(frequency), dtype=np.int8)
+        for index, component in enumerate(self.components):
+            picks = frequency[:, self._subject_of_unit[index]]
+            fitted = component.recipe.fit(picks, start=component.fitted)
+            grid = component.recipe.weights(fitted).values
+            values *= grid.reshape(len(grid), -1)[:, self._cells[index]]
+            status = first_failure(status, fitted.status)
+        return np.nan_to_num(values, posinf=0.0), status
+
+
+def _known_values(weights: Any, panel: Panel) -> np.ndarray:
+    if weights is None:
+        return np.ones(panel.rows)
+    if isinstance(weights, str):
+        weights = panel.numbers(weights)
+    elif isinstance(weights, pd.Series) and not weights.index.equals(panel.data.index):
+        if not weights.index.is_unique or not panel.data.index.isin(weights.index).all():
+            raise InputError("The weights' index does not match the data's. Put them in a column.")
+        weights = weights.reindex(panel.data.index)
+    try:
+        values = np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != (panel.rows,):
+        raise InputError(
+            f"weights must be a Weights object, a column name or {panel.rows:,} numbers, one a row."
+        )
+    if (bad := (values < 0) | np.isinf(values)).any():
+        raise InputError(f"The weight in data row {bad.argmax() + 1} is negative or infinite.")
+    return values

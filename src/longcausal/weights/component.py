@@ -1,0 +1,138 @@
+"""One fitted set of weights on the user's data, and its diagnostics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.data.panel import Panel
+from longcausal.weights.fitting import GridDesign, refuse_failure
+from longcausal.weights.grid import GridWeights, effective_sample_size, shift
+from longcausal.weights.recipe import Fitted, Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """Weights of one `kind` ("treatment" or "dropout"), fitted when created.
+
+    Grids are (visits, units). `defined` is false where missing data leave no weight, `at_risk`
+    marks the cells that the models saw, and `groups` labels the codes of `response` whose rows
+    should resemble everyone at risk once weighted.
+    """
+
+    kind: str
+    panel: Panel
+    recipe: Recipe
+    grid: GridDesign
+    response: np.ndarray
+    at_risk: np.ndarray
+    defined: np.ndarray
+    groups: dict[int, Any]
+    numerator_terms: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.recipe.numerator is not None and self.fitted.numerator is not None:
+            refuse_failure(self.recipe.numerator, self.fitted.numerator)
+        refuse_failure(self.recipe.denominator, self.fitted.denominator)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        return self.recipe.fit()
+
+    @cached_property
+    def weights(self) -> GridWeights:
+        return self.recipe.weights(self.fitted)
+
+    @property
+    def usable(self) -> np.ndarray:
+        """`defined`, moved as the weights are by `delay` and `level`."""
+        usable = shift(self.defined[None], self.recipe.delay, True)[0]
+        return (
+            np.broadcast_to(usable[-1], usable.shape) if self.recipe.level == "subject" else usable
+        )
+
+    @property
+    def description(self) -> str:
+        form = "unstabilised" if self.recipe.numerator is None else "stabilised"
+        method = self.recipe.denominator.method.upper()
+        return f"{self.kind} weights from {self.grid.design.formula.text!r} ({method}, {form})"
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """The fitted probability of each cell's response; 1 where no model applied."""
+        model = self.recipe.denominator
+        grid = np.ones(self.defined.size)
+        for piece, coef in zip(model.pieces, self.fitted.denominator.coefs, strict=True):
+            applies = model.weighted(piece)[0]
+            grid[np.asarray(piece.cells)[applies]] *= model.probability(piece, coef)[0, applies]
+        return grid.reshape(self.defined.shape)
+
+    @cached_property
+    def truncated(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cells whose probability was clipped, and those whose weight was capped."""
+        truncation, p = self.recipe.truncation, self.probabilities
+        used = self.recipe.by_occasion(self.fitted).values[0]
+        uncapped = self.recipe.by_occasion(self.fitted, replace(truncation, cap=None)).values[0]
+        clipped = (np.minimum(p, 1 - p) < (truncation.clip or 0)) & (p < 1) & (used > 0)
+        return clipped & self.defined, (uncapped > used) & self.defined
+
+    @property
+    def notes(self) -> list[str]:
+        notes, truncation = list(self.remarks), self.recipe.truncation
+        if truncation.clip:
+            count = self.truncated[0].sum()
+            notes.append(f"{count:,} probabilities were clipped at {truncation.clip:g}.")
+        if truncation.cap:
+            notes.append(f"{self.truncated[1].sum():,} weights were capped at {truncation.cap:g}.")
+        for index in self.fitted.denominator.penalties:
+            label = self.recipe.denominator.pieces[index].label
+            notes.append(
+                f"The {label} has no exact solution: ridge={self.recipe.ridge:g} was used."
+            )
+        return notes
+
+    def balance(self) -> pd.DataFrame:
+        weights = self.recipe.by_occasion(self.fitted).values
+        previous, weights = shift(weights, 1, 1.0)[0], weights[0]
+        terms = np.array(self.grid.design.names)
+        tables = []
+        for period, time in enumerate(self.panel.times):
+            rows = self.at_risk[period] & (previous[period] > 0)
+            values = self.grid.matrix[period, rows]
+            if not rows.any():
+                continue
+            shown = (np.ptp(values, axis=0) > 0) & ~np.isin(terms, self.numerator_terms)
+            values = values[:, shown] / values[:, shown].std(axis=0, ddof=int(rows.sum() > 1))
+            target = previous[period, rows] @ values / previous[period, rows].sum()
+            for code, group in self.groups.items():
+                member = (self.response[period, rows] == code) & (weights[period, rows] > 0)
+                if not member.any() or member.all():
+                    continue
+                weight = weights[period, rows][member]
+                table = {"weights": self.kind, "time": time, "group": str(group)}
+                table["term"] = terms[shown]
+                table["smd_before"] = values[member].mean(axis=0) - values.mean(axis=0)
+                table["smd_after"] = weight @ values[member] / weight.sum() - target
+                table |= {"n": member.sum(), "ess": float(effective_sample_size(weight))}
+                tables.append(pd.DataFrame(table))
+        columns = ["weights", "time", "group", "term", "smd_before", "smd_after", "n", "ess"]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
+
+    def overlap(self) -> pd.DataFrame:
+        period, unit = np.nonzero(self.at_risk)
+        codes = self.response[period, unit].astype(int)
+        shown = np.isin(codes, list(self.groups))
+        if self.recipe.keep is not None:
+            shown &= self.recipe.keep[0, period, unit]
+        return pd.DataFrame(
+            {
+                "weights": self.kind,
+                "time": self.panel.times[period[shown]],
+                "group": pd.Series(codes[shown]).map(self.groups).astype(str),
+                "probability": self.probabilities[period, unit][shown],
+            }
+        )

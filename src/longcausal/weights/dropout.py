@@ -1,0 +1,179 @@
+"""Inverse probability of staying weights, for dropout and censoring."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.core.options import public
+from longcausal.data.coding import fold
+from longcausal.data.design import build_design
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.weights.component import Component
+from longcausal.weights.fitting import GridDesign, prepare, visit_major
+from longcausal.weights.gaps import unbroken
+from longcausal.weights.grid import shift
+from longcausal.weights.layouts import regime_pieces
+from longcausal.weights.propensity import Propensity
+from longcausal.weights.recipe import Recipe, Truncation
+from longcausal.weights.weights import Weights
+
+
+@public
+def dropout_weights(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    id: str | None = None,
+    time: str | None = None,
+    numerator: str | None = None,
+    method: str = "mle",
+    level: str = "occasion",
+    by_period: bool = False,
+    cause: str | None = None,
+    causes: list[Any] | Mapping[Any, str] | None = None,
+    clip: float | None = None,
+    cap: float | None = None,
+    ridge: float | None = None,
+    gaps: str = "refuse",
+    reference: Mapping[str, Any] | None = None,
+) -> Weights:
+    """Weights w_t = w_(t-1) R_t / P(R_t = 1 | past), where R_t says that the outcome was seen.
+
+    Dropout may be absent rows or empty outcomes. `mle` is pooled logistic regression among those
+    seen at the previous visit; `seave` solves sum w_(t-1) (1 - R_t / p_t) Z = 0 at each visit.
+    Without `time`, these are censoring weights for a single outcome.
+
+    >>> dropout_weights("y ~ C(time) + lag(y) * dose", data, id="id", time="time")
+
+    Args:
+        formula: the outcome column on what predicts its being seen.
+        numerator: a right-hand side that stabilises the weights. Use only covariates of the
+            model that will be weighted.
+        level: "subject" keeps completers only, with one weight each.
+        by_period: a model per visit. SEAVE is always by period.
+        cause: a column that gives each subject's reason for leaving. Each reason gets its own
+            model, among those not lost to an earlier one, and the weights are multiplied.
+        causes: the reasons in the order they act, or a mapping from each to its right-hand side.
+        clip, cap, ridge, reference: as in `treatment_weights`.
+        gaps: "refuse" subjects who return after a missed visit, or "censor" them there.
+    """
+    check_choice("method", method, ("mle", "seave"))
+    check_choice("level", level, ("occasion", "subject"))
+    check_choice("gaps", gaps, ("refuse", "censor"))
+    panel = Panel(data, id, time, reference)
+    full = panel if time is None else panel.completed()
+    outcome = Formula(formula, data.columns).response_column
+    seen = visit_major(full, ~pd.isna(full.coded(outcome).values), False)
+    stayed, notes = unbroken(seen, panel, outcome, gaps)
+    at_risk = shift(stayed[None], 1, time is None)[0]
+    if time is not None and (never := int((~stayed[0]).sum())):
+        notes.append(f"{never:,} subjects lack {outcome!r} at the first visit, and have weight 0.")
+
+    components = []
+    for name, text, leavers in _causes(formula, outcome, panel, cause, causes, at_risk & ~stayed):
+        staying = ~leavers
+        # At a visit where nobody leaves the probability is 1, not a model's limit.
+        modelled = at_risk & leavers.any(axis=1, keepdims=True)
+        texts = [text] if numerator is None else [text, numerator]
+        grids = [_design(t, full, outcome, stayed | at_risk, modelled) for t in texts]
+        complete = np.all([grid.complete for grid in grids], axis=0)
+        defined = ~np.logical_or.accumulate(modelled & ~complete, axis=0)
+        modelled &= defined
+        if lacking := int((stayed & ~defined).sum()):
+            notes.append(f"{lacking:,} rows have no weight: the {name} lacks data there or before.")
+        per_visit = by_period or method == "seave"
+        models = [
+            _model(grid, panel, staying, modelled, per_visit, how, name)
+            for grid, how in zip(grids, (method, "mle"), strict=False)
+        ]
+        recipe = Recipe(
+            denominator=models[0],
+            numerator=models[1] if numerator is not None else None,
+            truncation=Truncation(clip, cap),
+            keep=np.logical_and.accumulate(staying & (at_risk | stayed), axis=0)[None],
+            level=level,
+            ridge=ridge,
+        )
+        components.append(
+            Component(
+                kind="dropout",
+                panel=panel,
+                recipe=recipe,
+                grid=grids[0],
+                response=staying,
+                at_risk=modelled,
+                defined=defined | ~stayed,
+                groups={1: name.replace("dropout model", "stayed")},
+                numerator_terms=grids[1].design.names if numerator is not None else (),
+                remarks=[*full.notes, *notes],
+            )
+        )
+        at_risk = at_risk & staying
+    return Weights(components)
+
+
+def _causes(
+    formula: str, outcome: str, panel: Panel, cause: str | None, causes: Any, leaving: np.ndarray
+) -> list[tuple[str, str, np.ndarray]]:
+    """Each cause's model name, formula, and the cells at which subjects left for it."""
+    if cause is None:
+        if causes is not None:
+            raise InputError("causes needs cause, the column that says why each subject left.")
+        return [("dropout model", formula, leaving)]
+    reasons = panel.levels(cause)
+    recorded = visit_major(panel, reasons.codes)
+    reason = pd.DataFrame(recorded).ffill().to_numpy()[-1]
+    left = leaving.any(axis=0)
+    if (unknown := left & np.isnan(reason)).any():
+        who = first_few(panel.ids[panel.subject[panel.unit_rows.max(axis=1)]][unknown])
+        raise InputError(
+            f"{cause!r} is empty for {unknown.sum():,} subjects who left ({who}). Fill in a reason."
+        )
+    found = [reasons.levels[int(code)] for code in np.unique(reason[left])]
+    order = found if causes is None else list(causes)
+    codes = [reasons.code_of(level) for level in order]
+    if unlisted := [level for level in found if reasons.code_of(level) not in codes]:
+        raise InputError(f"Subjects also left for {first_few(unlisted)}. Add it to causes.")
+    own = {fold(k): text for k, text in causes.items()} if isinstance(causes, Mapping) else {}
+    return [
+        (f"dropout model ({level})", own.get(fold(level), formula), leaving & (reason == code))
+        for level, code in zip(order, codes, strict=True)
+    ] or [("dropout model", formula, leaving)]
+
+
+def _design(
+    text: str, full: Panel, outcome: str, in_study: np.ndarray, modelled: np.ndarray
+) -> GridDesign:
+    formula = Formula(text, full.data.columns)
+    design = build_design(formula, full, full.from_grid(in_study.T))
+    leaving = full.from_grid(modelled.T) & pd.isna(full.coded(outcome).values)
+    for alias, values in design.values.items():
+        feature = formula.predictors[alias]
+        if feature.k == 0 and leaving.any() and pd.isna(values)[leaving].mean() > 0.5:
+            raise InputError(
+                f"The dropout model uses {feature.column!r}, which is unknown at the visit that "
+                f"a subject misses. Use its previous value, lag({feature.column})."
+            )
+    grid = GridDesign.of(design, full)
+    grid.check_rank(in_study & grid.complete, "dropout model")
+    return grid
+
+
+def _model(
+    grid: GridDesign,
+    panel: Panel,
+    staying: np.ndarray,
+    modelled: np.ndarray,
+    per_visit: bool,
+    method: str,
+    name: str,
+) -> Propensity:
+    if per_visit:
+        pieces = regime_pieces(grid.per_visit(), staying[None], [1] * len(staying), modelled[None])
+    else:
+        pieces = grid.pooled(staying, modelled, 2)
+    return prepare(pieces, grid, panel, method, name)[0]

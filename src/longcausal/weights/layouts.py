@@ -1,0 +1,92 @@
+"""Which propensity models a set of weights is made of."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from longcausal.core.errors import InputError
+from longcausal.weights.propensity import Piece
+
+MAX_HISTORIES = 64
+
+
+def following(treatment: np.ndarray, regime: Sequence[int]) -> np.ndarray:
+    """Who is still on the regime at each visit; both arrays are (batch, visits, units)."""
+    return np.logical_and.accumulate(treatment == np.asarray(regime)[:, None], axis=1)
+
+
+def _piece(
+    period: int,
+    design: np.ndarray,
+    response: np.ndarray,
+    at_risk: np.ndarray,
+    levels: int,
+    label: str,
+) -> Piece:
+    units = response.shape[-1]
+    cells = slice(period * units, (period + 1) * units)
+    return Piece(period, cells, design, response, at_risk, levels, label)
+
+
+def regime_pieces(
+    designs: Sequence[np.ndarray],
+    treatment: np.ndarray,
+    regime: Sequence[int],
+    eligible: np.ndarray | None = None,
+) -> list[Piece]:
+    """One model per visit for staying on the regime, among those who have so far.
+
+    `designs` holds a (batch, units, terms) design per visit; `eligible` masks usable cells.
+    """
+    on_regime = following(treatment, regime)
+    pieces = []
+    for period, design in enumerate(designs):
+        at_risk = on_regime[:, period - 1] if period else np.ones_like(on_regime[:, 0])
+        if eligible is not None:
+            at_risk = at_risk & eligible[:, period]
+        pieces.append(_piece(period, design, on_regime[:, period], at_risk, 2, ""))
+    return pieces
+
+
+def period_pieces(
+    designs: Sequence[np.ndarray],
+    treatment: np.ndarray,
+    levels: int,
+    *,
+    method: str,
+    by_history: bool = False,
+    eligible: np.ndarray | None = None,
+) -> list[Piece]:
+    """Models of the treatment taken, per visit or also per earlier history.
+
+    SEAVE adapts to its target, so it has a model for each level.
+    """
+    if by_history and levels ** len(designs) > MAX_HISTORIES:
+        raise InputError(
+            f"{levels} treatment levels over {len(designs)} visits give more than {MAX_HISTORIES} "
+            "histories. Use by_history=False with lag() terms, or name one regime."
+        )
+    pieces = []
+    for period, design in enumerate(designs):
+        taken = treatment[:, period]
+        for label, at_risk in _strata(treatment[:, :period] if by_history else None, taken, levels):
+            if eligible is not None:
+                at_risk = at_risk & eligible[:, period]
+            if method != "seave":
+                pieces.append(_piece(period, design, taken, at_risk, levels, label))
+                continue
+            pieces += [
+                _piece(period, design, taken == level, at_risk, 2, f"{label} for level {level}")
+                for level in range(levels)
+            ]
+    return pieces
+
+
+def _strata(
+    past: np.ndarray | None, taken: np.ndarray, levels: int
+) -> Iterator[tuple[str, np.ndarray]]:
+    if past is None or not past.shape[1]:
+        yield "", np.ones(taken.shape, dtype=bool)
+        return
+    for history in np.ndindex(*[levels] * past.shape[1]):
+        yield f" after history {list(history)}", following(past, history)[:, -1]

@@ -1,0 +1,230 @@
+"""The batched kernel for cumulative inverse probability weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from longcausal.core import sandwich
+from longcausal.core.linalg import expit, gram, predict, project
+from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
+from longcausal.core.solver import Solution, minimise_rows
+from longcausal.core.status import Status, first_failure
+from longcausal.weights.grid import GridWeights
+from longcausal.weights.losses import LOSSES
+
+BALANCE_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One propensity model, fitted on some cells of the visit-by-unit grid.
+
+    `cells` indexes the flattened grid (visit * units + unit). `design` is (batch, cells, terms);
+    `response` (codes below `levels`) and `at_risk` are (batch, cells). `period` is the visit,
+    or the first one of a pooled model. `label` and the named `columns` serve error messages.
+    """
+
+    period: int
+    cells: slice | np.ndarray
+    design: np.ndarray
+    response: np.ndarray
+    at_risk: np.ndarray
+    levels: int = 2
+    label: str = ""
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PropensityFit:
+    """Coefficients for each piece, with the ridge penalty where the fallback was needed."""
+
+    coefs: Sequence[np.ndarray]
+    status: np.ndarray
+    solutions: Sequence[Solution] = ()
+    penalties: dict[int, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Propensity:
+    """Pieces in time order. A cell's weight is the product of 1 / P(response) up to its visit.
+
+    A SEAVE piece covers one visit, weights its equations by the previous visit's weights, and
+    gives a factor only to rows with response 1. With a `stabiliser` (the numerator), the
+    previous weights are the stabilised ones.
+    """
+
+    pieces: Sequence[Piece]
+    periods: int
+    units: int
+    method: str = "mle"
+
+    def fit(
+        self,
+        frequency: np.ndarray | None = None,
+        *,
+        stabiliser: GridWeights | None = None,
+        ridge: float | None = None,
+        start: Sequence[np.ndarray] | None = None,
+    ) -> PropensityFit:
+        """Fit every piece. `frequency` (batch, units) counts each unit's bootstrap picks."""
+        solutions: list[Solution] = []
+        penalties = {}
+        factors = self._ones(frequency) if self.method == "seave" else None
+        for index, piece in enumerate(self.pieces):
+            prior = self._prior(piece, factors, stabiliser)
+            if frequency is not None:
+                prior = prior * frequency[:, self._unit(piece)]
+            solution = self._solve(piece, prior, None if start is None else start[index])
+            failed = solution.status != Status.OK
+            if ridge and piece.levels == 2 and failed.any():
+                penalties[index] = np.where(failed, ridge * self.units, 0.0)
+                retry = self._solve(piece, prior, None, ridge * self.units)
+                coef = np.where(failed[:, None], retry.coef, solution.coef)
+                solution = Solution(coef, np.where(failed, retry.status, 0), solution.last)
+            solutions.append(solution)
+            if factors is not None:
+                self._multiply(factors, piece, self.probability(piece, solution.coef))
+        status = first_failure(*(solution.status for solution in solutions))
+        return PropensityFit([s.coef for s in solutions], status, solutions, penalties)
+
+    def _solve(
+        self, piece: Piece, prior: np.ndarray, start: np.ndarray | None, ridge: float = 0.0
+    ) -> Solution:
+        if piece.levels > 2:
+            return fit_multinomial(piece.design, piece.response, piece.levels, prior, start=start)
+        loss = LOSSES[self.method]
+        solution = minimise_rows(
+            loss, piece.design, piece.response, prior, start=start, ridge=ridge
+        )
+        if self.method == "mle" or ridge:
+            return solution
+        with np.errstate(all="ignore"):
+            slope, _ = loss.loss_derivatives(predict(piece.design, solution.coef), piece.response)
+            gap = np.abs(project(piece.design, np.where(prior > 0, prior * slope, 0.0)))
+            balanced = (gap <= BALANCE_TOLERANCE * project(np.abs(piece.design), prior)).all(-1)
+        status = np.where(balanced, Status.OK, Status.NO_BALANCE).astype(np.int8)
+        return Solution(np.where(balanced[:, None], solution.coef, np.nan), status, solution.last)
+
+    def probability(self, piece: Piece, coef: np.ndarray) -> np.ndarray:
+        """The fitted probability (batch, cells) of the response that each row had."""
+        if piece.levels > 2:
+            codes = piece.response.astype(np.intp)[..., None]
+            return np.take_along_axis(level_probabilities(piece.design, coef), codes, -1)[..., 0]
+        return expit(predict(piece.design, coef) * (2.0 * piece.response - 1))
+
+    def weighted(self, piece: Piece) -> np.ndarray:
+        """The rows that get a factor from this piece."""
+        return piece.at_risk & (piece.response == 1) if self.method == "seave" else piece.at_risk
+
+    def weights(
+        self,
+        fit: PropensityFit,
+        *,
+        stabiliser: GridWeights | None = None,
+        clip: float | None = None,
+    ) -> GridWeights:
+        """The unstabilised weights. `clip` holds each probability within [clip, 1 - clip]."""
+        factors = self._ones(fit.status)
+        clipped = self._ones(fit.status) if clip else factors
+        probabilities = [
+            self.probability(*pair) for pair in zip(self.pieces, fit.coefs, strict=True)
+        ]
+        for piece, probability in zip(self.pieces, probabilities, strict=True):
+            self._multiply(factors, piece, probability)
+            if clip:
+                self._multiply(clipped, piece, np.clip(probability, clip, 1 - clip))
+        values = clipped.copy()
+        for period in range(1, self.periods):
+            values[:, period] *= values[:, period - 1]
+
+        def adjust(sensitivity: np.ndarray) -> np.ndarray:
+            return self._adjust(sensitivity, fit, probabilities, factors, stabiliser, clip)
+
+        return GridWeights(values, adjust)
+
+    def _adjust(
+        self,
+        sensitivity: np.ndarray,
+        fit: PropensityFit,
+        probabilities: list[np.ndarray],
+        factors: np.ndarray,
+        stabiliser: GridWeights | None,
+        clip: float | None,
+    ) -> np.ndarray:
+        """Back-substitute through the block triangular Jacobian, last piece first.
+
+        A SEAVE piece's adjustment is linear in the previous weights, so it joins the
+        sensitivity that the earlier pieces see.
+        """
+        batch, q = len(sensitivity), sensitivity.shape[-1]
+        onward = sensitivity.copy()
+        for period in reversed(range(self.periods - 1)):
+            onward[:, period] += onward[:, period + 1]
+        onward = onward.reshape(batch, -1, q)
+        added = np.zeros(sensitivity.shape)
+        for index in reversed(range(len(self.pieces))):
+            piece, probability = self.pieces[index], probabilities[index]
+            felt = onward[:, piece.cells]
+            if clip:
+                felt = felt * ((probability >= clip) & (probability <= 1 - clip))[..., None]
+            if self.method == "seave":
+                felt = felt + added[:, piece.period + 1 :].sum(axis=1)[:, self._unit(piece)]
+            prior = self._prior(piece, factors, stabiliser)
+            scores, information, slopes = self.equations(piece, fit.coefs[index], prior)
+            if index in fit.penalties:
+                ridge = fit.penalties[index][:, None, None] * np.eye(information.shape[-1])
+                information = information + ridge
+            cross = felt.swapaxes(-1, -2) @ slopes
+            added.reshape(batch, -1, q)[:, piece.cells] += sandwich.adjustment(
+                scores, information, cross
+            )
+        total = added.sum(axis=1)
+        if self.method == "seave" and stabiliser is not None:
+            total += stabiliser.delayed(1).adjust(added)
+        return total
+
+    def equations(
+        self, piece: Piece, coef: np.ndarray, prior: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A piece's scores, its information, and the derivative of each row's log factor."""
+        if piece.levels > 2:
+            scores, information = multinomial_equations(piece.design, piece.response, coef, prior)
+            return scores, information, -scores
+        eta = np.where(piece.at_risk, predict(piece.design, coef), 0.0)
+        response = piece.response.astype(float)
+        slope, curvature = LOSSES[self.method].loss_derivatives(eta, response)
+        log_factor_slope = slope if self.method == "mle" else expit(eta) - response
+        return (
+            piece.design * (-prior * slope)[..., None],
+            gram(piece.design, prior * curvature),
+            piece.design * (log_factor_slope * self.weighted(piece))[..., None],
+        )
+
+    def _ones(self, batch: np.ndarray | None) -> np.ndarray:
+        sizes = [
+            len(a) for piece in self.pieces for a in (piece.design, piece.at_risk, piece.response)
+        ]
+        return np.ones(
+            (max([1 if batch is None else len(batch), *sizes]), self.periods, self.units)
+        )
+
+    def _unit(self, piece: Piece) -> slice | np.ndarray:
+        if isinstance(piece.cells, slice) and piece.at_risk.shape[-1] == self.units:
+            return slice(None)
+        return np.arange(self.periods * self.units)[piece.cells] % self.units
+
+    def _multiply(self, factors: np.ndarray, piece: Piece, probability: np.ndarray) -> None:
+        flat = factors.reshape(len(factors), -1)
+        flat[:, piece.cells] /= np.where(self.weighted(piece), probability, 1.0)
+
+    def _prior(
+        self, piece: Piece, factors: np.ndarray | None, stabiliser: GridWeights | None
+    ) -> np.ndarray:
+        """The row weights of a piece's equations."""
+        if self.method != "seave" or factors is None or piece.period == 0:
+            return piece.at_risk.astype(float)
+        previous = factors[:, : piece.period].prod(axis=1)
+        if stabiliser is not None:
+            previous = previous * stabiliser.values[:, piece.period - 1]
+        return np.where(piece.at_risk, previous[:, self._unit(piece)], 0.0)

@@ -1,0 +1,197 @@
+"""Inverse probability of treatment weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.errors import InputError, check_choice, check_count
+from longcausal.core.options import public
+from longcausal.data.coding import Levels
+from longcausal.data.design import build_design
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.weights.component import Component
+from longcausal.weights.fitting import GridDesign, prepare, visit_major
+from longcausal.weights.gaps import unbroken
+from longcausal.weights.grid import shift
+from longcausal.weights.layouts import following, period_pieces, regime_pieces
+from longcausal.weights.losses import LOSSES
+from longcausal.weights.propensity import Propensity
+from longcausal.weights.recipe import Recipe, Truncation
+from longcausal.weights.weights import Weights
+
+MAX_TREATMENT_LEVELS = 12
+
+
+@public
+def treatment_weights(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    id: str | None = None,
+    time: str | None = None,
+    numerator: str | None = None,
+    method: str = "mle",
+    by_period: bool = False,
+    by_history: bool = False,
+    regime: Any = None,
+    history: str = "current",
+    absorbing: bool = False,
+    level: str = "occasion",
+    delay: int = 0,
+    clip: float | None = None,
+    cap: float | None = None,
+    cap_on: str = "weight",
+    ridge: float | None = None,
+    gaps: str = "refuse",
+    reference: Mapping[str, Any] | None = None,
+) -> Weights:
+    """Weights w_t = w_(t-1) / P(A_t | past) for a point or time-varying treatment.
+
+    With p = expit(g'Z) and F the indicator of a treatment level, the methods solve
+    `mle`: sum (F - p) Z = 0; `cbps`: sum (F / p - (1 - F) / (1 - p)) Z = 0; and
+    `seave`: sum w_(t-1) (1 - F / p) Z = 0, for each visit and level.
+
+    >>> treatment_weights("a ~ x + lag(a)", data, id="id", time="time", numerator="lag(a)")
+
+    Args:
+        formula: the treatment column on its confounders. A visit too early for a `lag` gets a
+            model of its own without that term.
+        numerator: a right-hand side, such as "1", that stabilises the weights.
+        by_period: a model per visit, not one pooled model. SEAVE is always by period.
+        by_history: a model per visit and earlier treatment history.
+        regime: one level, or one per visit. Models are fitted among those still on the regime,
+            and everyone else gets weight 0.
+        history: "all" adds the terms of all earlier visits to each visit's model.
+        absorbing: treatment never stops once started, so only the untreated are modelled.
+        level: "subject" gives every row the last visit's weight.
+        delay: 1 where a row's outcome precedes its treatment, so it takes the previous weight.
+        clip, cap, cap_on: hold probabilities within [clip, 1 - clip]; bound the weight (or with
+            `cap_on="denominator"`, the inverse probability) by `cap`.
+        ridge: the penalty, such as 0.001, to fall back on where a model has no solution.
+        gaps: after a missed visit, "refuse", "censor" the subject, or "skip" its factor.
+        reference: the reference level of any categorical column, by column name.
+    """
+    check_choice("method", method, LOSSES)
+    check_choice("history", history, ("current", "all"))
+    check_choice("level", level, ("occasion", "subject"))
+    check_choice("gaps", gaps, ("refuse", "censor", "skip"))
+    truncation = Truncation(clip, cap, cap_on)
+    panel = Panel(data, id, time, reference)
+    check_count("delay", delay, 0, panel.n_periods - 1)
+    parsed = Formula(formula, data.columns)
+    treatment = treatment_levels(parsed, panel)
+    if method == "cbps" and len(treatment.levels) > 2 and regime is None:
+        raise InputError("CBPS needs a treatment of two levels. Use method='mle' or 'seave'.")
+
+    treated = ~np.isnan(treatment.codes)
+    formulas = [parsed] if numerator is None else [parsed, Formula(numerator, data.columns)]
+    grids = [GridDesign.of(build_design(f, panel, treated), panel) for f in formulas]
+    codes = visit_major(panel, treatment.codes)
+    seen, notes = ~np.isnan(codes), list[str]()
+    if gaps != "skip":
+        seen, notes = unbroken(seen, panel, treatment.name, gaps)
+    at_risk = seen & np.all([grid.complete for grid in grids], axis=0)
+    if gaps != "skip":
+        at_risk = np.logical_and.accumulate(at_risk, axis=0)
+    defined = at_risk | (gaps == "skip")
+    if lacking := int((~at_risk & (panel.unit_rows.T >= 0)).sum()):
+        effect = "add no factor" if gaps == "skip" else "have no weight"
+        notes.append(f"{lacking:,} rows {effect}: the treatment model lacks data there or before.")
+    grids[0].check_rank(at_risk, "treatment model")
+
+    codes, keep = np.nan_to_num(codes, nan=-1)[None], None
+    if absorbing:
+        at_risk = at_risk & _can_switch(codes, treatment, panel)
+    if regime is not None:
+        regime = regime_codes(regime, treatment, panel.n_periods)
+        keep = following(codes, regime)
+        _refuse_empty_regime(keep[0] & defined, panel)
+        defined = defined | ~np.logical_and.accumulate(keep[0] | ~defined, axis=0)
+    pooled = not (by_period or by_history or method == "seave" or history == "all")
+
+    def model(grid: GridDesign, how: str, name: str) -> Propensity:
+        levels, designs = len(treatment.levels), grid.per_visit(history)
+        if regime is not None:
+            pieces = regime_pieces(designs, codes, regime, at_risk[None])
+        elif pooled:
+            pieces = grid.pooled(codes[0], at_risk, levels)
+        else:
+            pieces = period_pieces(
+                designs, codes, levels, method=how, by_history=by_history, eligible=at_risk[None]
+            )
+        named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]
+        propensity, remarks = prepare(named, grid, panel, how, name)
+        notes.extend(remarks if grid is grids[0] else [])
+        return propensity
+
+    stabiliser = model(grids[1], "mle", "numerator model") if numerator is not None else None
+    denominator = model(grids[0], method, "treatment model")
+    component = Component(
+        kind="treatment",
+        panel=panel,
+        recipe=Recipe(denominator, stabiliser, truncation, keep, level, delay, ridge),
+        grid=grids[0],
+        response=codes[0],
+        at_risk=at_risk,
+        defined=defined,
+        groups={code: f"{treatment.name} = {name}" for code, name in enumerate(treatment.levels)},
+        numerator_terms=grids[1].design.names if numerator is not None else (),
+        remarks=[*panel.notes, *notes],
+    )
+    return Weights([component])
+
+
+def treatment_levels(formula: Formula, panel: Panel) -> Levels:
+    """The left side of a treatment model, as levels."""
+    name = formula.response_column
+    count = panel.column(name).nunique()
+    if (
+        count > 2 * MAX_TREATMENT_LEVELS
+        or not 2 <= len(panel.levels(name).levels) <= MAX_TREATMENT_LEVELS
+    ):
+        raise InputError(
+            f"The treatment {name!r} has {count:,} different values; it needs from 2 to "
+            f"{MAX_TREATMENT_LEVELS}. Group a continuous treatment into levels."
+        )
+    return panel.levels(name)
+
+
+def regime_codes(regime: Any, treatment: Levels, visits: int) -> list[int]:
+    """A static regime, given as one level or one per visit, as a code per visit."""
+    several = isinstance(regime, Sequence | np.ndarray) and not isinstance(regime, str)
+    if several and len(regime) != visits:
+        raise InputError(
+            f"The regime has {len(regime)} values, but the data have {visits} visits. "
+            "Give one level per visit, or a single level for all."
+        )
+    return [treatment.code_of(value) for value in (regime if several else [regime] * visits)]
+
+
+def _with_labels(label: str, treatment: Levels) -> str:
+    head, found, code = label.rpartition(" for level ")
+    return f"{head} for {treatment.name} = {treatment.levels[int(code)]}" if found else label
+
+
+def _can_switch(codes: np.ndarray, treatment: Levels, panel: Panel) -> np.ndarray:
+    started = shift(np.logical_or.accumulate(codes > 0, axis=1), 1, False)[0]
+    if len(treatment.levels) > 2 or (stopped := (started & (codes[0] == 0)).any(axis=0)).any():
+        example = (
+            "" if len(treatment.levels) > 2 else f" ({panel.id} {panel.ids[stopped][0]} stops)"
+        )
+        raise InputError(
+            f"absorbing=True needs a two-level {treatment.name!r} that never stops once "
+            f"started{example}. Leave the option out, or set the reference level."
+        )
+    return ~started
+
+
+def _refuse_empty_regime(on_regime: np.ndarray, panel: Panel) -> None:
+    if (empty := ~on_regime.any(axis=1)).any():
+        raise InputError(
+            f"Nobody is still on the regime{panel.describe_visit(int(empty.argmax()))}. Choose a "
+            "regime that subjects follow, or use gformula, which extrapolates by its models."
+        )

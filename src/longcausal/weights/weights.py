@@ -1,0 +1,98 @@
+"""The `Weights` object that users hold and multiply."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.errors import InputError
+from longcausal.weights.alignment import locate
+from longcausal.weights.component import Component
+from longcausal.weights.grid import effective_sample_size
+
+
+class Weights:
+    """Estimated weights together with their estimating equations.
+
+    Pass the object itself, not `.values`, to an estimator: its standard errors then allow for
+    the estimation of the weights. `w * other` is again a `Weights`.
+    """
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        self.components = tuple(components)
+        panels = [component.panel for component in components]
+        self._panel = max(panels, key=lambda panel: panel.time is not None)
+        self._cells = [locate(component, self._panel) for component in components]
+
+    def __mul__(self, other: "Weights") -> "Weights":
+        if not isinstance(other, Weights):
+            raise InputError(
+                "Weights can be multiplied only by other Weights. For fixed numbers, multiply "
+                "`.values` instead; standard errors then treat the product as known."
+            )
+        return Weights([*self.components, *other.components])
+
+    @cached_property
+    def values(self) -> pd.Series:
+        """One weight per row, on the data's index: 0 after dropout, NaN where data are missing."""
+        values = row_values(self.components, self._cells)
+        return pd.Series(values, index=self._panel.data.index, name="weight")
+
+    @property
+    def notes(self) -> list[str]:
+        """How columns were coded, and what was left out, clipped, capped or penalised."""
+        return list(dict.fromkeys(note for part in self.components for note in part.notes))
+
+    def summary(self) -> pd.DataFrame:
+        """By visit: the number of positive weights, their spread, the effective sample size,
+        and how many were missing, clipped or capped."""
+        values, rows = self.values.to_numpy(), []
+        clipped, capped = np.any(
+            [
+                [grid.ravel()[cells] for grid in component.truncated]
+                for component, cells in zip(self.components, self._cells, strict=True)
+            ],
+            axis=0,
+        )
+        for period, time in enumerate(self._panel.times):
+            visit = self._panel.period == period
+            used = values[visit & (values > 0)]
+            spread = pd.Series(used).agg(["mean", "std", "min", "max"]).to_dict()
+            rows.append(
+                {"time": time, "n": len(used), **spread}
+                | {
+                    "ess": float(effective_sample_size(used)),
+                    "missing": np.isnan(values[visit]).sum(),
+                }
+                | {"clipped": clipped[visit].sum(), "capped": capped[visit].sum()}
+            )
+        return pd.DataFrame(rows)
+
+    def balance(self) -> pd.DataFrame:
+        """Standardised mean differences by visit, group and term, before and after weighting.
+
+        Each group is compared with everyone at risk, weighted up to the previous visit. Terms of
+        the numerator are not meant to be balanced, and are left out.
+        """
+        return pd.concat([part.balance() for part in self.components], ignore_index=True)
+
+    def overlap(self) -> pd.DataFrame:
+        """Each modelled row's fitted probability of the treatment that it had, or of staying."""
+        return pd.concat([part.overlap() for part in self.components], ignore_index=True)
+
+    def __repr__(self) -> str:
+        title = " times ".join(component.description for component in self.components)
+        table = self.summary().to_string(index=False, float_format="{:.4g}".format)
+        return "\n".join([title[0].upper() + title[1:], "", table, "", *self.notes])
+
+
+def row_values(components: Sequence[Component], cells: Sequence[np.ndarray]) -> np.ndarray:
+    """The product of the components at these cells. Zero wins over missing."""
+    factors = np.array(
+        [
+            np.where(component.usable, component.weights.values[0], np.nan).ravel()[cell]
+            for component, cell in zip(components, cells, strict=True)
+        ]
+    )
+    return np.where((factors == 0).any(axis=0), 0.0, factors.prod(axis=0))

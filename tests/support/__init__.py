@@ -1,0 +1,1 @@
+"""Data generators and independent checks shared by the tests."""
