@@ -1,7 +1,7 @@
 """Long-format data indexed by subject and visit."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -136,31 +136,41 @@ class Panel:
         inside = (period >= 0) & (period < self.n_periods)
         return np.where(inside, self.row_at[self.subject, period * inside], -1)
 
-    def completed(self) -> "Panel":
-        """This panel with a row appended for every absent visit.
+    def completed(
+        self, columns: Iterable[str] | None = None, blank: np.ndarray | None = None
+    ) -> "Panel":
+        """This panel with a row appended for every absent visit, keeping `columns` (default all).
 
-        The new rows hold each column that is fixed within subject or a function of time.
+        The new rows hold each column that is fixed within subject or a function of time. So do
+        the empty cells of the `blank` rows (a mask), which stand for missed visits too.
         """
         subjects, periods = np.nonzero(self.row_at < 0)
-        if not len(subjects):
+        names = self.data.columns[~self.data.columns.duplicated(keep=False)]
+        if columns is not None:
+            names = names.intersection([self.id, self.time, *self.reference, *columns])
+        blank = np.zeros(self.rows, dtype=bool) if blank is None else blank
+        holes = {name: np.flatnonzero(blank & self.data[name].isna().to_numpy()) for name in names}
+        if not len(subjects) and not any(len(rows) for rows in holes.values()):
             return self
-        data = self.data.reset_index(drop=True)
-        columns = {}
-        for name in data.columns[~data.columns.duplicated(keep=False)]:
-            codes = pd.factorize(data[name])[0]
+        filled = {}
+        for name, hole in holes.items():
+            codes = pd.factorize(self.data[name])[0]
             groupings = [(self.subject, subjects), (self.period, periods)]
-            source = np.full(len(subjects), -1)
+            rows = np.concatenate([np.arange(self.rows), np.full(len(subjects), -1)])
             for group, wanted in groupings[::-1] if name == self.time else groupings:
                 if (row_of := _row_per_group(codes, group)) is not None:
-                    source = row_of[wanted]
+                    rows[hole], rows[self.rows :] = row_of[group[hole]], row_of[wanted]
                     break
-            rows = np.concatenate([np.arange(self.rows), source])
-            columns[name] = data[name].array.take(rows, allow_fill=True)
-        return Panel(pd.DataFrame(columns), self.id, self.time, self.reference)
+            filled[name] = self.data[name].array.take(rows, allow_fill=True)
+        return Panel(pd.DataFrame(filled), self.id, self.time, self.reference)
 
     def varies_within_subject(self, values: np.ndarray) -> bool:
         """Whether any subject has two different non-missing values."""
         return _row_per_group(pd.factorize(values)[0], self.subject) is None
+
+    def varies_within_visit(self, values: np.ndarray) -> bool:
+        """Whether any visit has two different non-missing values."""
+        return _row_per_group(pd.factorize(values)[0], self.period) is None
 
     def describe_visit(self, period: int) -> str:
         return "" if self.time is None else f" at {self.time} = {self.times[period]}"

@@ -56,6 +56,11 @@ class AppliedWeights:
     def estimated(self) -> bool:
         return bool(self.components)
 
+    @property
+    def factors(self) -> list[np.ndarray]:
+        """Each component's own weight in each row."""
+        return [row_values([part], [self._cells[k]]) for k, part in enumerate(self.components)]
+
     def adjusted(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
         """Subjects' scores (n_subjects, q) that allow for the estimation of the weights.
 

@@ -65,21 +65,29 @@ def dropout_weights(
     check_choice("level", level, ("occasion", "subject"))
     check_choice("gaps", gaps, ("refuse", "censor"))
     panel = Panel(data, id, time, reference)
-    full = panel if time is None else panel.completed()
     outcome = Formula(formula, data.columns).response_column
-    seen = visit_major(full, ~pd.isna(full.coded(outcome).values), False)
+    empty = pd.isna(panel.coded(outcome).values)
+    seen = visit_major(panel, ~empty, False)
     stayed, notes = unbroken(seen, panel, outcome, gaps)
     at_risk = shift(stayed[None], 1, time is None)[0]
     if time is not None and (never := int((~stayed[0]).sum())):
         notes.append(f"{never:,} subjects lack {outcome!r} at the first visit, and have weight 0.")
 
+    by_cause = _causes(formula, outcome, panel, cause, causes, at_risk & ~stayed)
+    formulas = [text for _, text, _ in by_cause] + ([] if numerator is None else [numerator])
+    read = [column for text in formulas for column in Formula(text, data.columns).columns]
+    full = panel if time is None else panel.completed(read, blank=empty)
+
     components = []
-    for name, text, leavers in _causes(formula, outcome, panel, cause, causes, at_risk & ~stayed):
+    for name, text, leavers in by_cause:
         staying = ~leavers
         # At a visit where nobody leaves the probability is 1, not a model's limit.
         modelled = at_risk & leavers.any(axis=1, keepdims=True)
         texts = [text] if numerator is None else [text, numerator]
-        grids = [_design(t, full, outcome, stayed | at_risk, modelled) for t in texts]
+        grids = [
+            _design(Formula(t, data.columns), full, stayed | at_risk, modelled & ~seen)
+            for t in texts
+        ]
         complete = np.all([grid.complete for grid in grids], axis=0)
         defined = ~np.logical_or.accumulate(modelled & ~complete, axis=0)
         modelled &= defined
@@ -145,12 +153,9 @@ def _causes(
     ] or [("dropout model", formula, leaving)]
 
 
-def _design(
-    text: str, full: Panel, outcome: str, in_study: np.ndarray, modelled: np.ndarray
-) -> GridDesign:
-    formula = Formula(text, full.data.columns)
+def _design(formula: Formula, full: Panel, in_study: np.ndarray, missed: np.ndarray) -> GridDesign:
     design = build_design(formula, full, full.from_grid(in_study.T))
-    leaving = full.from_grid(modelled.T) & pd.isna(full.coded(outcome).values)
+    leaving = full.from_grid(missed.T)
     for alias, values in design.values.items():
         feature = formula.predictors[alias]
         if feature.k == 0 and leaving.any() and pd.isna(values)[leaving].mean() > 0.5:
