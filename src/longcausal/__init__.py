@@ -15,6 +15,8 @@ _HOME_OF = {
     "Weights": "weights.weights",
     "counterfactual_mean": "estimators.counterfactual_mean",
     "dropout_weights": "weights.dropout",
+    "search_model": "estimators.search.search_model",
+    "gee": "estimators.gee",
     "treatment_weights": "weights.treatment",
 }
 

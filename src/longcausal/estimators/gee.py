@@ -1,0 +1,232 @@
+"""Marginal regression by generalised estimating equations, with or without weights."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core import sandwich
+from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning, first_few
+from longcausal.core.families import get_family
+from longcausal.core.linalg import gram, invert, predict
+from longcausal.core.options import public
+from longcausal.core.results import VCOV_NOTES
+from longcausal.core.status import Status
+from longcausal.data.design import Design
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.estimators.marginal import variance
+from longcausal.estimators.marginal.kernel import GeeSolution
+from longcausal.estimators.marginal.options import GeeOptions
+from longcausal.estimators.marginal.result import MAX_TABULATED_VISITS, GeeFit, QuasiFit
+from longcausal.estimators.marginal.rows import GeeRows, gee_rows
+from longcausal.weights.applied import AppliedWeights
+
+# Below this many subjects the plain sandwich is noticeably too small.
+FEW_SUBJECTS = 40
+
+
+@public
+def gee(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    id: str | None = None,
+    time: str | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: str | None = None,
+    corr: str = "independence",
+    corr_value: Any = None,
+    weights: Any = None,
+    weighting: str = "rrz",
+    vcov: str = "robust",
+    scale: float | None = None,
+    draws: int = 1000,
+    seed: int = 0,
+    reference: Mapping[str, Any] | None = None,
+) -> GeeFit:
+    """Fit g(E(Y_it | X_i)) = X_it' b + offset by solving sum_i D_i' V_i^-1 W_i (Y_i - mu_i) = 0.
+
+    D is d mu / d b, V the working covariance and W the diagonal matrix of weights.
+
+    >>> w = dropout_weights("y ~ C(time) + lag(y) * dose", data, id="id", time="time")
+    >>> fit = gee("y ~ dose * time", data, id="id", time="time", corr="ar1", weights=w)
+    >>> fit.contrast({"dose": 1, "dose:time": 3}), fit.wald_test(["dose", "dose:time"]), fit.qic()
+
+    Args:
+        id, time: independence and exchangeable need no `time`, and allow irregular times.
+        family, link: "gaussian", "binomial", "poisson" or "gamma", and a link if not the usual.
+        offset: a column or an expression, such as "log(years)".
+        corr: "independence", "exchangeable", "ar1", "unstructured" or "fixed".
+        corr_value: the matrix of "fixed", or a number at which to hold "exchangeable" or "ar1".
+        weights: a `Weights` object, a column name, or one number per row.
+        weighting: "rrz" is the equation above, with V over all scheduled visits and weight 0 on
+            missed ones. "genmod" is D' W^1/2 V^-1 W^1/2 (Y - mu) over the observed rows, as in
+            SAS and geepack; it warns where it is inconsistent.
+        vcov: "robust" is the sandwich, allowing for estimated weights, and "fixed" treats them
+            as known. "mancl_derouen" corrects "robust" for few subjects, with a t reference.
+            "model" trusts V. "bootstrap" resamples subjects `draws` times from `seed`.
+        scale: holds the dispersion of "model" errors, which is else 1 for a 0/1 binomial outcome
+            and estimated for any other.
+        reference: the reference level of any categorical column, by column name.
+    """
+    options = GeeOptions(
+        family=get_family(family, link),
+        offset=offset,
+        corr=corr,
+        corr_value=corr_value,
+        weighting=weighting,
+        vcov=vcov,
+        scale=scale,
+        draws=draws,
+        seed=seed,
+    )
+    panel = Panel(data, id, time, reference)
+    if id is None and corr != "independence":
+        raise InputError(f"corr={corr!r} needs id, the column that identifies subjects.")
+    return gee_on_panel(Formula(formula, data.columns), panel, options, weights)
+
+
+def gee_on_panel(
+    model: Formula | Design,
+    panel: Panel,
+    options: GeeOptions,
+    weights: Any = None,
+    needs: Mapping[str, np.ndarray] | None = None,
+) -> GeeFit:
+    """`gee` for other estimators. `needs` holds further masks for `usable_rows`."""
+    applied = AppliedWeights(weights, panel)
+    rows = gee_rows(model, panel, applied, options, needs or {})
+    _check_vcov(rows, applied, options)
+    problem, basis = rows.problem, rows.basis
+    solution = problem.solve()
+    _refuse_failure(rows, solution)
+
+    equations = problem.equations(solution)
+    information = equations.information[0]
+    scores = variance.subject_scores(rows, equations, applied, adjust=options.vcov != "fixed")
+    cov = sandwich.covariance(sandwich.influence(scores[None], information[None]))[0]
+    mean, scale, quasi = _goodness(rows, solution, cov)
+    scale, draws = options.scale or scale, None
+    if options.vcov == "model":
+        cov = scale * invert(information[None])[0]
+    elif options.vcov == "mancl_derouen":
+        cov = variance.mancl_derouen(rows, solution, scores, information, panel.ids)
+    elif options.vcov == "bootstrap":
+        draws = variance.resample(rows, solution, applied, options)
+
+    fitted, residual = np.full((2, panel.rows + 1), np.nan)
+    fitted[rows.source], residual[rows.source] = mean, problem.outcome[0] - mean
+    family, subjects, terms = options.family, len(rows.subjects), len(basis)
+    listed = problem.correlation.needs_schedule or 1 < panel.n_periods <= MAX_TABULATED_VISITS
+    notes = [*panel.notes, *applied.notes, *rows.notes, *_vcov_notes(rows, applied, options)]
+    return GeeFit(
+        title=f"GEE of {rows.design.formula.text} ({family.name}, {family.link.name} link)",
+        terms=rows.design.names,
+        coef=basis @ solution.coef[0],
+        cov=draws.cov if draws else basis @ cov @ basis.T,
+        nobs=int(rows.used.sum()),
+        n_subjects=subjects,
+        df=subjects - terms if options.vcov == "mancl_derouen" else None,
+        bootstrap=draws,
+        dropped=rows.dropped,
+        notes=list(dict.fromkeys(notes)),
+        family=family,
+        design=rows.design,
+        structure=problem.correlation,
+        corr_parameters=solution.correlation[0],
+        times=panel.times if listed else None,
+        scale=scale,
+        fittedvalues=pd.Series(fitted[:-1], panel.data.index, name="fitted"),
+        resid=pd.Series(residual[:-1], panel.data.index, name="residual"),
+        quasi=quasi,
+    )
+
+
+def _goodness(
+    rows: GeeRows, solution: GeeSolution, robust: np.ndarray
+) -> tuple[np.ndarray, float, QuasiFit]:
+    """Each cell's mean, the Pearson scale, and what QIC is made of."""
+    problem, family = rows.problem, rows.problem.family
+    weights, outcome = problem.weights[0], problem.outcome[0]
+    eta = predict(problem.design, solution.coef)[0]
+    eta = eta if problem.offset is None else eta + problem.offset[0]
+    mean = family.mean(eta)
+    precision = weights / np.maximum(family.variance(mean), 1e-300)
+    independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
+    quasi = float(weights @ family.quasi_likelihood(mean, outcome))
+    scaled = family.name in ("gaussian", "gamma")
+    best = float(weights @ family.quasi_likelihood(outcome, outcome)) if scaled else np.nan
+    scale = precision @ (outcome - mean) ** 2 / max(rows.used.sum() - len(robust), 1)
+    if family.name == "binomial" and not (outcome * (1 - outcome)).any():
+        scale = 1.0
+    trace = float(np.trace(independent @ robust))
+    return mean, float(scale), QuasiFit(2 * (best - quasi), quasi, trace, float(weights.sum()))
+
+
+def _check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> None:
+    subjects, terms = len(rows.subjects), len(rows.basis)
+    if options.vcov == "model":
+        if applied.estimated or (rows.scheduled and options.weighting == "rrz"):
+            raise InputError(
+                "vcov='model' reads weights as inverse variances, which inverse probability "
+                "weights are not. Use vcov='robust'."
+            )
+    elif subjects <= terms:
+        message = (
+            f"{subjects} subjects are too few for vcov={options.vcov!r} with {terms} terms: the "
+            "covariance is singular. Use fewer terms, or vcov='model'."
+        )
+        if options.vcov == "mancl_derouen":
+            raise InputError(message)
+        warnings.warn(message, LongcausalWarning, stacklevel=5)
+
+
+def _vcov_notes(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> list[str]:
+    weighted = applied.estimated or bool((applied.values != 1).any())
+    if options.vcov == "model":
+        meaning = ", and read the weights as inverse variances" if weighted else ""
+        return [f"Model-based standard errors, which trust the working covariance{meaning}."]
+    notes = ["Sandwich standard errors."] if options.vcov != "bootstrap" else []
+    if weighted:
+        how = "robust" if options.vcov == "mancl_derouen" else options.vcov
+        notes = [VCOV_NOTES[how]] if applied.estimated else ["The weights are treated as known."]
+    if options.vcov == "mancl_derouen":
+        df = len(rows.subjects) - len(rows.basis)
+        notes.append(f"Mancl-DeRouen correction, with a t reference on {df:,} degrees of freedom.")
+    elif len(rows.subjects) < FEW_SUBJECTS:
+        notes.append("With so few subjects these errors run small: try vcov='mancl_derouen'.")
+    return notes
+
+
+def _refuse_failure(rows: GeeRows, solution: GeeSolution) -> None:
+    status, correlation = Status(solution.status[0]), rows.problem.correlation
+    model = f"The model {rows.design.formula.text!r}"
+    if status == Status.NOT_POSITIVE_DEFINITE:
+        value = solution.correlation[0]
+        shown = "" if value.ndim else f" of {value:.4g}"
+        if correlation.value is not None:
+            raise InputError(
+                f"The {correlation.name} working correlation{shown} given as corr_value is not "
+                "positive definite. Bring its values nearer to 0."
+            )
+        raise ConvergenceError(
+            f"The estimated {correlation.name} working correlation{shown} is not positive "
+            "definite. Try a simpler one such as corr='independence', or hold it with corr_value."
+        )
+    if status == Status.SEPARATION:
+        spread = rows.design.matrix[rows.used].std(axis=0)
+        effect = np.abs(rows.basis @ solution.last[0]) * spread
+        names = np.array(rows.design.names)[(effect >= effect.max() / 2) & (spread > 0)]
+        raise ConvergenceError(
+            f"{model} has no solution (separation): {first_few(names) or 'the intercept'} predicts "
+            "the outcome perfectly in some rows. Drop that term, or merge rare categories."
+        )
+    if status != Status.OK:
+        raise ConvergenceError(
+            f"{model} has no solution ({status.reason}). Try corr='independence', fewer terms, "
+            "or the family's default link, which keeps every mean within range."
+        )

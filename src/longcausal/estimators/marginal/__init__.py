@@ -1,0 +1,1 @@
+"""The parts of `gee`: its layout, working correlations, batched kernel, rows and result."""

@@ -1,0 +1,248 @@
+"""The batched kernel of weighted generalised estimating equations.
+
+With D and r standardised by the family's standard deviation, a subject's equation is
+D' E R^-1 L r. The weighting `rrz` has E = I and L = W; `genmod` has E = L = W^1/2.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from longcausal.core.families import Family
+from longcausal.core.glm import fit_glm
+from longcausal.core.linalg import blocks, members, predict, solve
+from longcausal.core.status import Status
+from longcausal.estimators.marginal.clusters import Block, Clusters
+from longcausal.estimators.marginal.correlation import Correlation
+
+WEIGHTINGS = ("rrz", "genmod")
+MAX_ITERATIONS = 200
+# The last step moves the fitted means by this share of the residuals' spread.
+TOLERANCE = 1e-8
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class GeeSolution:
+    """Coefficients (batch, terms), NaN where the status is not OK, with the parameters of the
+    working correlation. `last` holds every member's final iterate, to explain a failure."""
+
+    coef: np.ndarray
+    correlation: np.ndarray
+    status: np.ndarray
+    last: np.ndarray
+
+
+@dataclass(frozen=True)
+class GeeEquations:
+    """Subjects' `scores` (batch, subjects, terms), minus their summed derivative, and the
+    `sensitivity` (batch, cells, terms) of their sum to the log of each weight."""
+
+    scores: np.ndarray
+    information: np.ndarray
+    sensitivity: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class GeeProblem:
+    """A batch of GEEs. `design` is (batch, cells, terms), best made by `by_column`, and the
+    other arrays (batch, cells); any batch axis may be 1.
+
+    `present` marks the cells that the working covariance spans. Cells of weight 0 add no
+    residual, but must hold finite numbers. A bootstrap frequency multiplies the weights.
+    """
+
+    clusters: Clusters
+    design: np.ndarray
+    outcome: np.ndarray
+    weights: np.ndarray
+    present: np.ndarray
+    family: Family
+    correlation: Correlation
+    weighting: str = "rrz"
+    offset: np.ndarray | None = None
+
+    def solve(self, start: np.ndarray | None = None) -> GeeSolution:
+        """Alternate moment estimates of the correlation with scoring steps, from the GLM."""
+        size = max(len(a) for a in (self.design, self.outcome, self.weights, self.present))
+        with np.errstate(all="ignore"):
+            parts = [
+                self._select(part)._solve(None if start is None else members(start, part))
+                for part in blocks(size, self.design.shape[1])
+            ]
+        last, correlation, status = (np.concatenate(column) for column in zip(*parts, strict=True))
+        coef = np.where((status == Status.OK)[:, None], last, np.nan)
+        return GeeSolution(coef, correlation, status, last)
+
+    def equations(self, solution: GeeSolution) -> GeeEquations:
+        """What the sandwich needs; NaN for members that failed."""
+        scores, information = [], 0.0
+        sensitivity = np.empty((*solution.coef.shape, self.design.shape[1]))
+        for part, left, slopes, residual in self._solved_parts(solution):
+            terms = left * residual[:, None]
+            scores.append(terms.sum(axis=2))
+            information = information + _flat(left) @ _flat(slopes).swapaxes(1, 2)
+            if self.weighting == "genmod":
+                right = self._inverse(self._usable(solution), part, (part.late * residual)[:, None])
+                terms = 0.5 * (terms + slopes * part.early[:, None] * right)
+            sensitivity[..., part.block.cells] = _flat(terms)
+        return GeeEquations(
+            np.concatenate(scores, axis=-1).swapaxes(1, 2),
+            np.asarray(information),
+            sensitivity.swapaxes(1, 2),
+        )
+
+    def subject_information(self, solution: GeeSolution) -> Iterator[np.ndarray]:
+        """Each subject's part of the information, (batch, subjects, terms, terms), in pieces."""
+        for _, left, slopes, _ in self._solved_parts(solution):
+            for who in blocks(left.shape[-1], left.shape[1] ** 2, 1_000_000):
+                yield np.moveaxis(left[..., who], 3, 1) @ slopes[..., who].swapaxes(1, 3)
+
+    def _select(self, index: slice) -> "GeeProblem":
+        return replace(
+            self,
+            design=members(self.design, index),
+            outcome=members(self.outcome, index),
+            weights=members(self.weights, index),
+            present=members(self.present, index),
+            offset=None if self.offset is None else members(self.offset, index),
+        )
+
+    @cached_property
+    def _parts(self) -> list["_Part"]:
+        return [_Part(self, block) for block in self.clusters.blocks]
+
+    def _solve(self, start: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        glm = fit_glm(
+            self.design, self.outcome, self.family, self.weights, offset=self.offset, start=start
+        )
+        size = max(len(glm.last), len(self.present))
+        coef = previous = np.broadcast_to(glm.last, (size, glm.last.shape[1]))
+        status = np.broadcast_to(glm.status, size).copy()
+        if self.correlation.independent:
+            return coef, self._held(size), status
+        active, kept = status == Status.OK, None
+        status[active] = Status.NOT_CONVERGED
+        largest = np.max([part.present.sum(axis=1).max(axis=1) for part in self._parts], axis=0)
+        for _ in range(MAX_ITERATIONS):
+            fitted = [part.standardise(coef) for part in self._parts]
+            parameters, squares = self._estimate(fitted)
+            kept = parameters if kept is None else _choose(active, parameters, kept)
+            inside = np.isfinite(squares)
+            definite = self.correlation.definite(parameters, largest)
+            status[active & inside & ~definite] = Status.NOT_POSITIVE_DEFINITE
+            active &= definite | ~inside
+            step, length = self._step(_choose(active & inside, parameters, self._zero()), fitted)
+            active &= np.isfinite(length) | ~inside
+            # A step that took a mean out of the family's range is halved.
+            moved = _choose(inside, coef + step, (coef + previous) / 2)
+            previous, coef = _choose(inside, coef, previous), _choose(active, moved, coef)
+            converged = active & inside & (length <= TOLERANCE**2 * squares)
+            status[converged] = Status.OK
+            active &= ~converged
+            if not active.any():
+                break
+        return coef, np.asarray(kept), status
+
+    def _zero(self) -> np.ndarray:
+        """The parameters of one member under which the structure is the identity."""
+        unstructured = self.correlation.name in ("unstructured", "fixed")
+        return np.eye(self.clusters.visits)[None] if unstructured else np.zeros(1)
+
+    def _held(self, size: int) -> np.ndarray:
+        value = self._zero()[0] if self.correlation.value is None else self.correlation.value
+        return np.broadcast_to(value, (size, *np.shape(value)))
+
+    def _estimate(self, fitted: list[Pair]) -> Pair:
+        """The correlation's parameters, and the weighted sum of squared residuals."""
+        pairs = [(part, residual) for part, (_, residual) in zip(self._parts, fitted, strict=True)]
+        squares = np.asarray(sum(_flat(part.weights * r**2).sum(axis=-1) for part, r in pairs))
+        if self.correlation.value is not None:
+            return self._held(len(squares)), squares
+        moments = sum(
+            self.correlation.moments(part.block, self.clusters.visits, r, part.early, part.late)
+            for part, r in pairs
+        )
+        scale = squares / self.weights.sum(axis=-1)
+        return self.correlation.estimate(np.asarray(moments), scale), squares
+
+    def _step(self, parameters: np.ndarray, fitted: list[Pair]) -> Pair:
+        """The scoring step, and its squared length in the metric of the information."""
+        score, information = np.zeros(()), np.zeros(())
+        for part, (gain, residual) in zip(self._parts, fitted, strict=True):
+            left, slopes = self._sides(parameters, part, gain)
+            score = score + _flat(left) @ _flat(residual)[..., None]
+            information = information + _flat(left) @ _flat(slopes).swapaxes(1, 2)
+        step = solve(information, score)[0]
+        size = np.abs(np.diagonal(information, axis1=1, axis2=2))
+        return step[..., 0], (size * step[..., 0] ** 2).sum(axis=-1)
+
+    def _inverse(self, parameters: np.ndarray, part: "_Part", values: np.ndarray) -> np.ndarray:
+        return self.correlation.solve(parameters, part.block, part.present, values)
+
+    def _sides(self, parameters: np.ndarray, part: "_Part", gain: np.ndarray) -> Pair:
+        """L R^-1 E D and D, each (batch, terms, slots, subjects)."""
+        slopes = part.design * gain[:, None]
+        if part.unweighted:
+            return self._inverse(parameters, part, slopes), slopes
+        inner = slopes * part.early[:, None] if self.weighting == "genmod" else slopes
+        return self._inverse(parameters, part, inner) * part.late[:, None], slopes
+
+    def _usable(self, solution: GeeSolution) -> np.ndarray:
+        return _choose(solution.status == Status.OK, solution.correlation, self._zero())
+
+    def _solved_parts(
+        self, solution: GeeSolution
+    ) -> Iterator[tuple["_Part", np.ndarray, np.ndarray, np.ndarray]]:
+        for part in self._parts:
+            with np.errstate(all="ignore"):
+                gain, residual = part.standardise(solution.coef)
+                sides = self._sides(self._usable(solution), part, gain)
+            yield part, *sides, residual
+
+
+class _Part:
+    """One block of a problem, with its arrays as (batch, slots, subjects)."""
+
+    def __init__(self, problem: GeeProblem, block: Block) -> None:
+        self.block, self.family = block, problem.family
+        self.rows = problem.design[:, block.cells]
+        self.design = block.view(problem.design.swapaxes(1, 2))
+        self.outcome, self.weights = block.view(problem.outcome), block.view(problem.weights)
+        self.present = block.view(problem.present)
+        self.offset = None if problem.offset is None else block.view(problem.offset)
+        self.unweighted = bool((self.weights == 1).all())
+        self.counted = (self.weights > 0).astype(float)
+        if problem.weighting == "genmod":
+            self.early = self.late = np.sqrt(self.weights)
+        else:
+            self.early, self.late = self.counted, self.weights
+
+    def standardise(self, coef: np.ndarray) -> Pair:
+        """d mu / d eta and y - mu, each over the standard deviation; 0 where they take no part."""
+        eta = predict(self.rows, coef).reshape(len(coef), self.block.slots, -1)
+        if self.offset is not None:
+            eta += self.offset
+        mean = self.family.mean(eta)
+        variance = self.family.variance(mean)
+        # A probability that rounds to 0 or 1 adds nothing; one beyond them gives NaN.
+        inverse_sd = 1 / np.sqrt(np.where(variance == 0, np.inf, variance))
+        if self.family.name == "gamma":
+            inverse_sd[mean <= 0] = np.nan
+        gain = self.family.link.slope(eta, mean) * inverse_sd
+        residual = (self.outcome - mean) * inverse_sd
+        if self.unweighted:
+            return gain, residual
+        return gain * self.present, residual * self.counted
+
+
+def _flat(values: np.ndarray) -> np.ndarray:
+    return values.reshape(*values.shape[:-2], -1)
+
+
+def _choose(which: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """`np.where` along the batch axis."""
+    return np.where(which.reshape(-1, *[1] * (chosen.ndim - 1)), chosen, other)

@@ -1,0 +1,140 @@
+"""From a formula on a panel to the arrays of a GEE."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from longcausal.core.errors import InputError, first_few
+from longcausal.core.linalg import conditioner
+from longcausal.data.design import (
+    Design,
+    Expression,
+    build_design,
+    missing_predictors,
+    response_values,
+    usable_rows,
+)
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.estimators.marginal.clusters import Layout, arrange
+from longcausal.estimators.marginal.kernel import GeeProblem
+from longcausal.estimators.marginal.options import GeeOptions, require_schedule
+from longcausal.estimators.marginal.weighting import review_weights
+from longcausal.weights.applied import AppliedWeights
+
+
+@dataclass(frozen=True, eq=False)
+class GeeRows:
+    """A batch of one, and the way back to the panel.
+
+    The problem's design is `design.matrix @ basis`. `used` marks the panel's rows that add a
+    residual, and `source` is each cell's row among those, or -1. `scheduled` says that the
+    working covariance spans missed visits too.
+    """
+
+    problem: GeeProblem
+    design: Design
+    basis: np.ndarray
+    subjects: np.ndarray
+    source: np.ndarray
+    used: np.ndarray
+    scheduled: bool
+    dropped: dict[str, int]
+    notes: list[str]
+
+    def on_cells(self, values: np.ndarray) -> np.ndarray:
+        """(..., rows) values as (..., cells); 0 in cells that add no residual."""
+        return np.where(self.source >= 0, values[..., self.source], 0.0)
+
+
+def gee_rows(
+    model: Formula | Design,
+    panel: Panel,
+    applied: AppliedWeights,
+    options: GeeOptions,
+    needs: Mapping[str, np.ndarray],
+) -> GeeRows:
+    formula = model.formula if isinstance(model, Design) else model
+    name, correlation = formula.response_name, options.correlation(panel)
+    outcome = response_values(formula, panel)
+    offset = None if options.offset is None else Expression(options.offset, panel.data.columns)
+    shift = None if offset is None else offset.on(panel)
+    needs = {**needs, f"{name} missing": ~np.isnan(outcome)}
+    needs |= {"weight missing": ~np.isnan(applied.values), "weight 0": applied.values != 0}
+    if shift is not None:
+        needs["offset missing"] = ~np.isnan(shift)
+    design, used, dropped = _design(model, panel, needs)
+    options.family.check_outcome(name, outcome[used])
+    design.check_rank(slice(None) if used.all() else used, "model")
+
+    scheduled, notes = review_weights(applied, used, correlation, options.weighting)
+    matrix, spanned, full = design.matrix, used, panel
+    if scheduled:
+        gone = np.isnan(outcome) | (applied.values == 0)
+        full, matrix, shift, spanned = _whole_schedule(design, offset, panel, used, gone)
+    layout = arrange(full.subject, full.period, spanned, panel.n_periods)
+    _refuse_one_cluster(layout, panel)
+
+    counted = layout.present & np.pad(used, (0, full.rows - panel.rows))[layout.row]
+    source = np.where(counted, layout.row, -1)
+    columns = matrix.T.take(layout.row, axis=1)
+    basis = conditioner(columns.T if counted.all() else columns[:, counted].T)
+    problem = GeeProblem(
+        layout.clusters,
+        (basis.T @ columns).T[None],
+        np.where(counted, outcome[source], outcome[used][0])[None],
+        np.where(counted, applied.values[source], 0.0)[None],
+        layout.present[None],
+        options.family,
+        correlation,
+        options.weighting,
+        None if shift is None else shift[layout.row][None],
+    )
+    return GeeRows(problem, design, basis, layout.subjects, source, used, scheduled, dropped, notes)
+
+
+def _design(
+    model: Formula | Design, panel: Panel, needs: Mapping[str, np.ndarray]
+) -> tuple[Design, np.ndarray, dict[str, int]]:
+    """The design with its categories taken from the rows used, those rows, and the others."""
+    rows = usable_rows(needs)[0]
+    design = model if isinstance(model, Design) else build_design(model, panel, rows)
+    used, dropped = usable_rows({**needs, **missing_predictors(design)})
+    if design is not model and (used != rows).any():
+        design = build_design(design.formula, panel, used)
+    return design, used, dropped
+
+
+def _whole_schedule(
+    design: Design, offset: Expression | None, panel: Panel, used: np.ndarray, gone: np.ndarray
+) -> tuple[Panel, np.ndarray, np.ndarray | None, np.ndarray]:
+    """The panel with its missed visits, their design and offset, and the rows that V spans."""
+    what = "weighting='rrz' with weights that vary within subject"
+    require_schedule(panel, what, "corr='independence'")
+    features = [*design.formula.predictors.values(), *(offset.features.values() if offset else ())]
+    full = panel.completed([feature.column for feature in features], blank=gone)
+    matrix = design.matrix if full is panel else design.on(full)
+    shift = None if offset is None else offset.on(full)
+    known = ~np.isnan(matrix).any(axis=1) & (True if shift is None else ~np.isnan(shift))
+
+    wanted = np.bincount(panel.subject[used], minlength=panel.n_subjects)[full.subject] > 0
+    wanted &= np.bincount(panel.period[used], minlength=panel.n_periods)[full.period] > 0
+    lacking = wanted & ~known & np.pad(gone, (0, full.rows - panel.rows), constant_values=True)
+    if lacking.any():
+        terms = np.array(design.names)[np.isnan(matrix[lacking]).any(axis=0)].tolist()
+        raise InputError(
+            f"{what} needs the model's covariates at missed visits too, but "
+            f"{first_few(terms) or 'the offset'} is unknown at {lacking.sum():,} of them, and is "
+            "neither fixed within subject nor a function of time. Use corr='independence', or "
+            "add those rows with an empty outcome."
+        )
+    return full, matrix, shift, wanted & known
+
+
+def _refuse_one_cluster(layout: Layout, panel: Panel) -> None:
+    if len(layout.subjects) < 2:
+        raise InputError(
+            f"All usable rows belong to one subject ({panel.id} {panel.ids[layout.subjects[0]]}), "
+            "and a GEE measures its errors across subjects. Check the id column."
+        )
