@@ -36,6 +36,9 @@ def project(design: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def gram(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """X' diag(w) X, as (batch, terms, terms)."""
+    if design.shape[-2] > CACHE_ROWS:
+        parts = blocks(design.shape[-2], 1)
+        return np.asarray(sum(gram(design[..., rows, :], weights[..., rows]) for rows in parts))
     return (design.swapaxes(-1, -2) * weights[..., None, :]) @ design
 
 
@@ -75,9 +78,33 @@ def invert(matrix: np.ndarray) -> np.ndarray:
     return solve(matrix, np.eye(matrix.shape[-1]))[0]
 
 
+def reduced_inverse(matrix: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Invert symmetric (batch, p, p) matrices on the space that they span; also give the ranks.
+
+    Rank is judged after dividing rows and columns by their natural `scale` (batch, p).
+    A matrix that is not finite has rank 0.
+    """
+    with np.errstate(all="ignore"):
+        factor = np.where(scale > 0, 1 / scale, 0.0)[..., None]
+        scaled = matrix * factor * factor.swapaxes(-1, -2)
+        scaled[~np.isfinite(scaled).all(axis=(-2, -1))] = 0.0
+        values, vectors = np.linalg.eigh(scaled)
+        kept = values > SINGULAR * values[..., -1:]
+        vectors = vectors * factor
+        inverse = (vectors * np.where(kept, 1 / values, 0.0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return inverse, kept.sum(axis=-1)
+
+
+def _triangle(design: np.ndarray) -> np.ndarray:
+    """R of a (rows, terms) design's QR decomposition, built from cache-sized runs of rows."""
+    if len(design) > CACHE_ROWS:
+        design = np.vstack([_triangle(design[rows]) for rows in blocks(len(design), 1)])
+    return np.asarray(np.linalg.qr(design, mode="r"))
+
+
 def aliased_columns(design: np.ndarray) -> list[int]:
     """The columns of one (rows, terms) design that earlier columns already span."""
-    triangle = np.asarray(np.linalg.qr(design, mode="r"))
+    triangle = _triangle(design)
     basis = np.empty((len(triangle), 0))
     aliased = []
     for index, column in enumerate(triangle.T):
@@ -97,7 +124,7 @@ def conditioner(design: np.ndarray) -> np.ndarray:
     Fitting on `design @ T` and reporting `T @ coef` keeps calendar years, their squares and
     incomes from costing digits. The (rows, terms) design must have full rank.
     """
-    return np.linalg.inv(np.linalg.qr(design, mode="r")) * np.sqrt(len(design))
+    return np.linalg.inv(_triangle(design)) * np.sqrt(len(design))
 
 
 def expit(eta: np.ndarray) -> np.ndarray:
