@@ -17,6 +17,7 @@ _HOME_OF = {
     "dropout_weights": "weights.dropout",
     "search_model": "estimators.search.search_model",
     "gee": "estimators.gee",
+    "msm": "estimators.msm",
     "treatment_weights": "weights.treatment",
 }
 

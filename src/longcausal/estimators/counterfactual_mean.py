@@ -73,7 +73,7 @@ def counterfactual_mean(
     panel = Panel(data, id, time, reference)
     if panel.time is None and panel.n_subjects < panel.rows:
         raise InputError(f"Subjects have several rows. Give the time column beside id={id!r}.")
-    kept, dropped = _complete_subjects(outcome, treatment, panel, censoring=weights is not None)
+    kept, dropped = complete_subjects(outcome, treatment, panel, censoring=weights is not None)
     panel = Panel(data[kept], id, time, reference)
     fitted = treatment_weights(
         treatment,
@@ -138,7 +138,7 @@ def counterfactual_mean(
     )
 
 
-def _complete_subjects(
+def complete_subjects(
     outcome: str, treatment: str, panel: Panel, censoring: bool
 ) -> tuple[np.ndarray, dict[str, int]]:
     """The rows of subjects whose data are whole; with `censoring`, whole until they left."""

@@ -1,0 +1,198 @@
+"""Marginal structural models: the mean outcome as a function of the treatment given to all."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from longcausal.core.errors import InputError, LongcausalWarning, check_choice
+from longcausal.core.families import get_family
+from longcausal.core.options import public
+from longcausal.core.results import VCOV_NOTES, Fit
+from longcausal.data.design import response_values
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.estimators.gee import gee_on_panel
+from longcausal.estimators.marginal.options import GeeOptions
+from longcausal.estimators.marginal.result import GeeFit
+from longcausal.estimators.structural.cautions import cautions
+from longcausal.estimators.structural.equations import ESTIMATORS
+from longcausal.estimators.structural.forms import Models, final_problem, point_problem
+from longcausal.estimators.structural.point import outcome_formula
+from longcausal.weights.weights import Weights
+
+_OUTCOME_MODEL_NOTES = {
+    "robust": "Sandwich standard errors that allow for every estimated model.",
+    "fixed": "Sandwich standard errors that allow for the outcome model, but not for weights.",
+    "bootstrap": "Every model was refitted in each bootstrap draw.",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MSMFit(Fit):
+    """A fit with its `form` ("point", "final" or "repeated") and the `weights` behind it, which
+    G-computation does not have. A repeated outcome's `gee` holds the working correlation."""
+
+    estimator: str
+    form: str
+    weights: Weights | None
+    gee: GeeFit | None
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        if self.weights is None:
+            return super().tables()
+        return super().tables() | {
+            "weights": self.weights.summary(),
+            "balance": self.weights.balance(),
+            "overlap": self.weights.overlap(),
+        }
+
+
+@public
+def msm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    treatment: str,
+    outcome_model: str | None = None,
+    estimator: str = "iptw",
+    family: str = "gaussian",
+    numerator: str | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    link: str | None = None,
+    weights: Weights | None = None,
+    repeated: bool | None = None,
+    level: str = "occasion",
+    corr: str = "independence",
+    method: str = "mle",
+    by_period: bool = False,
+    by_history: bool = False,
+    history: str = "current",
+    absorbing: bool = False,
+    delay: int = 0,
+    clip: float | None = None,
+    cap: float | None = None,
+    cap_on: str = "weight",
+    ridge: float | None = None,
+    gaps: str = "refuse",
+    vcov: str = "robust",
+    draws: int = 1000,
+    seed: int = 0,
+    reference: Mapping[str, Any] | None = None,
+) -> MSMFit:
+    """Fit E(Y under treatment a | V) = m(a, V), a regression on the treatment and modifiers V.
+
+    With terms Z, weights w = h(A, V) / P(A | W) and predictions Q from the outcome model,
+    `iptw` solves sum w Z (Y - m) = 0, `gcomp` solves sum sum_a h(a, V) Z_a (Q_a - m_a) = 0, and
+    `dr` adds sum w Z (Y - Q) to that. h is 1, or the numerator's probability.
+
+    >>> msm("y ~ a * v", data, treatment="a ~ v + w", outcome_model="y ~ a * v + w", estimator="dr")
+    >>> msm("y ~ a + lag(a)", data, treatment="a ~ x + lag(a)", numerator="lag(a)",
+    ...     id="id", time="time")
+
+    Args:
+        treatment: the treatment column on its confounders.
+        outcome_model: the outcome on treatment and confounders, for "gcomp" and "dr".
+        numerator: a right-hand side in V and past treatment, such as "1", that stabilises.
+        id, time: `time` makes the treatment time-varying, which needs "iptw". With `id` alone,
+            each row is a point treatment and the errors allow for a subject's several rows.
+        weights: censoring or dropout weights from `dropout_weights`.
+        repeated: model the outcome at every visit, or (False) at the last. By default it is
+            repeated if any subject has two different outcomes.
+        level, corr: a repeated outcome takes "occasion" weights with independence, or one weight
+            per "subject" with any working correlation of `gee`.
+        method, by_period, by_history, history, absorbing, delay, clip, cap, cap_on, ridge, gaps:
+            as in `treatment_weights`. `by_history=True` fits the weights for each regime.
+        vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and
+            "bootstrap" resamples subjects `draws` times from `seed`.
+    """
+    check_choice("estimator", estimator, ESTIMATORS)
+    check_choice("vcov", vcov, VCOV_NOTES)
+    check_choice("gaps", gaps, ("refuse", "censor", "skip"))
+    if weights is not None and not isinstance(weights, Weights):
+        raise InputError(
+            "weights must come from dropout_weights(); msm fits its own for treatment."
+        )
+    panel = Panel(data, id, time, reference)
+    structural = Formula(formula, data.columns)
+    form = _form(panel, structural, estimator, repeated)
+    _check_weighting(form, level, corr, weights)
+    models = Models(
+        structural,
+        Formula(treatment, data.columns),
+        None if numerator is None else Formula(numerator, data.columns),
+        None if estimator == "iptw" else outcome_formula(outcome_model, structural, panel),
+        get_family(family, link),
+        {"method": method, "by_period": by_period, "by_history": by_history, "history": history}
+        | {"absorbing": absorbing, "level": level, "delay": delay, "gaps": gaps}
+        | {"clip": clip, "cap": cap, "cap_on": cap_on, "ridge": ridge},
+    )
+    doubts = cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay)
+
+    fit: Fit
+    used: Weights | None
+    marginal = None
+    if form == "repeated":
+        used = models.weights(panel, weights)
+        options = GeeOptions(family=models.family, corr=corr, vcov=vcov, draws=draws, seed=seed)
+        fit = marginal = gee_on_panel(structural, panel, options, used)
+    else:
+        if form == "final":
+            problem = final_problem(panel, models, weights)
+        else:
+            point = Panel(data, id, None, reference)
+            problem = point_problem(
+                point, models, estimator, None if estimator == "gcomp" else weights
+            )
+        fit, used = problem.fit(vcov, draws, seed), problem.weights
+
+    for doubt in doubts:
+        warnings.warn(doubt, LongcausalWarning, stacklevel=3)
+    errors = (VCOV_NOTES if estimator == "iptw" else _OUTCOME_MODEL_NOTES)[vcov]
+    notes = [_form_note(form, level, corr), *fit.notes, *doubts, errors]
+    shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}
+    shared["title"] = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
+    shared["notes"] = list(dict.fromkeys(notes))
+    return MSMFit(**shared, estimator=estimator, form=form, weights=used, gee=marginal)
+
+
+def _form(panel: Panel, structural: Formula, estimator: str, repeated: bool | None) -> str:
+    outcome = response_values(structural, panel)
+    if panel.n_periods == 1:
+        if repeated:
+            raise InputError("A repeated outcome needs id and time, with two visits or more.")
+        return "point"
+    if estimator != "iptw":
+        raise InputError(
+            f"estimator={estimator!r} is for a point treatment. For a time-varying one use 'iptw' "
+            "or gformula; if each row is a treatment of its own, leave out time and keep id."
+        )
+    if repeated is None:
+        repeated = panel.varies_within_subject(outcome)
+    return "repeated" if repeated else "final"
+
+
+def _check_weighting(form: str, level: str, corr: str, dropout: Weights | None) -> None:
+    check_choice("level", level, ("occasion", "subject"))
+    if corr == "independence":
+        return
+    if form != "repeated":
+        raise InputError("corr is for a repeated outcome. Leave it out, or set repeated=True.")
+    levels = {level, *(part.recipe.level for part in (dropout.components if dropout else ()))}
+    if levels != {"subject"}:
+        raise InputError(
+            f"corr={corr!r} with weights that change between visits is biased, since it mixes "
+            "each residual with other visits' treatments. Set level='subject' (also in any "
+            "dropout weights), or keep corr='independence'."
+        )
+
+
+def _form_note(form: str, level: str, corr: str) -> str:
+    return {
+        "point": "Each row is one point treatment with its outcome.",
+        "final": "The outcome and the model's terms are those of the last visit.",
+        "repeated": f"Every visit's outcome is modelled: one weight per {level}, corr={corr!r}.",
+    }[form]

@@ -1,0 +1,228 @@
+"""The marginal structural model of one outcome: after a point or a time-varying treatment."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core import sandwich
+from longcausal.core.bootstrap import Bootstrap, bootstrap
+from longcausal.core.errors import ConvergenceError, InputError
+from longcausal.core.families import Family
+from longcausal.core.linalg import by_column, conditioner
+from longcausal.core.results import Fit
+from longcausal.core.solver import Solution
+from longcausal.core.status import Status, first_failure
+from longcausal.data.design import build_design, missing_predictors, usable_rows
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.estimators.counterfactual_mean import complete_subjects
+from longcausal.estimators.structural.equations import Equations, Standardised, Weighted
+from longcausal.estimators.structural.point import complete_rows, outcome_values, point_designs
+from longcausal.weights.applied import AppliedWeights
+from longcausal.weights.fitting import visit_major
+from longcausal.weights.gaps import unbroken
+from longcausal.weights.treatment import treatment_levels, treatment_weights
+from longcausal.weights.weights import Weights
+
+
+@dataclass(frozen=True)
+class Models:
+    """The formulas of one call, and the `options` that it hands to `treatment_weights`."""
+
+    structural: Formula
+    treatment: Formula
+    numerator: Formula | None
+    outcome: Formula | None
+    family: Family
+    options: Mapping[str, Any]
+
+    def weights(self, panel: Panel, censoring: Weights | None) -> Weights:
+        fitted = treatment_weights(
+            self.treatment.text,
+            panel.data,
+            id=panel.id,
+            time=panel.time,
+            numerator=self.numerator and self.numerator.text,
+            reference=panel.reference,
+            **self.options,
+        )
+        return fitted if censoring is None else fitted * censoring
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Estimating equations on some `rows` of a panel, given how often each of them occurs."""
+
+    panel: Panel
+    rows: np.ndarray
+    equations: Callable[[np.ndarray | None], Equations]
+    weights: Weights | None
+    terms: list[str]
+    transform: np.ndarray
+    dropped: Mapping[str, int]
+    notes: tuple[str, ...] = ()
+
+    def fit(self, vcov: str, draws: int, seed: int) -> Fit:
+        applied, subject = AppliedWeights(self.weights, self.panel), self.panel.subject[self.rows]
+        equations, weights = self.equations(None), self._used(applied.values[None])
+        solution = equations.solve(weights)
+        _refuse_failure(solution, "marginal structural model")
+
+        def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, status = applied.refit(frequency)
+            again = self.equations(frequency[:, subject]).solve(self._used(values))
+            return again.coef @ self.transform.T, first_failure(status, again.status)
+
+        resampled: Bootstrap | None = None
+        if vcov == "bootstrap":
+            size = self.panel.rows
+            resampled = bootstrap(refit, applied.n_subjects, rows=size, draws=draws, seed=seed)
+            cov = resampled.cov
+        else:
+            scores, sensitivity, information = equations.terms(solution.coef, weights)
+            total = sandwich.sum_by(subject, scores[0], self.panel.n_subjects)
+            if vcov == "robust":
+                by_row = sandwich.sum_by(self.rows, sensitivity[0], self.panel.rows)
+                total = applied.adjusted(total, by_row)
+            cov = sandwich.covariance(sandwich.influence(total, information[0]) @ self.transform.T)
+        return Fit(
+            title="",
+            terms=self.terms,
+            coef=self.transform @ solution.coef[0],
+            cov=cov,
+            nobs=len(self.rows),
+            n_subjects=len(np.unique(subject)),
+            bootstrap=resampled,
+            dropped=self.dropped,
+            notes=[*self.panel.notes, *applied.notes, *self.notes],
+        )
+
+    def _used(self, values: np.ndarray) -> np.ndarray:
+        """Without weights, the doubly robust equation is G-computation."""
+        return np.nan_to_num(values[:, self.rows]) * (self.weights is not None)
+
+
+def _refuse_failure(solution: Solution, model: str) -> None:
+    if (status := Status(solution.status[0])) != Status.OK:
+        raise ConvergenceError(
+            f"The {model} has no solution ({status.reason}). Some group may have only one value "
+            "of the outcome, or a few weights may dominate: use fewer terms, merge rare "
+            "categories, or set cap."
+        )
+
+
+def _subset(panel: Panel, kept: np.ndarray) -> Panel:
+    part = panel if kept.all() else Panel(panel.data[kept], panel.id, panel.time, panel.reference)
+    if part.n_subjects < 2:
+        raise InputError("Only one subject has usable data. Check the id column.")
+    return part
+
+
+def point_problem(
+    panel: Panel, models: Models, estimator: str, censoring: Weights | None
+) -> Problem:
+    """Rows that lack only the outcome are kept where the estimator can speak for them."""
+    panel, censoring = _with_unique_index(panel, censoring)
+    formulas = [models.structural, models.treatment, models.numerator, models.outcome]
+    treatment_levels(models.treatment, panel)
+    kept, dropped = complete_rows(
+        panel,
+        models.treatment.response_column,
+        [formula for formula in formulas if formula is not None],
+        None if censoring is not None or estimator == "gcomp" else models.structural,
+    )
+    panel = _subset(panel, kept)
+    if models.outcome is None:
+        everyone = np.ones(panel.rows, dtype=bool)
+        return _weighted_problem(panel, models, censoring, everyone, dropped)
+
+    outcome = outcome_values(models.structural, panel, models.family)
+    observed, treatment = ~np.isnan(outcome), treatment_levels(models.treatment, panel)
+    designs = point_designs(
+        panel, treatment, observed, models.structural, models.outcome, models.numerator
+    )
+
+    def equations(count: np.ndarray | None) -> Standardised:
+        arrays = treatment.codes[None], np.nan_to_num(outcome)[None]
+        return Standardised(designs.copies, *arrays, models.family, observed[None], count)
+
+    _refuse_failure(equations(None).outcome_fit, f"outcome model {models.outcome.text!r}")
+    notes = []
+    if lacking := int((~observed).sum()):
+        notes.append(f"{lacking:,} rows lack the outcome; their predictions are averaged too.")
+    if censoring is not None and any(part.recipe.numerator for part in censoring.components):
+        censoring = _unstabilised(censoring)
+        notes.append("The censoring weights' numerator is left out, for double robustness.")
+    weights = models.weights(panel, censoring) if estimator == "dr" else None
+    rows = np.arange(panel.rows)
+    return Problem(
+        panel, rows, equations, weights, designs.terms, designs.transform, dropped, tuple(notes)
+    )
+
+
+def _unstabilised(weights: Weights) -> Weights:
+    return Weights(
+        [replace(c, recipe=replace(c.recipe, numerator=None)) for c in weights.components]
+    )
+
+
+def _with_unique_index(panel: Panel, censoring: Weights | None) -> tuple[Panel, Weights | None]:
+    """Number the rows where a repeated index could not match a subset to its censoring weights."""
+
+    def numbered(old: Panel) -> Panel:
+        return Panel(old.data.reset_index(drop=True), old.id, old.time, old.reference)
+
+    index = panel.data.index
+    if censoring is None or index.is_unique:
+        return panel, censoring
+    if not all(part.panel.data.index.equals(index) for part in censoring.components):
+        return panel, censoring
+    parts = [replace(part, panel=numbered(part.panel)) for part in censoring.components]
+    return numbered(panel), Weights(parts)
+
+
+def final_problem(panel: Panel, models: Models, censoring: Weights | None) -> Problem:
+    """The outcome and the model's terms come from the last visit's row."""
+    dropped: dict[str, int] = {}
+    if (gaps := models.options["gaps"]) != "skip":
+        treatment = treatment_levels(models.treatment, panel)
+        unbroken(~np.isnan(visit_major(panel, treatment.codes)), panel, treatment.name, gaps)
+        outcome = next(
+            iter(models.structural.features_in(models.structural.response or "").values())
+        )
+        kept, dropped = complete_subjects(
+            outcome.column, models.treatment.text, panel, censoring is not None
+        )
+        panel = _subset(panel, kept)
+    return _weighted_problem(panel, models, censoring, panel.period == panel.n_periods - 1, dropped)
+
+
+def _weighted_problem(
+    panel: Panel,
+    models: Models,
+    censoring: Weights | None,
+    wanted: np.ndarray,
+    dropped: Mapping[str, int],
+) -> Problem:
+    weights = models.weights(panel, censoring)
+    values = AppliedWeights(weights, panel).values
+    outcome = outcome_values(models.structural, panel, models.family)
+    needs = {
+        f"{models.structural.response_name} missing": ~pd.isna(outcome),
+        **missing_predictors(build_design(models.structural, panel)),
+        "no weight": values > 0,
+    }
+    kept, lacking = usable_rows({why: usable[wanted] for why, usable in needs.items()})
+    rows = np.flatnonzero(wanted)[kept]
+    design = build_design(models.structural, panel, np.isin(np.arange(panel.rows), rows))
+    design.check_rank(rows, "marginal structural model")
+    transform = conditioner(design.matrix[rows])
+    matrix = by_column((design.matrix[rows] @ transform)[None])
+
+    def equations(count: np.ndarray | None) -> Weighted:
+        return Weighted(matrix, outcome[None, rows], models.family, count)
+
+    return Problem(panel, rows, equations, weights, design.names, transform, {**dropped, **lacking})
