@@ -32,7 +32,15 @@ _TOKEN = re.compile(
 
 def quote(column: str) -> str:
     """A column name as it is written in a formula."""
-    return column if column.isidentifier() else f"`{column}`"
+    return column if column.isidentifier() and column not in ("True", "False") else f"`{column}`"
+
+
+def _written(feature: Feature) -> str:
+    if feature.kind == "column":
+        return quote(feature.column)
+    k = "" if feature.k == 1 else f", {feature.k}"
+    fill = "" if feature.fill is None else f", fill={feature.fill!r}".removesuffix(".0")
+    return f"{feature.kind}({quote(feature.column)}{k}{fill})"
 
 
 class Aliased:
@@ -53,6 +61,10 @@ class Aliased:
     def show(self, code: str) -> str:
         """Aliased text as the user typed it."""
         return ALIAS.sub(lambda alias: self._typed.get(alias[0], alias[0]), code)
+
+    def source(self, code: str) -> str:
+        """Aliased text as a formula again, with backticks where a name needs them."""
+        return ALIAS.sub(lambda alias: _written(self.features[alias[0]]), code)
 
     def features_in(self, code: str) -> dict[str, Feature]:
         return {a: self.features[a] for a in ALIAS.findall(code) if a in self.features}

@@ -1,0 +1,212 @@
+"""Choose a nuisance model by deletion, substitution and addition, with cross-validation."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.errors import (
+    ConvergenceError,
+    InputError,
+    check_choice,
+    check_count,
+    first_few,
+)
+from longcausal.core.families import get_family
+from longcausal.core.options import public
+from longcausal.core.progress import with_progress
+from longcausal.core.status import Status
+from longcausal.core.streams import stream
+from longcausal.data.design import build_design, missing_predictors, response_values, usable_rows
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.estimators.search.moves import Terms, Walk
+from longcausal.estimators.search.pool import Pool, factors_of, terms_of, widen, with_needs
+from longcausal.estimators.search.result import ModelSearch
+
+MAX_SEARCHED_TERMS = 50
+MAX_FOLDS = 50
+RISKS = {"gaussian": "mean squared error", "binomial": "mean deviance"}
+
+
+@public
+def search_model(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str = "gaussian",
+    id: str | None = None,
+    time: str | None = None,
+    force: str | Sequence[str] | None = None,
+    max_terms: int = 10,
+    interactions: bool = True,
+    squares: bool = False,
+    folds: int = 5,
+    seed: int = 0,
+    reference: Mapping[str, Any] | None = None,
+) -> ModelSearch:
+    """Search the formula's terms for the model that predicts its response best.
+
+    For each size k the search seeks the k terms with the least deviance. It is run again without
+    each fold of subjects, and k is the size whose models have the least risk on the held-out rows.
+
+    >>> found = search_model("y ~ w1 + w2 + C(site)", data, force="a", id="id")
+    >>> found.formula
+    'y ~ a + w1 + a:w2'
+
+    Args:
+        formula: the response and the candidate terms.
+        family: "gaussian" (linear) or "binomial" (logistic).
+        id: a subject's rows share a fold. `time` is needed only for lags.
+        force: terms that every model has, as a right side or a list.
+        max_terms: the most terms besides the intercept and the forced ones. A category is one.
+        interactions: also try the product of any two main effects, forced ones included.
+        squares: also try the square of each number column.
+        folds: the number of folds, drawn from `seed`.
+    """
+    check_choice("family", family, RISKS)
+    check_choice("interactions", interactions, (True, False))
+    check_choice("squares", squares, (True, False))
+    check_count("max_terms", max_terms, 1, MAX_SEARCHED_TERMS)
+    check_count("folds", folds, 2, MAX_FOLDS)
+    panel = Panel(data, id, time, reference)
+    parsed = Formula(formula, data.columns)
+    force = " + ".join(map(str, force)) if isinstance(force, list | tuple) else force
+    forced_part = Formula(force or "1", data.columns)  # type: ignore[arg-type]
+    forced_terms = terms_of(forced_part)
+    given = [*forced_terms, *terms_of(parsed)]
+    names = list(dict.fromkeys(name for term in given for name in term))
+    y, outcome_family = response_values(parsed, panel), get_family(family)
+    response = parsed.source(parsed.response or "")
+    if not names or response in names:
+        raise InputError(f"List candidate terms other than the response in {formula!r}.")
+    outcome_family.check_outcome(parsed.response_name, y)
+
+    mains = Formula(" + ".join(names), data.columns)
+    needs = {f"{parsed.response_name} missing": ~np.isnan(y)}
+    rows, dropped = usable_rows(needs | missing_predictors(build_design(mains, panel)))
+    y = y[rows]
+    if np.ptp(y) == 0:
+        raise InputError(f"{parsed.response_name!r} is {y[0]:g} in every usable row.")
+    build_design(forced_part, panel, rows).check_rank(rows, "forced model")
+    factors = factors_of(build_design(mains, panel, rows), names, rows)
+    subject = np.unique(panel.subject[rows], return_inverse=True)[1]
+    content = [y, *(column for name in sorted(names) for column in factors[name].columns)]
+    fold = _folds(subject, content, folds, seed)
+    pool = Pool(widen(given, factors, interactions, squares), factors, len(y))
+    forced_terms = with_needs(forced_terms, factors)
+    forced = frozenset(k for k, term in enumerate(pool.terms) if not term or term in forced_terms)
+
+    walks = []
+    centred = y - y.mean() if outcome_family.linear else y
+    for left_out in with_progress(range(folds + 1), "Model search"):
+        walk = Walk(pool, forced, centred, outcome_family, (fold != left_out).astype(float))
+        _refuse_failed_start(walk, left_out)
+        walk.run(max_terms)
+        walks.append(walk)
+
+    def text(terms: Terms) -> list[str]:
+        shown = sorted((pool.terms[k] for k in terms), key=lambda t: (len(t), _places(t, factors)))
+        return [":".join(term) for term in (*forced_terms, *shown)]
+
+    def written(terms: Terms) -> str:
+        return f"{response} ~ {' + '.join(text(terms)) or '1'}"
+
+    path = _risks(walks, fold, subject).assign(formula=[written(m.terms) for m in walks[0].best])
+    chosen = walks[0].best[int(path["chosen"].argmax())].terms
+    moves = [
+        (kind, len(m.terms), 2 * m.loss / len(y), written(m.terms)) for kind, m in walks[0].moves
+    ]
+    fold_of_row = np.zeros(panel.rows, dtype=int)
+    fold_of_row[rows] = fold
+    constant = [name for name in names if not np.ptp(factors[name].columns, axis=1).any()]
+    notes = [
+        *panel.notes,
+        f"Searched {len(pool.terms) - len(forced):,} terms. Risk is the {RISKS[family]}, "
+        f"cross-validated over {folds} folds of whole subjects.",
+        *_cautions(walks[0], constant, len(chosen) == max_terms < len(pool.terms) - len(forced)),
+    ]
+    return ModelSearch(
+        formula=written(chosen),
+        terms=text(chosen),
+        path=path,
+        moves=pd.DataFrame(moves, columns=["move", "size", "training_risk", "formula"]),
+        fold=pd.Series(fold_of_row, index=data.index, name="fold"),
+        nobs=len(y),
+        n_subjects=int(subject.max()) + 1,
+        dropped=dropped,
+        notes=notes,
+    )
+
+
+def _places(term: Sequence[str], factors: Mapping[str, Any]) -> list[int]:
+    return [list(factors).index(name) for name in term]
+
+
+def _folds(subject: np.ndarray, content: list[np.ndarray], folds: int, seed: int) -> np.ndarray:
+    """Each row's fold, from 1. Subjects who ever had the top response are spread evenly.
+
+    Subjects are lined up by the ranks of their data before the shuffle, so that row order, units
+    and the labels of ids cannot change a fold.
+    """
+    subjects = subject.max() + 1
+    if subjects < folds:
+        raise InputError(f"{folds} folds need at least {folds} subjects, not {subjects}.")
+    ranks = pd.DataFrame(np.column_stack(content)).rank(method="dense")
+    key = np.zeros(subjects, dtype=np.uint64)
+    np.add.at(key, subject, pd.util.hash_pandas_object(ranks, index=False).to_numpy())
+    order = stream(seed, "search folds").permutation(np.argsort(key))
+    top = np.bincount(subject, content[0] == content[0].max()) > 0
+    order = order[np.argsort(top[order], kind="stable")]
+    return (np.argsort(order) % folds + 1)[subject]
+
+
+def _refuse_failed_start(walk: Walk, left_out: int) -> None:
+    if (status := Status(walk.best[0].status)) != Status.OK:
+        where = f" without fold {left_out}" if left_out else ""
+        raise ConvergenceError(
+            f"The model with only the intercept and the forced terms has no solution{where} "
+            f"({status.reason}). Force fewer terms, or merge rare categories."
+        )
+
+
+def _risks(walks: list[Walk], fold: np.ndarray, subject: np.ndarray) -> pd.DataFrame:
+    """Risks by size. A size that some fold did not reach has no cross-validated risk."""
+    whole, rows = walks[0], len(fold)
+    losses = np.full((len(whole.best), rows), np.nan)
+    for number, walk in enumerate(walks[1:], 1):
+        held = fold == number
+        for size, model in enumerate(walk.best[: len(losses)]):
+            losses[size, held] = 2 * whole.family.loss(model.eta[held], whole.y[held])
+    risk = losses.mean(axis=1)
+    spread = [np.linalg.norm(np.bincount(subject, loss - loss.mean())) for loss in losses]
+    # Among risks equal but for rounding, the smallest model wins.
+    chosen = np.argmax(risk <= np.nanmin(risk) + 1e-12 * risk[0])
+    return pd.DataFrame(
+        {
+            "size": range(len(risk)),
+            "training_risk": [2 * model.loss / rows for model in whole.best],
+            "cv_risk": risk,
+            "cv_std_error": np.array(spread) / rows,
+            "chosen": np.arange(len(risk)) == chosen,
+        }
+    )
+
+
+def _cautions(walk: Walk, constant: list[str], at_limit: bool) -> list[str]:
+    notes = []
+    if constant:
+        notes.append(f"Constant in the rows used, so never chosen: {first_few(constant)}.")
+    if walk.failed:
+        added = {term for terms in walk.failed for term in terms}
+        added -= {term for _, model in walk.moves for term in model.terms}
+        terms = first_few(":".join(walk.pool.terms[term]) for term in sorted(added))
+        notes.append(
+            f"{len(walk.failed):,} models were passed over because they have no solution"
+            f"{f' (with {terms})' if terms else ''}. A term that predicts a treatment perfectly "
+            "is a failure of positivity, which leaving it out does not cure."
+        )
+    if at_limit:
+        notes.append("The largest size was chosen, so a higher max_terms may predict better.")
+    return notes
