@@ -1,6 +1,5 @@
 """Marginal regression by generalised estimating equations, with or without weights."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core import sandwich
-from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning, first_few
+from longcausal.core.errors import ConvergenceError, InputError, first_few
 from longcausal.core.families import get_family
-from longcausal.core.linalg import gram, invert, predict
+from longcausal.core.linalg import invert
 from longcausal.core.options import public
-from longcausal.core.results import VCOV_NOTES
 from longcausal.core.status import Status
 from longcausal.data.design import Design
 from longcausal.data.formula import Formula
@@ -20,12 +18,12 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.marginal import variance
 from longcausal.estimators.marginal.kernel import GeeSolution
 from longcausal.estimators.marginal.options import GeeOptions
-from longcausal.estimators.marginal.result import MAX_TABULATED_VISITS, GeeFit, QuasiFit
+from longcausal.estimators.marginal.result import MAX_TABULATED_VISITS, GeeFit, goodness
 from longcausal.estimators.marginal.rows import GeeRows, gee_rows
 from longcausal.weights.applied import AppliedWeights
 
-# Below this many subjects the plain sandwich is noticeably too small.
-FEW_SUBJECTS = 40
+# Residuals this small beside the outcome are rounding errors.
+EXACT_FIT = 1e-13
 
 
 @public
@@ -100,7 +98,7 @@ def gee_on_panel(
     """`gee` for other estimators. `needs` holds further masks for `usable_rows`."""
     applied = AppliedWeights(weights, panel)
     rows = gee_rows(model, panel, applied, options, needs or {})
-    _check_vcov(rows, applied, options)
+    variance.check_vcov(rows, applied, options)
     problem, basis = rows.problem, rows.basis
     solution = problem.solve()
     _refuse_failure(rows, solution)
@@ -109,7 +107,9 @@ def gee_on_panel(
     information = equations.information[0]
     scores = variance.subject_scores(rows, equations, applied, adjust=options.vcov != "fixed")
     cov = sandwich.covariance(sandwich.influence(scores[None], information[None]))[0]
-    mean, scale, quasi = _goodness(rows, solution, cov)
+    mean, scale, quasi = goodness(rows, solution, cov)
+    if options.vcov == "model" and not rows.binary:  # here weights are inverse variances
+        scale *= quasi.total_weight / rows.used.sum()
     scale, draws = options.scale or scale, None
     if options.vcov == "model":
         cov = scale * invert(information[None])[0]
@@ -122,7 +122,12 @@ def gee_on_panel(
     fitted[rows.source], residual[rows.source] = mean, problem.outcome[0] - mean
     family, subjects, terms = options.family, len(rows.subjects), len(basis)
     listed = problem.correlation.needs_schedule or 1 < panel.n_periods <= MAX_TABULATED_VISITS
-    notes = [*panel.notes, *applied.notes, *rows.notes, *_vcov_notes(rows, applied, options)]
+    notes = [
+        *panel.notes,
+        *applied.notes,
+        *rows.notes,
+        *variance.vcov_notes(rows, applied, options),
+    ]
     return GeeFit(
         title=f"GEE of {rows.design.formula.text} ({family.name}, {family.link.name} link)",
         terms=rows.design.names,
@@ -146,65 +151,18 @@ def gee_on_panel(
     )
 
 
-def _goodness(
-    rows: GeeRows, solution: GeeSolution, robust: np.ndarray
-) -> tuple[np.ndarray, float, QuasiFit]:
-    """Each cell's mean, the Pearson scale, and what QIC is made of."""
-    problem, family = rows.problem, rows.problem.family
-    weights, outcome = problem.weights[0], problem.outcome[0]
-    eta = predict(problem.design, solution.coef)[0]
-    eta = eta if problem.offset is None else eta + problem.offset[0]
-    mean = family.mean(eta)
-    precision = weights / np.maximum(family.variance(mean), 1e-300)
-    independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
-    quasi = float(weights @ family.quasi_likelihood(mean, outcome))
-    scaled = family.name in ("gaussian", "gamma")
-    best = float(weights @ family.quasi_likelihood(outcome, outcome)) if scaled else np.nan
-    scale = precision @ (outcome - mean) ** 2 / max(rows.used.sum() - len(robust), 1)
-    if family.name == "binomial" and not (outcome * (1 - outcome)).any():
-        scale = 1.0
-    trace = float(np.trace(independent @ robust))
-    return mean, float(scale), QuasiFit(2 * (best - quasi), quasi, trace, float(weights.sum()))
-
-
-def _check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> None:
-    subjects, terms = len(rows.subjects), len(rows.basis)
-    if options.vcov == "model":
-        if applied.estimated or (rows.scheduled and options.weighting == "rrz"):
-            raise InputError(
-                "vcov='model' reads weights as inverse variances, which inverse probability "
-                "weights are not. Use vcov='robust'."
-            )
-    elif subjects <= terms:
-        message = (
-            f"{subjects} subjects are too few for vcov={options.vcov!r} with {terms} terms: the "
-            "covariance is singular. Use fewer terms, or vcov='model'."
-        )
-        if options.vcov == "mancl_derouen":
-            raise InputError(message)
-        warnings.warn(message, LongcausalWarning, stacklevel=5)
-
-
-def _vcov_notes(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> list[str]:
-    weighted = applied.estimated or bool((applied.values != 1).any())
-    if options.vcov == "model":
-        meaning = ", and read the weights as inverse variances" if weighted else ""
-        return [f"Model-based standard errors, which trust the working covariance{meaning}."]
-    notes = ["Sandwich standard errors."] if options.vcov != "bootstrap" else []
-    if weighted:
-        how = "robust" if options.vcov == "mancl_derouen" else options.vcov
-        notes = [VCOV_NOTES[how]] if applied.estimated else ["The weights are treated as known."]
-    if options.vcov == "mancl_derouen":
-        df = len(rows.subjects) - len(rows.basis)
-        notes.append(f"Mancl-DeRouen correction, with a t reference on {df:,} degrees of freedom.")
-    elif len(rows.subjects) < FEW_SUBJECTS:
-        notes.append("With so few subjects these errors run small: try vcov='mancl_derouen'.")
-    return notes
-
-
 def _refuse_failure(rows: GeeRows, solution: GeeSolution) -> None:
     status, correlation = Status(solution.status[0]), rows.problem.correlation
     model = f"The model {rows.design.formula.text!r}"
+    if correlation.value is None and not correlation.independent and status != Status.SEPARATION:
+        counted = rows.source >= 0
+        outcome = rows.problem.outcome[0, counted]
+        residual = outcome - rows.problem.family.mean(rows.predictor(solution.last)[counted])
+        if np.abs(residual).max() <= EXACT_FIT * np.abs(outcome).max():
+            raise InputError(
+                f"{model} fits {rows.design.formula.response_name} exactly, which leaves no "
+                "residuals to correlate. Check that no term is a copy of the outcome."
+            )
     if status == Status.NOT_POSITIVE_DEFINITE:
         value = solution.correlation[0]
         shown = "" if value.ndim else f" of {value:.4g}"

@@ -21,6 +21,7 @@ WEIGHTINGS = ("rrz", "genmod")
 MAX_ITERATIONS = 200
 # The last step moves the fitted means by this share of the residuals' spread.
 TOLERANCE = 1e-8
+ROUNDING = 1e-14
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -135,7 +136,8 @@ class GeeProblem:
             definite = self.correlation.definite(parameters, largest)
             status[active & inside & ~definite] = Status.NOT_POSITIVE_DEFINITE
             active &= definite | ~inside
-            step, length = self._step(_choose(active & inside, parameters, self._zero()), fitted)
+            step, metric = self._step(_choose(active & inside, parameters, self._zero()), fitted)
+            length = (metric * (step**2 - (ROUNDING * coef) ** 2)).sum(axis=-1)
             active &= np.isfinite(length) | ~inside
             # A step that took a mean out of the family's range is halved.
             moved = _choose(inside, coef + step, (coef + previous) / 2)
@@ -170,15 +172,13 @@ class GeeProblem:
         return self.correlation.estimate(np.asarray(moments), scale), squares
 
     def _step(self, parameters: np.ndarray, fitted: list[Pair]) -> Pair:
-        """The scoring step, and its squared length in the metric of the information."""
+        """The scoring step, and the information's diagonal by which to measure it."""
         score, information = np.zeros(()), np.zeros(())
         for part, (gain, residual) in zip(self._parts, fitted, strict=True):
             left, slopes = self._sides(parameters, part, gain)
             score = score + _flat(left) @ _flat(residual)[..., None]
             information = information + _flat(left) @ _flat(slopes).swapaxes(1, 2)
-        step = solve(information, score)[0]
-        size = np.abs(np.diagonal(information, axis1=1, axis2=2))
-        return step[..., 0], (size * step[..., 0] ** 2).sum(axis=-1)
+        return solve(information, score)[0][..., 0], np.abs(np.diagonal(information, 0, 1, 2))
 
     def _inverse(self, parameters: np.ndarray, part: "_Part", values: np.ndarray) -> np.ndarray:
         return self.correlation.solve(parameters, part.block, part.present, values)

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.families import Family
+from longcausal.core.linalg import gram
 from longcausal.core.results import Fit
 from longcausal.data.design import Design
 from longcausal.estimators.marginal.correlation import Correlation
+from longcausal.estimators.marginal.kernel import GeeSolution
 from longcausal.estimators.marginal.options import check_scale
+from longcausal.estimators.marginal.rows import GeeRows
 
 MAX_TABULATED_VISITS = 50
 
@@ -96,3 +99,23 @@ class GeeFit(Fit):
         rho = "" if self.rho is None else f", {self.rho:.4g}{held}"
         working = f"Working correlation: {self.structure.name}{rho}."
         return [counts, f"{working} Scale {self.scale:.4g}. QIC {self.qic().qic:,.2f}.", *rest]
+
+
+def goodness(
+    rows: GeeRows, solution: GeeSolution, robust: np.ndarray
+) -> tuple[np.ndarray, float, QuasiFit]:
+    """Each cell's mean, the Pearson scale, and what QIC is made of."""
+    problem, family = rows.problem, rows.problem.family
+    weights, outcome = problem.weights[0], problem.outcome[0]
+    eta = rows.predictor(solution.coef)
+    mean = family.mean(eta)
+    precision = weights / np.maximum(family.variance(mean), 1e-300)
+    independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
+    quasi = float(weights @ family.quasi_likelihood(mean, outcome))
+    scaled = family.name in ("gaussian", "gamma")
+    best = float(weights @ family.quasi_likelihood(outcome, outcome)) if scaled else np.nan
+    total, count = float(weights.sum()), rows.used.sum()
+    pearson = precision @ (outcome - mean) ** 2 / total
+    scale = 1.0 if rows.binary else pearson * count / max(count - len(robust), 1)
+    trace = float(np.trace(independent @ robust))
+    return mean, float(scale), QuasiFit(2 * (best - quasi), quasi, trace, total)

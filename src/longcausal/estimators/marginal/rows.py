@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core.errors import InputError, first_few
-from longcausal.core.linalg import conditioner
+from longcausal.core.linalg import conditioner, predict
 from longcausal.data.design import (
     Design,
     Expression,
@@ -42,6 +42,17 @@ class GeeRows:
     scheduled: bool
     dropped: dict[str, int]
     notes: list[str]
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome is binomial with values 0 and 1 only, which fixes its variance."""
+        outcome = self.problem.outcome
+        return self.problem.family.name == "binomial" and not (outcome * (1 - outcome)).any()
+
+    def predictor(self, coef: np.ndarray) -> np.ndarray:
+        """Each cell's linear predictor, for coefficients (1, terms) of the problem."""
+        offset = self.problem.offset
+        return (predict(self.problem.design, coef) + (0.0 if offset is None else offset))[0]
 
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(..., rows) values as (..., cells); 0 in cells that add no residual."""

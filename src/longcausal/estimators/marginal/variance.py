@@ -1,5 +1,6 @@
 """The covariance of a GEE's estimates, in the basis that it was solved in."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 
 from longcausal.core import sandwich
 from longcausal.core.bootstrap import Bootstrap, bootstrap
-from longcausal.core.errors import InputError
+from longcausal.core.errors import InputError, LongcausalWarning
 from longcausal.core.linalg import invert
+from longcausal.core.results import VCOV_NOTES
 from longcausal.core.status import first_failure
 from longcausal.estimators.marginal.kernel import GeeEquations, GeeSolution
 from longcausal.estimators.marginal.options import GeeOptions
@@ -17,6 +19,43 @@ from longcausal.weights.applied import AppliedWeights
 
 # A subject whose leverage is this near to 1 determines a coefficient alone.
 FULL_LEVERAGE = 1e-8
+# Below this many subjects the plain sandwich is noticeably too small.
+FEW_SUBJECTS = 40
+
+
+def check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> None:
+    subjects, terms = len(rows.subjects), len(rows.basis)
+    if options.vcov == "model":
+        if applied.estimated or rows.scheduled:
+            raise InputError(
+                "vcov='model' reads weights as inverse variances, which inverse probability "
+                "weights are not. Use vcov='robust'."
+            )
+    elif subjects <= terms:
+        message = (
+            f"{subjects} subjects are too few for vcov={options.vcov!r} with {terms} terms: the "
+            "covariance is singular. Use fewer terms, or vcov='model'."
+        )
+        if options.vcov == "mancl_derouen":
+            raise InputError(message)
+        warnings.warn(message, LongcausalWarning, stacklevel=5)
+
+
+def vcov_notes(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> list[str]:
+    weighted = applied.estimated or bool((applied.values != 1).any())
+    if options.vcov == "model":
+        meaning = ", and read the weights as inverse variances" if weighted else ""
+        return [f"Model-based standard errors, which trust the working covariance{meaning}."]
+    notes = ["Sandwich standard errors."] if options.vcov != "bootstrap" else []
+    if weighted:
+        how = "robust" if options.vcov == "mancl_derouen" else options.vcov
+        notes = [VCOV_NOTES[how]] if applied.estimated else ["The weights are treated as known."]
+    if options.vcov == "mancl_derouen":
+        df = len(rows.subjects) - len(rows.basis)
+        notes.append(f"Mancl-DeRouen correction, with a t reference on {df:,} degrees of freedom.")
+    elif len(rows.subjects) < FEW_SUBJECTS:
+        notes.append("With so few subjects these errors run small: try vcov='mancl_derouen'.")
+    return notes
 
 
 def subject_scores(
