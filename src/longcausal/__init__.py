@@ -15,9 +15,11 @@ _HOME_OF = {
     "Weights": "weights.weights",
     "counterfactual_mean": "estimators.counterfactual_mean",
     "dropout_weights": "weights.dropout",
+    "read_table": "data.files.read_table",
     "search_model": "estimators.search.search_model",
     "gee": "estimators.gee",
     "msm": "estimators.msm",
+    "to_long": "data.wide",
     "treatment_weights": "weights.treatment",
 }
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,14 @@ from longcausal.core.errors import InputError, first_few, suggestion
 
 MAX_LEVELS = 200
 _NO_YES = (("no", "yes"), ("false", "true"), ("n", "y"), ("f", "t"))
-_BLANK = ("", ".", "na", "n/a", "nan")
+BLANK = frozenset(("", ".", "na", "n/a", "nan", "null", "#n/a", "<na>", "#null!", "\\n"))
+BLANK |= {f".{letter}" for letter in ascii_lowercase}  # as Stata and SAS export them
+DATE = (
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d)?\d\d"
+    r"|\d\d?[- ]?MONTH[- ]?(\d\d)?\d\d|MONTH \d\d?,? \d{4})([ T]\d\d?:\d\d.*)?"
+).replace("MONTH", "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
+# Numbers that pandas does not read, such as 1,5 or 12%, and dates: neither is a category.
+_NEARLY_NUMBER = re.compile(rf"[-+−]?[$€£]? ?[-+]?[.,]?\d[\d.,' ]* ?[%$€£]?|{DATE}")
 
 
 @dataclass(frozen=True)
@@ -70,10 +78,7 @@ def code_column(column: pd.Series, reference: Any = None) -> Coded:
     """Code one column. `reference` names the level that others are compared with."""
     name = str(column.name)
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
-        raise InputError(
-            f"{name!r} holds dates or durations, which a formula cannot use. "
-            "Add a number column, such as days since entry."
-        )
+        raise _refuse_dates(name)
     if types.is_numeric_dtype(column) and reference is None:
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         if np.isinf(numbers).any():
@@ -89,7 +94,7 @@ def code_column(column: pd.Series, reference: Any = None) -> Coded:
 
     label_of: dict[str, Any] = {}
     for spelling in spellings if declared else sorted(spellings, key=str):
-        if fold(spelling) not in _BLANK:
+        if fold(spelling) not in BLANK:
             label_of.setdefault(fold(spelling), spelling)
     check_level_count(name, len(label_of))
     order = list(label_of) if declared else sorted(label_of, key=natural_key)
@@ -101,7 +106,7 @@ def code_column(column: pd.Series, reference: Any = None) -> Coded:
     else:
         for pair in _NO_YES:
             if order and set(order) <= set(pair):
-                yes = [np.nan if fold(s) in _BLANK else fold(s) == pair[1] for s in spellings]
+                yes = [np.nan if fold(s) in BLANK else fold(s) == pair[1] for s in spellings]
                 words = tuple(str(label_of.get(word, word)) for word in pair)
                 note = f"{name}: {words[1]!r} is coded 1 and {words[0]!r}, the reference, 0."
                 return Coded(np.array([*yes, np.nan], dtype=float)[codes], note, words)
@@ -118,24 +123,46 @@ def _plain(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def is_number_column(numeric: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether numbers are at least half of the distinct values, or most of the filled rows.
+
+    `numeric` marks the distinct values, and `codes` gives each row's (-1 if missing).
+    """
+    return 2 * numeric.sum() >= len(numeric) or numeric[codes[codes >= 0]].mean() > 0.5
+
+
 def _numbers(name: str, codes: np.ndarray, spellings: list[Any]) -> Coded | None:
     """Text that is all numbers becomes numbers; mostly numbers is a mistake, not a category."""
     if any(isinstance(spelling, bool | np.bool_) for spelling in spellings):
         return None
     text = pd.Series(spellings, dtype=object)
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
-    stray = ~np.isfinite(numbers) & ~text.map(fold).isin(_BLANK).to_numpy()
-    values = np.append(numbers, np.nan)[codes]
+    filled = np.ones(len(text), dtype=bool)
+    unread = np.flatnonzero(~np.isfinite(numbers))
+    filled[unread] = [fold(spellings[k]) not in BLANK for k in unread]
+    stray = ~np.isfinite(numbers) & filled
     if not stray.any():
-        return Coded(values)
+        return Coded(np.append(numbers, np.nan)[codes])
+    numeric = ~stray
+    numeric[stray] = [bool(_NEARLY_NUMBER.fullmatch(str(cell))) for cell in text[stray]]
+    position = np.append(np.where(filled, np.cumsum(filled) - 1, -1), -1)
+    if not is_number_column(numeric[filled], position[codes]):
+        return None
     rows = np.flatnonzero(np.append(stray, False)[codes])
-    if len(rows) < np.isfinite(values).sum():
-        cells = first_few(f"{spellings[codes[row]]!r} in data row {row + 1}" for row in rows[:50])
-        raise InputError(
-            f"{name!r} holds numbers, but also text in {len(rows):,} rows: {cells}. Correct or "
-            "empty those cells; if the column is a category, name its reference level."
-        )
-    return None
+    cells = ", ".join(f"{spellings[codes[row]]!r} in data row {row + 1}" for row in rows[:5])
+    if re.fullmatch(DATE, str(spellings[codes[rows[0]]])) and stray[filled].all():
+        raise _refuse_dates(name)
+    raise InputError(
+        f"{name!r} holds numbers, but also text in {len(rows):,} rows: {cells}. Correct or "
+        "empty those cells; if the column is a category, name its reference level."
+    )
+
+
+def _refuse_dates(name: str) -> InputError:
+    return InputError(
+        f"{name!r} holds dates or durations, which a formula cannot use. "
+        "Add a number column, such as days since entry."
+    )
 
 
 def as_levels(name: str, coded: Coded) -> Levels:

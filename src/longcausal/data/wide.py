@@ -1,0 +1,197 @@
+"""From one row a subject to one row a subject and visit."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from longcausal.core.errors import InputError, check_choice, first_few, suggestion
+from longcausal.core.options import public
+from longcausal.data.files.finishing import as_text
+from longcausal.data.files.reading import listed
+from longcausal.data.panel import MAX_CELLS, MAX_VISITS, Panel
+
+Groups = dict[str, dict[Any, str]]  # a long column's name -> time -> the wide column
+
+# A sign or a decimal point counts only after an underscore or a space: x1.2 is x1 at time 2.
+_TIME = re.compile(r"(?<=[_ ])-?\d+(?:\.\d+)?|\d+")
+
+
+def _split(column: Any) -> tuple[str, int | float] | None:
+    """A name without its last number, and that number."""
+    name = str(column)
+    if not (numbers := list(_TIME.finditer(name))):
+        return None
+    last = numbers[-1]
+    parts = name[: last.start()].strip("_.- (["), name[last.end() :].strip("_.- )]")
+    stem = "_".join(filter(None, parts))
+    return (stem, float(last[0]) if "." in last[0] else int(last[0])) if stem else None
+
+
+def _numbered(columns: Iterable[Any]) -> dict[str, list[tuple[Any, str]]]:
+    found: dict[str, list[tuple[Any, str]]] = {}
+    for column in columns:
+        if parts := _split(column):
+            found.setdefault(parts[0], []).append((parts[1], column))
+    return {stem: sorted(pairs, key=lambda pair: pair[0]) for stem, pairs in found.items()}
+
+
+def wide_groups(columns: Iterable[Any]) -> Groups:
+    """The sets of two or more names that differ only in a number: y_1, y_2 or week0, week4."""
+    numbered = _numbered(columns).items()
+    return {stem: dict(pairs) for stem, pairs in numbered if len(dict(pairs)) == len(pairs) > 1}
+
+
+@public
+def to_long(
+    frame: pd.DataFrame,
+    *,
+    id: str | None = None,
+    time: str = "time",
+    columns: str | Sequence[str] | Mapping[str, Any] | None = None,
+    times: Sequence[Any] | None = None,
+) -> pd.DataFrame:
+    """Stack repeated columns, such as y_1 and y_2, into one column with a row for each visit.
+
+    The other columns are repeated. A visit with nothing measured keeps its row, with empty cells.
+
+    >>> to_long(wide, id="patient", time="week", columns=["y", "dose"])
+    >>> to_long(wide, id="patient", columns={"y": ["before", "after"]}, times=[0, 6])
+
+    Args:
+        id: the column that identifies subjects. Without it, rows are numbered in a new "id".
+        time: the name of the new time column.
+        columns: the stems to stack (default: all that are found). Or a mapping from each new
+            column to a stem, to a list of wide columns, or to wide columns by time.
+        times: the times of columns given as lists (default: the numbers in their names).
+    """
+    panel = Panel(frame, id)
+    if panel.n_subjects < panel.rows:
+        repeated = first_few(panel.ids[np.bincount(panel.subject) > 1])
+        raise InputError(
+            f"A wide table has one row a subject, but {id!r} repeats {repeated}. "
+            "If the table is already long, it needs no reshaping."
+        )
+    sources = columns.values() if isinstance(columns, Mapping) else ()
+    if times is not None and not any(isinstance(source, list | tuple) for source in sources):
+        raise InputError("times applies to listed columns, as in columns={'y': ['y_1', 'y_2']}.")
+    others = [name for name in frame.columns if name != id]
+    groups = _detected(others) if columns is None else _requested(columns, times, others)
+    stacked = [name for group in groups.values() for name in group.values()]
+    fixed = [name for name in frame.columns if name not in set(stacked)]
+    _refuse_clashes([*([] if id else ["id"]), *fixed, time, *groups], stacked)
+    schedule = list(dict.fromkeys(when for group in groups.values() for when in group))
+    if len(schedule) > MAX_VISITS or len(schedule) * panel.rows > MAX_CELLS:
+        raise InputError(
+            f"That makes {len(schedule):,} visits of {panel.rows:,} subjects. The limits are "
+            f"{MAX_VISITS:,} visits and {MAX_CELLS:,} subject-visits."
+        )
+    numeric = all(isinstance(when, int | float) for when in schedule)
+    schedule = sorted(schedule) if numeric else schedule
+    visits = (
+        np.array(schedule) if numeric else pd.Categorical(*[list(map(str, schedule))] * 2, True)
+    )
+
+    subject, period = np.divmod(np.arange(panel.rows * len(schedule)), len(schedule))
+    new = {time: visits[period]}
+    for name, group in groups.items():
+        place = np.array([list(group).index(when) if when in group else -1 for when in schedule])
+        rows = np.where(place[period] < 0, -1, place[period] * panel.rows + subject)
+        values = _stack([panel.column(column) for column in group.values()])
+        new[name] = values.array.take(rows, allow_fill=True)
+    long = pd.concat([frame[fixed].iloc[subject].reset_index(drop=True), pd.DataFrame(new)], axis=1)
+    if id is None:
+        long.insert(0, "id", subject + 1)
+    notes = [
+        f"{name!r} was stacked from {first_few(group.values())}, at {time} {first_few(group)}."
+        for name, group in groups.items()
+    ]
+    long.attrs = {"notes": [*frame.attrs.get("notes", ()), *notes]}
+    return long
+
+
+def _detected(columns: list[str]) -> Groups:
+    groups = wide_groups(columns)
+    if not groups:
+        raise InputError(
+            "No columns are numbered like y_1, y_2. List them, as in "
+            "columns={'y': ['before', 'after']}."
+        )
+    longest = max(groups.values(), key=len)
+    if any(not group.keys() <= longest.keys() for group in groups.values()):
+        found = "; ".join(f"{stem}: {first_few(group)}" for stem, group in groups.items())
+        raise InputError(
+            f"The numbered columns do not share their times ({found}). "
+            f"Say which are repeated measures, as in columns={list(groups)[:1]}."
+        )
+    return groups
+
+
+def _requested(asked: Any, times: Sequence[Any] | None, columns: list[str]) -> Groups:
+    asked = asked if isinstance(asked, Mapping) else {str(s).strip("_. "): s for s in listed(asked)}
+    if not asked:
+        raise InputError("columns is empty. Name the repeated measures, as in columns=['y'].")
+    groups = {}
+    for name, source in asked.items():
+        if isinstance(source, str):
+            numbered = _numbered(columns)
+            if (stem := source.strip("_. ")) not in numbered:
+                hint = suggestion(stem, numbered) if numbered else "List the columns instead."
+                raise InputError(f"No columns are named like {stem}_1, {stem}_2. {hint}")
+            pairs = numbered[stem]
+        else:
+            pairs = list(source.items()) if isinstance(source, Mapping) else _timed(source, times)
+        for _, column in pairs:
+            check_choice("column", column, columns)
+        if not pairs or len(dict(pairs)) < len(pairs):
+            found = first_few(f"{column} at {when}" for when, column in pairs) or "none"
+            raise InputError(
+                f"{name!r} needs one column for each time, but has {found}. "
+                f"List them by time, as in columns={{{name!r}: {{0: 'first', 1: 'second'}}}}."
+            )
+        groups[name] = dict(pairs)
+    return groups
+
+
+def _timed(source: Any, times: Sequence[Any] | None) -> list[tuple[Any, str]]:
+    """Pair listed columns with `times`, or with their own numbers if those rise, or 1, 2, ..."""
+    names, when = listed(source), listed(times)
+    if times is None:
+        when = [parts[1] for parts in map(_split, names) if parts]
+        if len(when) < len(names) or when != sorted(set(when)):
+            when = list(range(1, len(names) + 1))
+    if len(when) != len(names):
+        raise InputError(f"times has {len(when)} values for the {len(names)} columns {names}.")
+    return list(zip(when, names, strict=True))
+
+
+def _refuse_clashes(names: list[str], stacked: list[str]) -> None:
+    if len(set(stacked)) < len(stacked):
+        twice = next(name for name in stacked if stacked.count(name) > 1)
+        raise InputError(f"{twice!r} is listed twice in columns. Keep one.")
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(
+            f"The long table would have two columns named {twice!r}. Give the existing one as id, "
+            "or choose another name, as in time='visit' or columns={'new name': 'stem'}."
+        )
+
+
+def _stack(columns: list[pd.Series]) -> pd.Series:
+    """One column after another, as text if their types differ."""
+    filled = [column for column in columns if column.notna().any()]
+    if all(map(types.is_numeric_dtype, filled)):
+        whole_numbers = all(map(types.is_integer_dtype, columns))
+        return pd.concat([c if whole_numbers else c.astype(float) for c in columns])
+    whole = pd.concat([column.astype(object) for column in columns], ignore_index=True)
+    if all(isinstance(column.dtype, pd.CategoricalDtype) for column in filled):
+        # The fullest set comes first: a visit may lack a level, even the reference.
+        sets = sorted((column.cat.categories for column in filled), key=len, reverse=True)
+        levels = list(dict.fromkeys(level for levels in sets for level in levels))
+        return pd.Series(pd.Categorical(whole, levels, ordered=filled[0].cat.ordered))
+    if all(map(types.is_datetime64_any_dtype, filled)):
+        return pd.to_datetime(whole)
+    return as_text(whole)
