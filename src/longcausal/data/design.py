@@ -142,7 +142,7 @@ def _category_source(code: str, values: Values) -> Any:
     """What a factor of the form C(...) is coding, or None for any other factor."""
     node = ast.parse(code, mode="eval").body
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args:
-        return _compute(ast.Expression(node.args[0]), values, code)
+        return compute(ast.Expression(node.args[0]), values, code)
     return None
 
 
@@ -177,7 +177,8 @@ def _check_size(formula: Formula, values: Values, rows: int) -> None:
         )
 
 
-def _compute(tree: ast.Expression, values: Values, shown: str) -> Any:
+def compute(tree: ast.Expression, values: Mapping[str, Any], shown: str) -> Any:
+    """Evaluate a tree from `check_expression` on feature values by alias."""
     names: dict[str, Any] = {"__builtins__": {}, "I": lambda value: value, **ELEMENTWISE, **values}
     try:
         with np.errstate(all="ignore"):
@@ -195,7 +196,7 @@ class Expression(Aliased):
 
     def evaluate(self, values: Values, rows: int) -> np.ndarray:
         """Floats from feature values by alias; NaN where a feature is missing."""
-        computed = _compute(self._tree, values, self.text)
+        computed = compute(self._tree, values, self.text)
         try:
             result = np.array(np.broadcast_to(computed, rows), dtype=float)
         except (TypeError, ValueError):

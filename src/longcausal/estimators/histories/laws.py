@@ -1,0 +1,160 @@
+"""The distribution of one variable given the past: how it is fitted, drawn and differentiated.
+
+Parameters are the coefficients, level by level for a category, then log sd for a normal.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from longcausal.core import sandwich
+from longcausal.core.families import get_family
+from longcausal.core.glm import fit_glm, glm_equations
+from longcausal.core.linalg import expit, predict
+from longcausal.core.multinomial import fit_multinomial, multinomial_equations
+from longcausal.core.solver import Solution
+
+FAMILIES = ("binomial", "multinomial", "gaussian", "poisson")
+DISCRETE = FAMILIES[:2]
+MAX_COUNT_MEAN = 1e9
+# A variable that its model predicts exactly, such as age, keeps this much relative noise.
+SMALLEST_SD = 1e-9
+
+Streams = Sequence[np.random.Generator]
+
+
+def fit_law(
+    family: str,
+    levels: int,
+    design: np.ndarray,
+    response: np.ndarray,
+    weights: np.ndarray,
+    start: np.ndarray | None = None,
+) -> Solution:
+    """Maximum likelihood, with the shapes of `fit_glm`. A discrete response holds codes."""
+    if family == "multinomial":
+        return fit_multinomial(design, response, levels, weights, start=start)
+    start = None if family == "gaussian" else start
+    fit = fit_glm(design, response, get_family(family), weights, start=start)
+    if family != "gaussian":
+        return fit
+    with np.errstate(all="ignore"):
+        squares = (response - predict(design, fit.coef)) ** 2 + (SMALLEST_SD * response) ** 2
+        log_sd = 0.5 * np.log((weights * squares).sum(axis=-1) / weights.sum(axis=-1))
+    return Solution(np.column_stack([fit.coef, log_sd]), fit.status, fit.last)
+
+
+def law_influence(
+    family: str, design: np.ndarray, response: np.ndarray, coef: np.ndarray
+) -> np.ndarray:
+    """Each row's share (rows, parameters) of the error of one fit, given as a batch of one."""
+    ones = np.ones_like(response)
+    if family == "multinomial":
+        return sandwich.influence(*multinomial_equations(design, response, coef, ones))[0]
+    slopes = coef[:, : design.shape[-1]]
+    equations = glm_equations(design, response, get_family(family), slopes, ones)
+    shares = sandwich.influence(*equations)[0]
+    if family != "gaussian":
+        return shares
+    squares = ((response - predict(design, slopes))[0] / np.exp(coef[0, -1])) ** 2
+    return np.column_stack([shares, (squares - squares.mean()) / (2 * len(squares))])
+
+
+def _uniform(streams: Streams, units: int) -> np.ndarray:
+    return np.stack([rng.random(units) for rng in streams])
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """Takes `support[k]` with probability `shares[k - 1]`, and `support[0]` otherwise."""
+
+    support: Sequence[float]
+    shares: Sequence[Any]
+
+    @classmethod
+    def of(cls, support: Sequence[float], predictors: Sequence[np.ndarray]) -> "Discrete":
+        if len(predictors) == 1:
+            return cls(support, [expit(predictors[0])])
+        top = np.maximum(np.maximum.reduce(np.broadcast_arrays(*predictors)), 0.0)
+        odds = [np.exp(eta - top) for eta in predictors]
+        total = np.exp(-top) + sum(odds)
+        return cls(support, [value / total for value in odds])
+
+    @property
+    def probabilities(self) -> list[Any]:
+        return [np.maximum(1.0 - sum(self.shares), 0.0), *self.shares]
+
+    @property
+    def mean(self) -> Any:
+        first, *others = self.support
+        return first + sum((v - first) * p for v, p in zip(others, self.shares, strict=True))
+
+    def draw(self, streams: Streams, units: int) -> np.ndarray:
+        left = _uniform(streams, units)
+        if list(self.support) == [0, 1]:
+            return (left < self.shares[0]).astype(float)
+        value: Any = self.support[0]
+        for level, share in zip(self.support[1:], self.shares, strict=True):
+            value = np.where((left >= 0) & (left < share), level, value)
+            left = left - share
+        return value
+
+    def score(self, value: Any) -> tuple[list[Any], list[Any]]:
+        """The log density's slope in each linear predictor, and in any further parameter."""
+        return [(value == v) - p for v, p in zip(self.support[1:], self.shares, strict=True)], []
+
+    def mean_slopes(self) -> list[Any]:
+        """The mean's slope in each linear predictor."""
+        mean = self.mean
+        return [p * (v - mean) for v, p in zip(self.support[1:], self.shares, strict=True)]
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: np.ndarray
+    sd: np.ndarray
+
+    def draw(self, streams: Streams, units: int) -> np.ndarray:
+        return self.mean + self.sd * np.stack([rng.standard_normal(units) for rng in streams])
+
+    def score(self, value: Any) -> tuple[list[Any], list[Any]]:
+        standard = (value - self.mean) / self.sd
+        return [standard / self.sd], [standard**2 - 1]
+
+    def mean_slopes(self) -> list[Any]:
+        return [1.0]
+
+
+@dataclass(frozen=True)
+class Poisson:
+    mean: np.ndarray
+
+    def draw(self, streams: Streams, units: int) -> np.ndarray:
+        """By inversion, so that regimes and bootstrap draws can share their random numbers."""
+        from scipy.special import gammaln, ndtri, pdtr, xlogy
+
+        mean = np.where(self.mean < MAX_COUNT_MEAN, self.mean, np.nan)
+        u, mean = np.broadcast_arrays(_uniform(streams, units).clip(1e-12, 1 - 1e-12), mean)
+        z = ndtri(u)
+        # Start a little below the quantile's normal approximation, then count up.
+        below = mean + np.sqrt(mean) * z + (z**2 - 1) / 6 - 2 - z**2 / 4
+        count = np.floor(np.maximum(below, 0.0)) * (mean > 5)
+        mass = np.exp(xlogy(count, mean) - mean - gammaln(count + 1))
+        total = np.where(count > 0, np.nan, mass)
+        total[count > 0] = pdtr(count[count > 0], mean[count > 0])
+        while (short := (total < u) & (mass > 1e-300)).any():
+            count = count + short
+            mass = mass * mean / np.maximum(count, 1) * short
+            total = total + mass
+        return count
+
+    def score(self, value: Any) -> tuple[list[Any], list[Any]]:
+        return [value - self.mean], []
+
+    def mean_slopes(self) -> list[Any]:
+        return [self.mean]
+
+
+Law = Discrete | Normal | Poisson

@@ -1,0 +1,146 @@
+"""Treatment regimes, written as numbers, text, lists and mappings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.data.history import Feature
+from longcausal.data.panel import Panel
+from longcausal.estimators.histories.laws import DISCRETE, Discrete
+from longcausal.estimators.histories.terms import Read, Rule, column_numbers, number_of
+from longcausal.estimators.histories.variables import Variable, value_or_rule
+
+NATURAL = "natural"
+KEYS = ("set", "probability", "when")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """How one treatment is set at one visit: to `value`, or at random with `chances` of the
+    levels after the first. Where `when` is false it keeps the value drawn from its own model.
+    """
+
+    name: str
+    levels: tuple[float, ...]
+    value: Rule | float | None = None
+    chances: tuple[Rule | float, ...] = ()
+    when: Rule | None = None
+
+    @property
+    def features(self) -> list[Feature]:
+        rules = [rule for rule in (self.value, *self.chances, self.when) if isinstance(rule, Rule)]
+        own = [Feature(self.name)] if self.when else []
+        return own + [feature for rule in rules for feature in rule.features]
+
+    def evaluate(self, rule: Rule | float, read: Read) -> Any:
+        if not isinstance(rule, Rule):
+            return np.float64(rule)
+        result = rule(read)
+        if np.isnan(result).any():
+            raise InputError(
+                f"The rule {rule.text!r} for {self.name!r} has no value for some histories. If it "
+                "looks back before the first visit, give the lag a fill, as in lag(x, fill=0)."
+            )
+        return result
+
+    def chosen(self, read: Read) -> Any:
+        assert self.value is not None
+        value = self.evaluate(self.value, read)
+        if isinstance(self.value, Rule) and self.levels and not np.isin(value, self.levels).all():
+            raise InputError(
+                f"The rule {self.value.text!r} gives values that {self.name!r} never takes: "
+                f"{first_few(np.setdiff1d(value, self.levels))}. Write it as a comparison."
+            )
+        return value
+
+    def law(self, read: Read) -> Discrete:
+        shares = [self.evaluate(chance, read) for chance in self.chances]
+        if any(np.any(share < 0) for share in shares) or np.any(sum(shares) > 1 + 1e-9):
+            raise InputError(f"A regime's probability for {self.name!r} must be from 0 to 1.")
+        return Discrete(self.levels, shares)
+
+
+@dataclass(frozen=True)
+class Regime:
+    """Each treatment's assignments from the start: one for all visits, or one a visit.
+
+    None, or an absent treatment, leaves it to its own model.
+    """
+
+    plans: Mapping[str, Sequence[Assignment | None]]
+
+    def at(self, name: str, step: int) -> Assignment | None:
+        plan = self.plans.get(name, [None])
+        return plan[min(step, len(plan) - 1)]
+
+
+def read_regime(spec: Any, treatments: Sequence[Variable], panel: Panel, visits: int) -> Regime:
+    """Read one regime for `visits` visits; `gformula` lists the forms."""
+    by_name = {variable.name: variable for variable in treatments}
+    if isinstance(spec, Mapping) and any(key in by_name for key in spec):
+        for key in spec:
+            check_choice("treatment", key, by_name)
+    else:
+        spec = dict.fromkeys(by_name, spec)
+    plans = {}
+    for name, plan in spec.items():
+        listed = isinstance(plan, list | tuple | np.ndarray)
+        if listed and len(plan) != visits:
+            raise InputError(
+                f"A regime given as a list needs one entry for each of the {visits} visits from "
+                f"the start, not {len(plan)}."
+            )
+        plans[name] = [_assignment(e, by_name[name], panel) for e in (plan if listed else [plan])]
+    return Regime(plans)
+
+
+def _assignment(spec: Any, variable: Variable, panel: Panel) -> Assignment | None:
+    if isinstance(spec, str) and spec == NATURAL:
+        return None
+    name, options = variable.name, dict(spec) if isinstance(spec, Mapping) else {"set": spec}
+    for key in options:
+        check_choice("regime key", key, KEYS)
+    if ("set" in options) == ("probability" in options):
+        raise InputError(f"The regime {spec!r} needs either 'set' or 'probability'.")
+    levels: tuple[float, ...] = ()
+    if variable.family in DISCRETE:
+        seen = np.unique(column_numbers(panel, name))
+        levels = tuple(seen[~np.isnan(seen)].tolist())
+    when = Rule(options["when"], panel) if "when" in options else None
+    if "probability" in options:
+        return Assignment(name, *_chances(options["probability"], name, levels, panel), when)
+    value = value_or_rule(panel, name, options["set"])
+    if not isinstance(value, Rule):
+        _check_level(name, value, levels)
+    return Assignment(name, levels, value, when=when)
+
+
+def _check_level(name: str, value: float, levels: Sequence[float]) -> None:
+    if levels and value not in levels:
+        known = first_few(f"{level:g}" for level in levels)
+        raise InputError(f"A regime sets {name!r} to {value:g}, but it only takes {known}.")
+
+
+def _chances(
+    spec: Any, name: str, levels: tuple[float, ...], panel: Panel
+) -> tuple[tuple[float, ...], None, tuple[Rule | float, ...]]:
+    if not isinstance(spec, Mapping):
+        if len(levels) != 2 or not isinstance(spec, str | int | float):
+            raise InputError(
+                f"'probability' is a number or an expression for a binary treatment, and "
+                f"otherwise a mapping of levels to numbers; {spec!r} does not fit {name!r}."
+            )
+        return levels, None, (Rule(spec, panel) if isinstance(spec, str) else float(spec),)
+    shares = list(spec.values())
+    if (
+        not all(isinstance(s, int | float) and s >= 0 for s in shares)
+        or abs(sum(shares) - 1) > 1e-6
+    ):
+        raise InputError(f"The probabilities {spec!r} must be numbers that add up to 1.")
+    support = tuple(number_of(panel, name, level) for level in spec)
+    for value in support:
+        _check_level(name, value, levels)
+    return support, None, tuple(share / sum(shares) for share in shares[1:])

@@ -1,0 +1,198 @@
+"""One pass through the variables and visits, which every engine shares."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from longcausal.core.errors import InputError
+from longcausal.data.history import Feature
+from longcausal.estimators.histories.cohort import Memory, Population
+from longcausal.estimators.histories.laws import Discrete, Law, Normal, Poisson, Streams
+from longcausal.estimators.histories.model import HistoryModel
+from longcausal.estimators.histories.regimes import Assignment, Regime
+from longcausal.estimators.histories.terms import Rule, linear_predictor
+
+
+@dataclass(frozen=True)
+class Step:
+    """A variable's `law` at one visit where it `applies`; elsewhere it is `otherwise`.
+
+    A fitted law has the `columns` of its design, and parameters that begin at `offset`.
+    """
+
+    name: str
+    law: Law
+    applies: Any = None
+    otherwise: Any = None
+    columns: tuple[Any, ...] = ()
+    offset: int = 0
+
+    def value(self, drawn: Any) -> Any:
+        return drawn if self.applies is None else np.where(self.applies, drawn, self.otherwise)
+
+    @property
+    def mean(self) -> Any:
+        return self.value(self.law.mean)
+
+    def _by_parameter(self, slopes: list[Any], others: list[Any]) -> Iterator[tuple[int, Any]]:
+        if self.applies is not None:
+            slopes, others = ([s * self.applies for s in part] for part in (slopes, others))
+        products = (slope * column for slope in slopes for column in self.columns)
+        yield from enumerate(products, self.offset)
+        yield from enumerate(others, self.offset + len(slopes) * len(self.columns))
+
+    def scores(self, drawn: Any) -> Iterator[tuple[int, Any]]:
+        """(parameter, slope of the log density of this value)."""
+        return self._by_parameter(*self.law.score(drawn))
+
+    def mean_slopes(self) -> Iterator[tuple[int, Any]]:
+        """(parameter, slope of the mean)."""
+        return self._by_parameter(self.law.mean_slopes(), [])
+
+
+@dataclass(frozen=True)
+class Route:
+    """The variables that bear on some targets under a regime, and the features they read."""
+
+    model: HistoryModel
+    regime: Regime
+    names: list[str]
+    features: list[Feature]
+    clock: Mapping[str, np.ndarray]
+
+    @classmethod
+    def to(cls, targets: Iterable[str], model: HistoryModel, regime: Regime) -> "Route":
+        names, features = list(targets), []
+        for name in names:
+            own = [f for step in regime.plans.get(name, ()) if step for f in step.features]
+            if any(_uses_model(name, step) for step in regime.plans.get(name, [None])):
+                if name not in model.pieces:
+                    raise InputError(
+                        f"This regime needs the value that {name!r} would take by itself. "
+                        f"Give it a formula in models: '{name} ~ ...'."
+                    )
+                own += model.variables[name].features
+            features += own
+            columns = dict.fromkeys(feature.column for feature in own)
+            names += [c for c in columns if c in model.variables and c not in names]
+        ordered = [name for name in model.variables if name in names]
+        return cls(model, regime, ordered, features, model.unmodelled(features)[1])
+
+    @property
+    def modelled(self) -> list[str]:
+        """The variables whose fitted models are used."""
+        plans = self.regime.plans
+        return [n for n in self.names if any(_uses_model(n, s) for s in plans.get(n, [None]))]
+
+
+def _uses_model(name: str, assignment: Assignment | None) -> bool:
+    return assignment is None or Feature(name) in assignment.features
+
+
+class Walk:
+    """Units moving along a route. A subclass says how a random step is taken.
+
+    `coef` is (batch, parameters), and values broadcast to (batch, units). With `gradient`,
+    `score` holds the slope (parameters, units) of the log probability of each unit's past.
+    """
+
+    def __init__(
+        self, route: Route, population: Population, coef: np.ndarray, gradient: bool = False
+    ) -> None:
+        self.route, self.model = route, route.model
+        self.units = population.subject.shape[-1]
+        self.coef = coef.T[..., None] if population.coef is None else population.coef
+        self.score = np.zeros((coef.shape[-1], self.units)) if gradient else None
+        self.memory = Memory(route.features, population.fixed, route.clock)
+        self.memory.replay(population.observed, self.model.start)
+
+    def take_step(self, step: Step) -> None:
+        raise NotImplementedError
+
+    def record(self, name: str, value: Any) -> None:
+        self.memory.record(name, value)
+
+    def wanted(self, name: str) -> bool:
+        return name in self.memory.depth
+
+    def visit(
+        self, outcome: str | None = None, watch: Callable[[Step], None] | None = None
+    ) -> None:
+        """Move on by one visit, showing `watch` the outcome's law before it is drawn."""
+        period = self.memory.period
+        with np.errstate(all="ignore"):
+            for name in self.route.names:
+                if period < self.model.first[name]:
+                    continue
+                assignment = self.route.regime.at(name, period - self.model.start)
+                if _uses_model(name, assignment):
+                    step = self._fitted_step(name, period)
+                    if watch and name == outcome:
+                        watch(step)
+                    if self.wanted(name):
+                        self.take_step(step)
+                if assignment is not None:
+                    self._assign(assignment)
+            self.memory.next_visit()
+
+    def _fitted_step(self, name: str, period: int) -> Step:
+        variable, piece, read = (
+            self.model.variables[name],
+            self.model.piece(name, period),
+            self.memory.read,
+        )
+        applies = otherwise = None
+        if variable.when is not None:
+            applies = variable.when(read) != 0  # true too while it looks back before the study
+            rule = variable.otherwise
+            otherwise = rule(read) if isinstance(rule, Rule) else rule
+        if not piece.size:
+            return Step(name, Discrete(piece.support, []), applies, otherwise)
+        every = piece.terms.columns(read)
+        columns = [every[j] for j in piece.used] + [self.memory.fixed[z] for z in piece.latent]
+        if applies is not None:
+            columns = [np.where(applies, c, 0.0) if np.isnan(c).any() else c for c in columns]
+        coef = self.coef[piece.span]
+        eta = [linear_predictor(columns, coef[k * piece.width :]) for k in range(piece.predictors)]
+        if not all(np.isfinite(value.sum()) for value in eta):
+            raise InputError(
+                f"The {piece.label} cannot be evaluated on some simulated histories at "
+                f"{self.model.panel.time} = {self.model.times[period]}. Either they reach a "
+                "category that it was not fitted on (such as a visit after the study), or a value "
+                "at which a term is undefined, or they grow without bound (use log1p() of a "
+                "lagged count)."
+            )
+        law: Law
+        if piece.family == "gaussian":
+            law = Normal(eta[0], np.exp(coef[-1]))
+        elif piece.family == "poisson":
+            law = Poisson(np.exp(eta[0]))
+        else:
+            law = Discrete.of(piece.support, eta)
+        return Step(name, law, applies, otherwise, tuple(columns), piece.offset)
+
+    def _assign(self, assignment: Assignment) -> None:
+        name, read = assignment.name, self.memory.read
+        applies = own = None
+        if assignment.when is not None:
+            applies, own = assignment.evaluate(assignment.when, read) != 0, read(Feature(name))
+        if assignment.value is None:
+            self.take_step(Step(name, assignment.law(read), applies, own))
+        else:
+            chosen = assignment.chosen(read)
+            self.record(name, chosen if applies is None else np.where(applies, chosen, own))
+
+
+class RandomWalk(Walk):
+    """Takes each step at random. `streams[name]` has one generator, or one a batch member."""
+
+    streams: Mapping[str, Streams]
+
+    def take_step(self, step: Step) -> None:
+        drawn = step.law.draw(self.streams[step.name], self.units)
+        if self.score is not None:
+            for parameter, slope in step.scores(drawn):
+                self.score[parameter : parameter + 1] += slope
+        self.record(step.name, step.value(drawn))
