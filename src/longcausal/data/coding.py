@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from string import ascii_lowercase
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from longcausal.core.errors import InputError, first_few, suggestion
 
 MAX_LEVELS = 200
 _NO_YES = (("no", "yes"), ("false", "true"), ("n", "y"), ("f", "t"))
+_TYPESET = str.maketrans("‘’“”–—−", "''\"\"---")
 BLANK = frozenset(("", ".", "na", "n/a", "nan", "null", "#n/a", "<na>", "#null!", "\\n"))
 BLANK |= {f".{letter}" for letter in ascii_lowercase}  # as Stata and SAS export them
 DATE = (
@@ -57,7 +59,7 @@ def fold(value: Any) -> str:
     """A spelling under which 1 and 1.0, or 'Yes' and 'yes ', are the same level."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    return str(value).strip().casefold()
+    return " ".join(normalize("NFKC", str(value)).translate(_TYPESET).casefold().split())
 
 
 def natural_key(text: Any) -> list[Any]:

@@ -69,6 +69,9 @@ SAVED = {
     "total and footnote": (CLEAN + "Total,1.25,,2\n\nSource: registry\n", "Line 5 ('Total')"),
     "NA": (CLEAN.replace(",,", ",NA,"), "Read as missing: 'NA'"),
     "Stata's .a": (CLEAN.replace(",,", ",.a,"), "'.a'"),
+    "full-width digits": (CLEAN.replace("1.5", "１．５"), ""),
+    "padded with NUL": (CLEAN.replace("Genève", "Genève\0\0"), ""),
+    "code fence": (f"```\n{CLEAN}```\n", "Line 6"),
     "typeset minus": (CLEAN.replace("-", "−"), ""),
 }
 
@@ -208,6 +211,7 @@ def test_column_names(read, content, options, names):
         (b"PK\x03\x04 cut short", {}, "Cannot read it as xlsx"),
         (gzip.compress(CLEAN.encode())[:30], {}, "Cannot read it"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "not valid utf-8: line 1"),
+        (CLEAN.encode() + b"4,1,Br\xfcgg,0", {}, "not valid utf-8: line 5"),
         (CLEAN, {"encoding": "rot13"}, "Unknown encoding"),
         (CLEAN, {"seperator": ";"}, "Did you mean 'separator'"),
         (CLEAN, {"text": ["ID"]}, "Did you mean 'id'"),

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from longcausal.data.coding import BLANK, fold
+from longcausal.data.coding import BLANK
 from longcausal.data.files.reading import shorten
 
-PADDING = " \t\r\n\xa0\u200b\u202f\u3000\ufeff\x1a"
+PADDING = " \0\t\r\n\xa0\u200b\u202f\u3000\ufeff\x1a"
 # Marks a spreadsheet's own numbers, whose point is a decimal point in every country.
 EXACT = "\x01"
 
@@ -39,7 +39,7 @@ class Cells:
         encoded = column.combine_chunks().dictionary_encode()
         spellings = pc.utf8_ltrim(encoded.dictionary, EXACT)
         exact = pc.starts_with(encoded.dictionary, EXACT).to_numpy(zero_copy_only=False)
-        markers = pa.array([*BLANK, *map(fold, extra)])
+        markers = pa.array([*BLANK, *(str(value).strip().lower() for value in extra)])
         blank = pc.is_in(pc.utf8_lower(spellings), markers).to_numpy(zero_copy_only=False)
         position = np.where(blank, -1, np.cumsum(~blank) - 1).astype(np.int32)
         codes = position[encoded.indices.to_numpy()]

@@ -69,16 +69,21 @@ def find_encoding(content: bytes, reading: Reading) -> str:
         ):
             pass
     except UnicodeError:
-        if encoding == "utf-8" and reading.encoding is None:
-            return _western(content, reading)
         text = content.decode(encoding, errors="replace")
+        if encoding == "utf-8" and reading.encoding is None and not _mostly_valid(text):
+            return _western(content, reading)
         raise reading.refusal(
             f"It is not valid {encoding}: {_place(text, text.find(chr(0xFFFD)))}. "
-            "Give another encoding, or save the file as UTF-8."
+            "Correct that, give another encoding, or save the file as UTF-8."
         ) from None
     if encoding.startswith(("utf-16", "utf-32")):
         reading.notes.append(f"The text is encoded as {encoding.upper()}.")
     return encoding
+
+
+def _mostly_valid(text: str) -> bool:
+    """Whether UTF-8 read more characters beyond ASCII than it failed on."""
+    return len(text) - len(text.encode("ascii", errors="ignore")) > 2 * text.count("\ufffd")
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -20,7 +20,7 @@ def delimited_rows(content: bytes, reading: Reading) -> Iterator[Row]:
     """Split the text into cells. Sets `reading.separator` if it was not given."""
     stream = io.TextIOWrapper(io.BytesIO(content), find_encoding(content, reading))
     sample = list(islice(stream, SAMPLE_LINES))
-    if any("\0" in line for line in sample):
+    if any(re.search("[\x01-\x08]", line) for line in sample):
         raise reading.refusal("It is not a text file. Give its format, or save it as CSV or xlsx.")
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0])):
         sample[0], reading.separator = "\n", reading.separator or declared[1]

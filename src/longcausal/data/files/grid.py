@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from longcausal.core.errors import first_few
 from longcausal.data.files.cells import EXACT, PADDING
-from longcausal.data.files.header import column_names, find_header
+from longcausal.data.files.header import NUMBER, column_names, find_header
 from longcausal.data.files.reading import Reading, listed, shorten
 
 Row = tuple[int, list[str]]  # a line number, from 1, and its cells
@@ -147,7 +147,7 @@ def _data_rows(
     for at in np.flatnonzero(kept)[: -MAX_FOOTNOTES - 1 : -1]:
         cells = [(column, cell) for column in columns if (cell := column[at].as_py())]
         column, first = cells[0]
-        footnote = len(cells) == 1 and sum(map(bool, header)) > 1 and re.search(r"[^\W\d]", first)
+        footnote = len(cells) == 1 and sum(map(bool, header)) > 1 and not NUMBER.fullmatch(first)
         total = _TOTAL.fullmatch(first) and pc.sum(pc.equal(column, first)).as_py() == 1
         if not (footnote or total):
             break

@@ -18,7 +18,6 @@ from longcausal.data.files.reading import Reading
 _SPACES = " '’\xa0\u202f\u2009"
 _UNITS = "%$€£¥"
 _TWO_READINGS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
-_PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 # Longer whole numbers may lose digits as floats.
 FLOAT_DIGITS, INTEGER_DIGITS = 15, 18
 
@@ -41,7 +40,7 @@ class NumberColumn:
 
     @classmethod
     def of(cls, cells: Cells) -> "NumberColumn | None":
-        texts, unit = _without_unit(pc.replace_substring(cells.spellings, "−", "-"))
+        texts, unit = _without_unit(_as_typed(cells.spellings))
         point = matches(texts, _pattern(".", ","))
         comma = matches(texts, _pattern(",", ".")) & ~cells.exact
         if not is_number_column(point | comma, cells.codes):
@@ -72,7 +71,8 @@ class NumberColumn:
         if not numeric.all():
             reading.notes.append(
                 f"{name} holds numbers but also text, such as {cells.example(~numeric)}, so a "
-                "model will refuse it. Correct the cells, or list that text under missing."
+                "model will refuse it. Correct the cells, list that text under missing, or skip "
+                "the line."
             )
             return cells.spread(pc.if_else(numeric, texts, cells.spellings))
         whole = matches(texts, r"-?\d+")
@@ -104,7 +104,7 @@ class NumberColumn:
     def _plain(self, comma: np.ndarray, numeric: np.ndarray, reading: Reading) -> pa.Array:
         """The spellings with a decimal point and no thousands separator."""
         texts = pc.utf8_ltrim(self.texts, "+")
-        if not comma.any() and matches(texts, _PLAIN).all():
+        if not pc.any(pc.match_substring_regex(texts, f"[,{_SPACES}]")).as_py() and not comma.any():
             return texts
         bare = pc.replace_substring_regex(texts, f"[,{_SPACES}]", "")
         if comma.any():
@@ -122,13 +122,21 @@ class NumberColumn:
         """Ids such as 1.1 and 1.10 would become one."""
         values = numbers.to_numpy()
         order = np.argsort(values)
-        ties = np.flatnonzero(np.diff(np.nan_to_num(values[order])) == 0)
+        ties = np.flatnonzero((values[order][1:] == values[order][:-1]) & (values[order][1:] != 0))
         if len(ties) and not self.cells.exact.any():
             pair = self.cells.spellings.take(np.sort(order[ties[0] : ties[0] + 2])).to_pylist()
             reading.notes.append(
                 f"{self.cells.name!r}: {pair[0]!r} and {pair[1]!r} were read as the same number. "
                 "If they are different ids, list the column under text."
             )
+
+
+def _as_typed(texts: pa.Array) -> pa.Array:
+    """Undo typeset minus signs and full-width digits. A superscript must not become a digit."""
+    if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        return texts
+    texts = pc.if_else(matches(texts, "[０-９．－]+"), pc.utf8_normalize(texts, "NFKC"), texts)
+    return pc.replace_substring_regex(texts, "^[−–]", "-")
 
 
 def _without_unit(texts: pa.Array) -> tuple[pa.Array, str]:
