@@ -67,6 +67,9 @@ class Family:
     name: str
     link: Link
 
+    def __reduce__(self) -> tuple[Callable[..., "Family"], tuple[str, str]]:
+        return get_family, (self.name, self.link.name)  # a link's lambdas cannot be pickled
+
     @property
     def canonical(self) -> bool:
         """Whether d mu / d eta equals the variance."""

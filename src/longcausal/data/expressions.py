@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from formulaic.transforms import stateful_transform
+from formulaic.transforms import basis_spline, stateful_transform
 
 from longcausal.core.errors import InputError, suggestion
 from longcausal.data.history import HISTORY_FUNCTIONS
@@ -28,7 +28,13 @@ def _scale(values: Any, _state: Any = None) -> Any:
     return centred / _state.setdefault("sd", np.nanstd(values, ddof=1))
 
 
-CONTEXT = {**ELEMENTWISE, "center": _center, "scale": _scale}
+# formulaic's own refuses a value beyond those it learnt from, even in a row that is left out.
+@stateful_transform
+def _spline(values: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
+    return basis_spline(values, *args, _state=_state, **{"extrapolation": "extend", **options})
+
+
+CONTEXT = {**ELEMENTWISE, "bs": _spline, "center": _center, "scale": _scale}
 # These remember what they learn from the data.
 TRANSFORMS = ("C", "I", "Treatment", "bs", "center", "cr", "poly", "scale")
 FUNCTIONS = (*HISTORY_FUNCTIONS, *TRANSFORMS, *ELEMENTWISE)
