@@ -101,6 +101,7 @@ def gee_on_panel(
     variance.check_vcov(rows, applied, options)
     problem, basis = rows.problem, rows.basis
     solution = problem.solve()
+    _refuse_exact_fit(rows, solution)
     _refuse_failure(rows, solution)
 
     equations = problem.equations(solution)
@@ -151,18 +152,23 @@ def gee_on_panel(
     )
 
 
+def _refuse_exact_fit(rows: GeeRows, solution: GeeSolution) -> None:
+    if solution.status[0] == Status.SEPARATION:
+        return
+    counted, formula = rows.source >= 0, rows.design.formula
+    outcome = rows.problem.outcome[0, counted]
+    with np.errstate(all="ignore"):
+        residual = outcome - rows.problem.family.mean(rows.predictor(solution.last)[counted])
+    if np.abs(residual).max() <= EXACT_FIT * np.abs(outcome).max():
+        raise InputError(
+            f"The model {formula.text!r} fits {formula.response_name} exactly, which leaves no "
+            "residuals to measure errors by. Check that no term is a copy of the outcome."
+        )
+
+
 def _refuse_failure(rows: GeeRows, solution: GeeSolution) -> None:
     status, correlation = Status(solution.status[0]), rows.problem.correlation
     model = f"The model {rows.design.formula.text!r}"
-    if correlation.value is None and not correlation.independent and status != Status.SEPARATION:
-        counted = rows.source >= 0
-        outcome = rows.problem.outcome[0, counted]
-        residual = outcome - rows.problem.family.mean(rows.predictor(solution.last)[counted])
-        if np.abs(residual).max() <= EXACT_FIT * np.abs(outcome).max():
-            raise InputError(
-                f"{model} fits {rows.design.formula.response_name} exactly, which leaves no "
-                "residuals to correlate. Check that no term is a copy of the outcome."
-            )
     if status == Status.NOT_POSITIVE_DEFINITE:
         value = solution.correlation[0]
         shown = "" if value.ndim else f" of {value:.4g}"

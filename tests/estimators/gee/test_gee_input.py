@@ -1,5 +1,7 @@
 """What `gee` makes of awkward data, and what it refuses."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,6 +104,17 @@ def test_one_mask_leaves_out_and_counts_incomplete_rows(data):
     assert (fit.dropped, fit.nobs) == (reasons, len(data) - 9)
     assert "Left out: 4 rows, x missing" in fit.summary()
     assert fit.fittedvalues.isna().sum() == 9
+
+
+def test_a_spline_ignores_the_range_of_rows_left_out(data):
+    holed = data.assign(y=data["y"].mask(data["x"] > 0.9))
+    fits = [lc.gee("y ~ bs(x, df=4)", d, corr="ar1", **PANEL) for d in (holed, holed.dropna())]
+    assert_same(*fits)
+
+
+def test_a_fit_can_be_pickled(cohort):
+    fit = weighted(cohort, "y ~ C(group) * time")
+    assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()
 
 
 def test_labels_and_awkward_names():
@@ -249,6 +262,9 @@ REFUSALS = [
     ({"corr": "exchangeable", "id": None, "time": None}, None, "needs id"),
     ({"corr": "exchangeable", "time": None, "weights": "years"}, None, "needs a schedule"),
     ({"weights": "x"}, None, "negative"),
+    ({"family": "poisson"}, lambda d: d.assign(y=0), "'y' is 0 in every usable row"),
+    ({"corr": np.eye(4)}, None, "set corr='fixed'"),
+    ({"offset": [1.0]}, None, "offset is a column name"),
     ({"scale": 0}, None, "positive number"),
     ({"formula": "y ~ C(id == 2)", "vcov": "mancl_derouen"}, None, "Subject 2 alone"),
 ]

@@ -30,6 +30,10 @@ class GeeOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        if np.ndim(self.corr):
+            raise InputError("corr is a name. For a matrix, set corr='fixed' and corr_value.")
+        if not isinstance(self.offset, str | None):
+            raise InputError("offset is a column name or an expression, such as 'log(years)'.")
         check_choice("corr", self.corr, STRUCTURES)
         check_choice("weighting", self.weighting, WEIGHTINGS)
         check_choice("vcov", self.vcov, VCOVS)

@@ -77,6 +77,8 @@ def gee_rows(
         needs["offset missing"] = ~np.isnan(shift)
     design, used, dropped = _design(model, panel, needs)
     options.family.check_outcome(name, outcome[used])
+    if shift is None and not np.ptp(outcome[used]):
+        raise InputError(f"{name!r} is {outcome[used][0]:g} in every usable row. Check the column.")
     design.check_rank(slice(None) if used.all() else used, "model")
 
     scheduled, notes = review_weights(applied, used, correlation, options.weighting)
@@ -138,7 +140,7 @@ def _whole_schedule(
             f"{what} needs the model's covariates at missed visits too, but "
             f"{first_few(terms) or 'the offset'} is unknown at {lacking.sum():,} of them, and is "
             "neither fixed within subject nor a function of time. Use corr='independence', or "
-            "add those rows with an empty outcome."
+            "add those rows with an empty outcome and their covariates."
         )
     return full, matrix, shift, wanted & known
 
