@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from longcausal.core.linalg import aliased_columns, by_column, conditioner, pred
 from longcausal.core.status import Status
 from longcausal.data.design import Design
 from longcausal.data.panel import Panel
+from longcausal.weights.layouts import pooled_pieces
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
 
@@ -57,19 +57,8 @@ class GridDesign:
 
     def pooled(self, response: np.ndarray, at_risk: np.ndarray, levels: int) -> list[Piece]:
         """One model for all visits from which every column exists, and one for each before."""
-        visits, units = at_risk.shape
-        starts = [*range(min(self.design.first_period.max(), visits - 1) + 1), visits]
-        return [
-            Piece(
-                start,
-                slice(start * units, stop * units),
-                self.matrix[start:stop].reshape(1, -1, self.matrix.shape[-1]),
-                response[start:stop].reshape(1, -1),
-                at_risk[start:stop].reshape(1, -1),
-                levels,
-            )
-            for start, stop in pairwise(starts)
-        ]
+        depth = self.design.first_period.max()
+        return pooled_pieces(self.matrix[None], response[None], levels, depth, at_risk[None])
 
 
 def prepare(

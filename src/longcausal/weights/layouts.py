@@ -1,6 +1,7 @@
 """Which propensity models a set of weights is made of."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +27,27 @@ def _piece(
     units = response.shape[-1]
     cells = slice(period * units, (period + 1) * units)
     return Piece(period, cells, design, response, at_risk, levels, label)
+
+
+def pooled_pieces(
+    design: np.ndarray, response: np.ndarray, levels: int, depth: int, at_risk: np.ndarray
+) -> list[Piece]:
+    """One model for all visits from `depth` on, and one for each before.
+
+    `design` is (batch, visits, units, terms), and the others (batch, visits, units).
+    """
+    _, visits, units, terms = design.shape
+    return [
+        Piece(
+            start,
+            slice(start * units, stop * units),
+            design[:, start:stop].reshape(len(design), -1, terms),
+            response[:, start:stop].reshape(len(response), -1),
+            at_risk[:, start:stop].reshape(len(at_risk), -1),
+            levels,
+        )
+        for start, stop in pairwise([*range(min(depth, visits - 1) + 1), visits])
+    ]
 
 
 def regime_pieces(
