@@ -20,6 +20,13 @@ _HOME_OF = {
     "gee": "estimators.gee",
     "msm": "estimators.msm",
     "to_long": "data.wide",
+    "covariate_types": "diagnostics.covariate_types",
+    "feedback_tests": "diagnostics.feedback_tests",
+    "qif": "estimators.qif.qif",
+    "sensitivity": "estimators.snmm.sensitivity",
+    "snmm": "estimators.snmm.snmm",
+    "gformula": "estimators.gformula",
+    "positivity_bias": "diagnostics.positivity.positivity_bias",
     "treatment_weights": "weights.treatment",
 }
 

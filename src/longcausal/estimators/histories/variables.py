@@ -163,6 +163,15 @@ class Piece:
         fit = fit_law(self.family, len(self.support), self.design, self.response, weights, start)
         return (fit.coef[:, None, :] @ self.to_terms.T)[:, 0], fit.status
 
+    def on_grid(self, panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Design, response and a weight of 1 as (subjects, visits, ...), all 0 outside `rows`."""
+        cells = panel.subject[self.rows], panel.period[self.rows] - self.period
+        shape = panel.n_subjects, panel.n_periods - self.period
+        design = np.zeros((*shape, self.design.shape[-1]))
+        response, weights = np.zeros(shape), np.zeros(shape)
+        design[cells], response[cells], weights[cells] = self.design[0], self.response[0], 1.0
+        return design, response, weights
+
     def fit_or_refuse(self) -> np.ndarray:
         if not self.size:
             return np.empty(0)

@@ -158,8 +158,8 @@ class Walk:
         eta = [linear_predictor(columns, coef[k * piece.width :]) for k in range(piece.predictors)]
         if not all(np.isfinite(value.sum()) for value in eta):
             raise InputError(
-                f"The {piece.label} cannot be evaluated on some simulated histories at "
-                f"{self.model.panel.time} = {self.model.times[period]}. Either they reach a "
+                f"The {piece.label} cannot be evaluated on some simulated histories, "
+                f"{period - self.model.start} visits after the start. Either they reach a "
                 "category that it was not fitted on (such as a visit after the study), or a value "
                 "at which a term is undefined, or they grow without bound (use log1p() of a "
                 "lagged count)."

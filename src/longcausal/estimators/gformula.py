@@ -1,0 +1,255 @@
+"""The parametric g-formula for a repeated outcome."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.bootstrap import Bootstrap, bootstrap
+from longcausal.core.errors import (
+    InputError,
+    LongcausalWarning,
+    check_choice,
+    check_count,
+    first_few,
+)
+from longcausal.core.options import public
+from longcausal.core.status import Status
+from longcausal.data.panel import Panel
+from longcausal.estimators.gformula_fit import Contrasts, Course, GFormulaFit
+from longcausal.estimators.histories.engines import ENGINES, Standardised, Standardiser
+from longcausal.estimators.histories.fitting import HETEROGENEITY, Fitted, fit_models
+from longcausal.estimators.histories.laws import DISCRETE
+from longcausal.estimators.histories.model import HistoryModel, build_model
+from longcausal.estimators.histories.monte_carlo import paths_per_row
+from longcausal.estimators.histories.tables import natural_course_table
+from longcausal.estimators.histories.walk import Route
+
+MAX_PATHS = 10_000_000
+MAX_REGIMES = 50
+# Simulation noise above this share of a standard error is worth a warning.
+NOISY = 0.5
+
+
+@public
+def gformula(
+    models: Sequence[str | Mapping[str, Any]],
+    data: pd.DataFrame,
+    *,
+    outcome: str,
+    treatment: str | Sequence[str],
+    id: str,
+    time: str,
+    regimes: Mapping[str, Any] | None = None,
+    versus: str | None = None,
+    profile: Mapping[str, Any] | None = None,
+    start: Any = None,
+    until: Any = None,
+    heterogeneity: str = "none",
+    engine: str = "auto",
+    paths: int = 50_000,
+    vcov: str = "robust",
+    draws: int = 1000,
+    seed: int = 0,
+    reference: Mapping[str, Any] | None = None,
+) -> GFormulaFit:
+    """Estimate the mean outcome over time under treatment regimes.
+
+    E(Y_m) = sum over histories of E(Y_m | past) prod_k f(L_k | past) g(A_k | past), averaged over
+    the subjects, where f are the fitted models and g is the regime.
+
+    >>> gformula(["x ~ lag(x) + lag(a)", "a ~ x + lag(a)", "y ~ a + x"], data, outcome="y",
+    ...          treatment="a", id="id", time="time", regimes={"never": 0, "if high": "x > 1"})
+
+    Args:
+        models: one entry for each time-varying variable, in their order within a visit: a formula,
+            or a mapping of "formula" and any of "family" (binomial, multinomial, gaussian,
+            poisson), "when" (where the model holds) and "otherwise" (the value elsewhere, 0 by
+            default). A treatment that every regime sets may be just its name.
+        regimes: by name, each a level or dose, a rule such as "x > 1", "natural",
+            {"probability": p}, {"set": value, "when": rule}, a list of these with one for each
+            visit, or a mapping from several treatments to them. By default: each level
+            throughout, and the natural course if the treatment has a model.
+        versus: the regime that the others are compared with; by default the first.
+        profile: values of baseline covariates to give every subject.
+        start: the time at which regimes begin. What comes earlier is kept as observed.
+        until: the last time, which may lie after the study.
+        heterogeneity: "none", "random_intercept" (one for each model, correlated), or
+            "by_subject" (each subject's own models, averaged over those who have them).
+        engine: "exact", "monte_carlo" with about `paths` histories, "auto" (exact where it can
+            be), or "stationary" for the long-run limit.
+        vcov: "robust" is the delta method on the models' sandwich; "bootstrap" resamples subjects
+            `draws` times from `seed`.
+    """
+    check_choice("heterogeneity", heterogeneity, HETEROGENEITY)
+    check_choice("engine", engine, ENGINES)
+    check_choice("vcov", vcov, ("robust", "bootstrap"))
+    check_count("paths", paths, 100, MAX_PATHS)
+    check_count("seed", seed, 0, 2**63 - 1)
+    if (heterogeneity, vcov) == ("random_intercept", "bootstrap"):
+        raise InputError("Random intercepts have no bootstrap. Use vcov='robust'.")
+    if profile is not None and not isinstance(profile, Mapping):
+        raise InputError(f"profile must map covariates to values, as in {{'sex': 1}}: {profile!r}.")
+    if profile and heterogeneity == "by_subject":
+        raise InputError("Subject-by-subject fits have no profile. Pass those subjects' rows.")
+
+    panel = Panel(data, id, time, reference)
+    pooled_only = heterogeneity != "none"
+    model = build_model(models, panel, treatment, start=start, until=until, pooled_only=pooled_only)
+    _check_outcome(model, outcome)
+    routes = _routes(model, outcome, regimes)
+    versus = next(iter(routes)) if versus is None else str(versus)
+    check_choice("regime", versus, routes)
+
+    fitted = fit_models(model, list(routes.values()), heterogeneity)
+    routes = {name: replace(route, model=fitted.model) for name, route in routes.items()}
+    population = fitted.population(profile)
+    standardiser = Standardiser(routes, outcome, population, engine, paths, seed)
+    delta = vcov == "robust" and fitted.influence is not None
+    result = standardiser.run(fitted.model.coef[None], gradient=delta)
+    contrasts = Contrasts(list(routes), versus, ratios=bool((result.average() > 0).all()))
+    resampled = None
+    if vcov == "bootstrap":
+        resampled = _bootstrap(standardiser, fitted, result, contrasts, draws)
+
+    times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
+    course = Course.of(result, fitted.influence, contrasts, resampled)
+    over_time = course.table(times)
+    _warn_if_noisy(over_time)
+    when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
+    notes = [*panel.notes, *_notes(standardiser, contrasts, profile), *fitted.notes]
+    return GFormulaFit(
+        title=f"G-formula: mean of {outcome} {when}",
+        terms=contrasts.labels["term"].tolist(),
+        coef=course.estimates[-1],
+        cov=course.cov[-1],
+        nobs=len(np.unique(np.concatenate([piece.rows for piece in model.all_pieces]))),
+        n_subjects=int(result.included.sum()),
+        bootstrap=resampled and replace(resampled, estimates=course.draws[:, -1]),
+        dropped=model.dropped,
+        notes=notes + ["Delta-method standard errors that allow for every model."] * delta,
+        engines={name: standardiser.engine_of(name) for name in routes},
+        over_time=over_time,
+        details=_details(fitted, result, list(routes), seed),
+    )
+
+
+def _details(
+    fitted: Fitted, result: Standardised, regimes: Sequence[str], seed: int
+) -> dict[str, pd.DataFrame]:
+    tables = dict(fitted.tables)
+    if fitted.has_natural_course:
+        tables["natural_course"] = natural_course_table(fitted.model, fitted.population(None), seed)
+    if "subjects" in tables:
+        own = np.where(result.included, result.by_subject[0, -1], np.nan)
+        means = {f"mean_{name}": values for name, values in zip(regimes, own, strict=True)}
+        tables["subjects"] = tables["subjects"].assign(**means)
+    return tables
+
+
+def _check_outcome(model: HistoryModel, outcome: str) -> None:
+    model.panel.column(outcome)
+    if outcome not in model.pieces or outcome in model.treatments:
+        raise InputError(f"The outcome {outcome!r} needs a formula in models, and is no treatment.")
+    if model.variables[outcome].family == "multinomial":
+        raise InputError(
+            f"The outcome {outcome!r} is a category, which has no mean. Model it as binary "
+            "variables, using 'when' for the later ones, and name one of them."
+        )
+    if model.first[outcome] >= len(model.times):
+        raise InputError(f"No {outcome!r} is measured after the start. Give an earlier start.")
+
+
+def _routes(model: HistoryModel, outcome: str, regimes: Any) -> dict[str, Route]:
+    regimes = _default_regimes(model) if regimes is None else regimes
+    if not isinstance(regimes, Mapping) or not 0 < len(regimes) <= MAX_REGIMES:
+        raise InputError(
+            f"regimes must map up to {MAX_REGIMES} names to regimes, as in "
+            "{'never': 0, 'always': 1, 'if ill': 'ill == 1'}."
+        )
+    return {str(n): Route.to([outcome], model, model.regime(r)) for n, r in regimes.items()}
+
+
+def _default_regimes(model: HistoryModel) -> dict[str, Any]:
+    name = model.treatments[0]
+    if len(model.treatments) > 1 or model.variables[name].family not in DISCRETE:
+        raise InputError(
+            f"Give regimes for {first_few(model.treatments)}, as in {{'low': 0, 'high': 1}}."
+        )
+    levels = model.panel.levels(name).levels
+    regimes = {f"always {level}": level for level in levels}
+    if levels == (0, 1) or model.panel.coded(name).labels:
+        regimes = {"never": 0, "always": 1}
+    return regimes | ({"natural": "natural"} if name in model.pieces else {})
+
+
+def _bootstrap(
+    standardiser: Standardiser,
+    fitted: Fitted,
+    result: Standardised,
+    contrasts: Contrasts,
+    draws: int,
+) -> Bootstrap:
+    model = fitted.model
+
+    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        again, status = result, np.zeros(len(frequency), dtype=np.int8)
+        if fitted.influence is not None:
+            coef, status = model.refit(frequency)
+            again = standardiser.run(np.where(status[:, None] == Status.OK, coef, model.coef))
+        return contrasts.of(again.average(frequency)).reshape(len(frequency), -1), status
+
+    rows = max(model.panel.rows, result.size // 4)
+    return bootstrap(refit, model.panel.n_subjects, rows=rows, draws=draws, seed=standardiser.seed)
+
+
+def _notes(
+    standardiser: Standardiser, contrasts: Contrasts, profile: Mapping[str, Any] | None
+) -> list[str]:
+    model, population = next(iter(standardiser.routes.values())).model, standardiser.population
+    paths = paths_per_row(standardiser.paths, population) * len(population.subject)
+    words = {
+        "exact": "Exact recursion, with no simulation error",
+        "stationary": "Stationary Markov chain, with no simulation error",
+        "monte_carlo": f"Monte Carlo with {paths:,} paths",
+    }
+    by_method: dict[str, list[str]] = {}
+    for name in standardiser.routes:
+        because = f", because {why}" if (why := standardiser.inexact.get(name)) else ""
+        by_method.setdefault(words[standardiser.engine_of(name)] + because, []).append(name)
+    notes = [f"{method}: {', '.join(names)}." for method, names in by_method.items()]
+    notes.append(f"Regimes begin{model.panel.describe_visit(model.start)}.")
+    early = [name for name, pieces in model.pieces.items() if len(pieces) > 1]
+    if early:
+        notes.append(
+            f"Visits too early for the lags of {first_few(early)} have their own models, "
+            "without those terms."
+        )
+    if profile:
+        notes.append(f"Everyone is given {', '.join(f'{k} = {v}' for k, v in profile.items())}.")
+    if population.coef is None and (
+        lacking := model.panel.n_subjects - len(np.unique(population.subject))
+    ):
+        notes.append(
+            f"{lacking:,} more subjects lack a baseline covariate or a starting value: their "
+            "complete rows inform the models, but no history starts from them."
+        )
+    if len(model.times) > model.panel.n_periods:
+        notes.append(f"After {model.panel.times[-1]} the models are extrapolated.")
+    if not contrasts.ratios and len(contrasts.regimes) > 1:
+        notes.append("There are no ratios, because a mean is not positive.")
+    return notes
+
+
+def _warn_if_noisy(over_time: pd.DataFrame) -> None:
+    last = over_time[over_time["time"] == over_time["time"].iloc[-1]]
+    if (noisy := last["mc_error"] > NOISY * last["std_error"]).any():
+        warnings.warn(
+            f"Simulation error is over {NOISY:.0%} of the standard error of "
+            f"{first_few(last['term'][noisy])}. Raise paths.",
+            LongcausalWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,97 @@
+"""Mean outcomes under several regimes, each by the best engine that can give them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from longcausal.estimators.histories.cohort import Population
+from longcausal.estimators.histories.exact import NotExact, exact_means
+from longcausal.estimators.histories.means import Means, sum_within
+from longcausal.estimators.histories.monte_carlo import monte_carlo_means
+from longcausal.estimators.histories.stationary import stationary_means
+from longcausal.estimators.histories.walk import Route
+
+ENGINES = ("auto", "exact", "stationary", "monte_carlo")
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """Each subject's mean outcome as (batch, times, regimes, subjects), zero for those who are
+    not `included`, with the slope (times, regimes, parameters) and the Monte Carlo covariance
+    (times, regimes, regimes) of their average."""
+
+    by_subject: np.ndarray
+    included: np.ndarray
+    gradient: np.ndarray | None
+    mc_cov: np.ndarray
+    size: int
+
+    def average(self, frequency: np.ndarray | None = None) -> np.ndarray:
+        """(batch, times, regimes), counting each subject `frequency` (batch, subjects) times."""
+        count = self.included[None] * (1.0 if frequency is None else frequency)
+        return (self.by_subject * count[:, None, None]).sum(axis=-1) / count.sum(-1)[:, None, None]
+
+    def influence(self, of_parameters: np.ndarray | None) -> np.ndarray:
+        """Each subject's share (times, regimes, subjects) of the average's error: through being
+        in the sample, and through the fitted parameters."""
+        apart = self.by_subject[0] - self.average()[0, ..., None]
+        shares = apart * self.included / self.included.sum()
+        if of_parameters is None or self.gradient is None:
+            return shares
+        return shares + self.gradient @ of_parameters.T
+
+
+@dataclass
+class Standardiser:
+    """Runs the regimes' `routes`. `inexact` gathers why "auto" had to simulate some of them."""
+
+    routes: Mapping[str, Route]
+    outcome: str
+    population: Population
+    engine: str = "auto"
+    paths: int = 50_000
+    seed: int = 0
+    inexact: dict[str, str] = field(default_factory=dict)
+
+    def engine_of(self, regime: str) -> str:
+        if self.engine != "auto":
+            return self.engine
+        return "monte_carlo" if regime in self.inexact else "exact"
+
+    def run(self, coef: np.ndarray, gradient: bool = False) -> Standardised:
+        """For parameters (batch, parameters); `gradient` needs a batch of one."""
+        inputs = self.outcome, self.population, coef, gradient
+        found: dict[str, Means] = {}
+        for name, route in self.routes.items():
+            if self.engine == "stationary":
+                found[name] = stationary_means(route, *inputs)
+            elif self.engine_of(name) == "exact":
+                try:
+                    found[name] = exact_means(route, *inputs)
+                except NotExact as refusal:
+                    if self.engine == "exact":
+                        raise
+                    self.inexact[name] = refusal.reason
+        simulated = [name for name in self.routes if name not in found]
+        if simulated:
+            routes = [self.routes[name] for name in simulated]
+            means, cov = monte_carlo_means(routes, *inputs, paths=self.paths, seed=self.seed)
+            found.update(zip(simulated, means, strict=True))
+        ordered = [found[name] for name in self.routes]
+        by_row = np.stack([means.by_row for means in ordered], axis=2)
+        mc_cov = np.zeros((by_row.shape[1], len(ordered), len(ordered)))
+        if simulated:
+            index = np.flatnonzero([name in simulated for name in self.routes])
+            mc_cov[:, index[:, None], index] = cov
+
+        subject, subjects = self.population.subject, route.model.panel.n_subjects
+        weighted = (by_row * self.population.weight).reshape(-1, len(subject))
+        slopes = [means.gradient for means in ordered if means.gradient is not None]
+        return Standardised(
+            sum_within(subject, weighted, subjects).reshape(*by_row.shape[:3], subjects),
+            np.bincount(subject, minlength=subjects) > 0,
+            np.stack(slopes, axis=1) if gradient else None,
+            mc_cov,
+            max(by_row[0].size, *(means.size for means in ordered)),
+        )

@@ -1,0 +1,39 @@
+"""What every engine returns, and the sums that they share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longcausal.estimators.histories.walk import Step
+
+
+@dataclass(frozen=True)
+class Means:
+    """The mean outcome under one regime from each row of a population, as (batch, times, rows).
+
+    `gradient` (times, parameters) is the slope of their weighted average, if it was asked for.
+    `size` is how many numbers the engine held for one member of the batch.
+    """
+
+    by_row: np.ndarray
+    gradient: np.ndarray | None
+    size: int
+
+
+def sum_within(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
+    """Sum (batch, units) values within groups numbered from 0."""
+    cells = group + groups * np.arange(len(values))[:, None]
+    return np.bincount(cells.ravel(), values.ravel(), len(values) * groups).reshape(-1, groups)
+
+
+def mean_gradient(
+    step: Step, score: np.ndarray, weight: np.ndarray, deviation: np.ndarray
+) -> np.ndarray:
+    """The slope of sum weight * E(outcome | past): through the past's law, then directly.
+
+    `deviation` is that conditional mean less any constant, since scores average zero.
+    """
+    gradient = score @ (weight * deviation).ravel()
+    for parameter, slope in step.mean_slopes():
+        gradient[parameter] += np.sum(weight * slope)
+    return gradient

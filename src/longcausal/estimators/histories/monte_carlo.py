@@ -1,0 +1,85 @@
+"""The g-formula by simulation.
+
+Every row of the population starts the same number of paths, and all regimes share their random
+numbers. A path contributes the outcome's conditional mean instead of a draw of it, which removes
+the last step's noise. Slopes come from the paths' scores, so no second run is needed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from longcausal.core.linalg import blocks
+from longcausal.core.streams import stream
+from longcausal.estimators.histories.cohort import Population
+from longcausal.estimators.histories.means import Means, mean_gradient
+from longcausal.estimators.histories.walk import RandomWalk, Route, Step
+
+PATHS_PER_BLOCK = 8_192
+
+
+def paths_per_row(paths: int, population: Population) -> int:
+    """Two at least, so that the Monte Carlo error can be told from differences between rows."""
+    return max(2, -(-paths // len(population.subject)))
+
+
+def monte_carlo_means(
+    routes: Sequence[Route],
+    outcome: str,
+    population: Population,
+    coef: np.ndarray,
+    gradient: bool = False,
+    *,
+    paths: int,
+    seed: int,
+) -> tuple[list[Means], np.ndarray]:
+    """`Means` for each route, and the first member's Monte Carlo covariance (times, routes,
+    routes) of their weighted averages."""
+    model, rows = routes[0].model, len(population.subject)
+    repeats, share = paths_per_row(paths, population), population.weight / population.weight.sum()
+    times = len(model.times) - model.first[outcome]
+    by_row = np.zeros((len(routes), len(coef), times, rows))
+    slopes = np.zeros((len(routes), times, coef.shape[-1]))
+    cov = np.zeros((times, len(routes), len(routes)))
+
+    rounds = -(-repeats // PATHS_PER_BLOCK)
+    each = -(-repeats // rounds)
+    for turn in range(rounds):
+        for block in blocks(rows, each, PATHS_PER_BLOCK):
+            starts = population.take(np.repeat(np.arange(rows)[block], each))
+            weight = np.repeat(share[block], each) / (each * rounds)
+            deviations = []
+            for r, route in enumerate(routes):
+                walk = RandomWalk(route, starts, coef, gradient)
+                walk.streams = {
+                    name: [stream(seed, "paths", turn, block.start, index)]
+                    for index, name in enumerate(model.variables)
+                }
+                means, deviation, slope = _simulate(walk, outcome, weight, each, len(coef))
+                by_row[r, :, :, block] += means / rounds
+                slopes[r] += slope
+                deviations.append(deviation * weight)
+            stacked = np.stack(deviations, axis=1)
+            cov += stacked @ stacked.swapaxes(1, 2) * each / (each - 1)
+    size = min(rows * each, PATHS_PER_BLOCK)
+    pairs = zip(by_row, slopes, strict=True)
+    return [Means(means, slope if gradient else None, size) for means, slope in pairs], cov
+
+
+def _simulate(
+    walk: RandomWalk, outcome: str, weight: np.ndarray, each: int, batch: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+    """Row means (batch, times, rows), the paths' deviations from them, and the gradient."""
+    means, deviations, slopes = [], [], []
+
+    def watch(step: Step) -> None:
+        values = np.broadcast_to(step.mean, (batch, walk.units)).reshape(batch, -1, each)
+        means.append(values.mean(axis=-1))
+        deviations.append((values[0] - means[-1][0, :, None]).ravel())
+        if walk.score is not None:
+            unbiased = deviations[-1] * (each / (each - 1))  # its own row's mean includes it
+            slopes.append(mean_gradient(step, walk.score, weight, unbiased))
+
+    for _ in range(walk.model.start, len(walk.model.times)):
+        walk.visit(outcome, watch)
+    return np.stack(means, axis=1), np.array(deviations), np.array(slopes) if slopes else 0.0

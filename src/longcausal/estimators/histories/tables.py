@@ -1,0 +1,72 @@
+"""Tables with which to check the fitted models."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.streams import stream
+from longcausal.estimators.histories.cohort import Population
+from longcausal.estimators.histories.drawn import Simulator
+from longcausal.estimators.histories.model import HistoryModel
+from longcausal.estimators.histories.terms import column_numbers
+
+CHECK_PATHS = 20_000
+CHECK_CELLS = 20_000_000
+
+
+def _level_name(model: HistoryModel, name: str, value: float) -> str:
+    values = model.panel.coded(name).values
+    return (
+        str(values.categories[int(value)]) if isinstance(values, pd.Categorical) else f"{value:g}"
+    )
+
+
+def coefficient_table(model: HistoryModel, influence: np.ndarray) -> pd.DataFrame:
+    """Every parameter with its sandwich standard error."""
+    rows = []
+    for name, pieces in model.pieces.items():
+        for piece in pieces:
+            terms = [piece.terms.design.names[j] for j in piece.used] + list(piece.latent)
+            if piece.predictors != 1:
+                levels = [_level_name(model, name, value) for value in piece.support[1:]]
+                terms = [f"{level}: {term}" for level in levels for term in terms]
+            terms += ["log sd"] * (piece.family == "gaussian")
+            since = model.panel.times[piece.period]
+            rows += [(name, piece.family, since, len(piece.rows), term) for term in terms]
+    table = pd.DataFrame(rows, columns=["variable", "family", "from_time", "rows", "term"])
+    return table.assign(estimate=model.coef, std_error=np.linalg.norm(influence, axis=0))
+
+
+def natural_course_table(model: HistoryModel, population: Population, seed: int) -> pd.DataFrame:
+    """Each variable's observed mean by visit, beside its mean in histories drawn with no
+    intervention. A category has a row for each level's share."""
+    panel = model.panel
+    model = replace(model, times=model.times[: panel.n_periods])
+    visits, subjects = len(model.times), np.unique(population.subject)
+    paths = min(CHECK_PATHS, CHECK_CELLS // (visits * len(model.variables)))
+    drawn = Simulator(model, population=population).draw([stream(seed, "natural")], paths)
+    parts = []
+    for name, variable in model.variables.items():
+        observed = panel.to_grid(column_numbers(panel, name))[subjects, :visits]
+        series = {name: (observed, drawn.values[name][0].T)}
+        if variable.family == "multinomial":
+            series = {
+                f"{name} = {_level_name(model, name, level)}": tuple(  # type: ignore[misc]
+                    np.where(np.isnan(grid), np.nan, grid == level) for grid in series[name]
+                )
+                for level in np.unique(observed[~np.isnan(observed)])
+            }
+        for label, grids in series.items():
+            seen, simulated = map(pd.DataFrame, grids)
+            columns = {
+                "variable": label,
+                "time": model.times,
+                "observed": seen.mean(),
+                "observed_se": seen.sem(),
+                "subjects": seen.count(),
+                "simulated": simulated.mean(),
+                "mc_error": simulated.sem(),
+            }
+            parts.append(pd.DataFrame(columns).iloc[model.first[name] :])
+    return pd.concat(parts, ignore_index=True)
