@@ -1,0 +1,76 @@
+"""What a plan's functions may read: settings, data sets and earlier results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from longcausal.pipeline.atomic import read_json
+from longcausal.pipeline.layout import Layout
+from longcausal.pipeline.plan import Plan, Settings, Step
+from longcausal.pipeline.registry import data_set
+from longcausal.pipeline.storage import read_frame
+
+
+@dataclass(frozen=True)
+class Context:
+    """For a `step`, only what it declares can be read, so its reruns are never missed."""
+
+    plan: Plan
+    layout: Layout
+    settings: Settings
+    step: Step | None = None
+    _read: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return self.step.options if self.step else {}
+
+    def _frame(self, source: str, path: str) -> pd.DataFrame:
+        if self.step and source not in (*self.step.needs, *self.step.data):
+            raise KeyError(f"step {self.step.name!r} reads {source!r} without declaring it")
+        if path not in self._read:
+            self._read[path] = read_frame(path)
+        return self._read[path].copy(deep=False)
+
+    def missing(self, name: str) -> str | None:
+        """What to do about a data set that could not be had; None if it is there."""
+        if read_json(Path(self.layout.data(name), "status.json"))["sha256"]:
+            return None
+        data = data_set(name)
+        return f"The {data.title} could not be had. {data.instructions}"
+
+    def data(self, name: str) -> pd.DataFrame | None:
+        """A registered data set, or None if it is `missing`."""
+        path = f"{self.layout.data(name)}/table.parquet"
+        return None if self.missing(name) else self._frame(name, path)
+
+    def summary(self, study: str) -> pd.DataFrame:
+        """Columns: setting, estimator, term, statistic, value, mcse, tail, replicates, source."""
+        frame = self._frame(study, self.layout.summary(self.plan.key, study))
+        return frame.assign(source=study)
+
+    def table(self, step: str, name: str) -> pd.DataFrame:
+        return self._frame(step, f"{self.layout.step(self.plan.key, step)}/{name}.parquet")
+
+    def tables(self, step: str) -> dict[str, pd.DataFrame]:
+        """Every table that a step returned."""
+        files = sorted(Path(self.layout.step(self.plan.key, step)).glob("*.parquet"))
+        return {file.stem: self.table(step, file.stem) for file in files}
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """This paper's verdicts, for its figures and section."""
+        return self._frame("verdicts", self.layout.judged(self.plan.key))
+
+
+def job_context(snakemake: Any, step: str | None = None) -> Context:
+    """The context of a workflow job."""
+    plan = Plan.from_json(snakemake.params.plan)
+    layout, settings = (
+        Layout(Path(snakemake.config["outdir"])),
+        Settings(**snakemake.params.settings),
+    )
+    return Context(plan, layout, settings, None if step is None else plan.step(step))

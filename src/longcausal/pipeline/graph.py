@@ -1,0 +1,160 @@
+"""The inputs and params of the workflow's rules, worked out from the plans and the config."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+from longcausal.pipeline.config import Config
+from longcausal.pipeline.fingerprint import fingerprint, sha256
+from longcausal.pipeline.home import PACKAGE, RESOURCES, SCRIPTS
+from longcausal.pipeline.layout import Layout
+from longcausal.pipeline.plan import Plan, Study
+from longcausal.pipeline.registry import data_set, offline
+
+# Beyond this many blocks a study's blocks grow instead, which bounds the number of jobs.
+MAX_BLOCKS = 50
+BLOCK = "{start}-{stop}.x{load}"
+Wildcards = Any
+
+
+@dataclass(frozen=True)
+class Graph:
+    config: Config
+    plans: dict[str, Plan]
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(Path(self.config.outdir))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return asdict(self.config.settings)
+
+    def study(self, wildcards: Wildcards) -> Study:
+        return self.plans[wildcards.plan].study(wildcards.study)
+
+    def blocks(self, study: Study) -> list[str]:
+        """Names "start-stop.xN". N, the work in paper-size blocks, sets Slurm's run time."""
+        total, usual = (
+            self.config.settings.replicates(study.replicates),
+            study.replicates / study.blocks,
+        )
+        size = max(self.config.block_size or ceil(usual), ceil(total / MAX_BLOCKS))
+        spans = [(start, min(start + size, total)) for start in range(0, total, size)]
+        return [f"{start}-{stop}.x{ceil((stop - start) / ceil(usual))}" for start, stop in spans]
+
+    def block_inputs(self, wildcards: Wildcards) -> list[str]:
+        stages = ["data", "propensities"] if self.study(wildcards).propensities else ["data"]
+        block = BLOCK.format(**wildcards)
+        return [
+            self.layout.block(wildcards.plan, wildcards.study, stage, block) for stage in stages
+        ]
+
+    def estimates(self, key: str, study: Study) -> list[str]:
+        return [
+            self.layout.estimates(key, study.name, estimator, block)
+            for estimator in study.estimators
+            for block in self.blocks(study)
+        ]
+
+    def results(self, key: str, only: Sequence[str] | None = None) -> list[str]:
+        """The summaries, step folders and data sets of a plan, or those named in `only`."""
+        plan, layout = self.plans[key], self.layout
+        paths = [(study.name, layout.summary(key, study.name)) for study in plan.studies]
+        paths += [(step.name, layout.step(key, step.name)) for step in plan.steps]
+        paths += [(name, layout.data(name)) for name in plan.data if only is None]
+        return [path for name, path in paths if only is None or name in only]
+
+    def step_inputs(self, wildcards: Wildcards) -> list[str]:
+        step = self.plans[wildcards.plan].step(wildcards.step)
+        return [*map(self.layout.data, step.data), *self.results(wildcards.plan, step.needs)]
+
+    def exhibit_inputs(self, wildcards: Wildcards) -> list[str]:
+        judged = [self.layout.judged(wildcards.plan)] if self.plans[wildcards.plan].claims else []
+        return [*self.results(wildcards.plan), *judged]
+
+    def everything(self, keys: Sequence[str]) -> list[str]:
+        """Every kept output of these plans."""
+        paths = []
+        for key in keys:
+            plan = self.plans[key]
+            paths += [path for study in plan.studies for path in self.estimates(key, study)]
+            paths += [*self.results(key), self.layout.figures(key), self.layout.tables(key)]
+            paths += [self.layout.judged(key)] if plan.claims else []
+        return list(dict.fromkeys(paths))
+
+    def code(self, script: str, *references: str | Path | None) -> str:
+        return fingerprint(SCRIPTS / f"{script}.py", *filter(None, references))
+
+    def study_code(self, script: str, wildcards: Wildcards) -> str:
+        """Earlier stages' files are temporary, so a stage also answers for their code."""
+        study = self.study(wildcards)
+        earlier = [
+            "simulate",
+            *(["fit_propensities"] * (study.propensities and script != "simulate")),
+        ]
+        return self.code(script, study.design, *(SCRIPTS / f"{name}.py" for name in earlier))
+
+    def step_code(self, wildcards: Wildcards) -> str:
+        step = self.plans[wildcards.plan].step(wildcards.step)
+        return self.code("fit", step.function, *step.options.get("code", ()))
+
+    def plan_json(self, wildcards: Wildcards) -> str:
+        """The job's plan. A step sees itself alone, so that editing another does not rerun it."""
+        plan = self.plans[wildcards.plan]
+        if (name := wildcards.get("step")) is not None:
+            plan = Plan(plan.key, "", "", "", "", steps=(plan.step(name),))
+        return plan.to_json()
+
+    def judge_code(self, wildcards: Wildcards) -> str:
+        return self.code("judge", self.plans[wildcards.plan].claims, *_sources(wildcards.plan))
+
+    def plot_code(self, wildcards: Wildcards) -> str:
+        style = PACKAGE / "reporting" / "report.mplstyle"
+        return self.code("plot", self.plans[wildcards.plan].figures, style)
+
+    def tabulate_code(self, wildcards: Wildcards) -> str:
+        plan = self.plans[wildcards.plan]
+        return self.code("write_tables", plan.section, *_sources(plan.key))
+
+    def render_code(self) -> str:
+        return self.code("render", *sorted((PACKAGE / "reporting" / "templates").iterdir()))
+
+    def data_version(self, wildcards: Wildcards) -> str:
+        """A value that changes exactly when a data set must be fetched again.
+
+        It must not change merely because the job's own download has filled the cache, so it is
+        handed back from the job's status until a missing file turns up or a wrong one appears.
+        """
+        data = data_set(wildcards.dataset)
+        try:
+            status = json.loads(Path(self.layout.data(data.name), "status.json").read_bytes())
+            version, had, was_offline = status["version"], status["sha256"], status["offline"]
+        except (OSError, ValueError, KeyError):
+            return "first"
+        local = data.local_copy()
+        if local is not None and not data.is_intact(local):
+            return f"{version} {sha256(local)}"
+        retry = local is not None or (was_offline and not offline())
+        return f"{version}+" if retry and not had else version
+
+    def reported(self, targets: Sequence[str]) -> list[str]:
+        """The plans in the report: those asked for, and those it holds for the same settings."""
+        asked = [key for key in self.plans if key in targets]
+        if not asked or "all" in targets:
+            return list(self.plans)
+        try:
+            manifest = json.loads(Path(self.layout.top("manifest.json")).read_bytes())
+            before = Config.model_validate(manifest["config"]).settings
+            asked += manifest["plans"] if before == self.config.settings else []
+        except (OSError, ValueError, KeyError):
+            pass
+        return [key for key in self.plans if key in asked]
+
+
+def _sources(key: str) -> list[Path]:
+    published, departures = RESOURCES / "published", RESOURCES / "departures"
+    return [published / f"{key}.csv", departures / f"{key}.yaml", RESOURCES / "datasets.yaml"]

@@ -1,0 +1,111 @@
+"""What a paper, or a user's study, asks the workflow to do.
+
+Plans are read whenever the Snakefile is parsed, so they import nothing heavy and name their
+functions as "module:function".
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from importlib import import_module
+from math import ceil
+from typing import Any
+
+from longcausal.core.errors import check_choice
+
+MIN_REPLICATES = 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The part of the config that can change a number."""
+
+    seed: int
+    replicate_scale: float = 1.0
+
+    def replicates(self, paper: int) -> int:
+        return max(MIN_REPLICATES, ceil(round(paper * self.replicate_scale, 6)))
+
+    def draws(self, paper: int, least: int = 20) -> int:
+        """The length of an inner loop, such as a bootstrap: less in a small run, never more."""
+        return min(paper, max(least, ceil(paper * self.replicate_scale)))
+
+
+@dataclass(frozen=True)
+class Study:
+    """A Monte Carlo study.
+
+    `design(settings)` returns its scenarios. Each of `estimators` is a script in
+    scripts/estimators/, and `propensities` puts scripts/fit_propensities.py before them.
+    `measures(frame)` adds summaries across terms or estimators of one setting. `blocks` is the
+    number of jobs per stage at the paper's `replicates`.
+    """
+
+    name: str
+    design: str
+    replicates: int
+    estimators: tuple[str, ...]
+    propensities: bool = False
+    measures: str | None = None
+    blocks: int = 1
+
+
+@dataclass(frozen=True)
+class Step:
+    """One job, `function(context)`, that returns tables by name.
+
+    It may read the registered data sets in `data`, and the studies and steps in `needs`.
+    """
+
+    name: str
+    function: str
+    data: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Studies and steps, and the three functions that read their results.
+
+    `claims(context)` maps each printed cell to our evidence (None where nothing is in print),
+    `figures(context)` yields (name, figure), and `section(context)` is the part of the report.
+    """
+
+    key: str
+    title: str
+    citation: str
+    figures: str
+    section: str
+    claims: str | None = None
+    studies: tuple[Study, ...] = ()
+    steps: tuple[Step, ...] = ()
+
+    def study(self, name: str) -> Study:
+        check_choice(f"study of {self.key}", name, [study.name for study in self.studies])
+        return next(study for study in self.studies if study.name == name)
+
+    def step(self, name: str) -> Step:
+        check_choice(f"step of {self.key}", name, [step.name for step in self.steps])
+        return next(step for step in self.steps if step.name == name)
+
+    def to_json(self) -> str:
+        """The form in which a plan reaches a job, and in which Snakemake sees it change."""
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        fields = json.loads(text)
+        fields["studies"] = tuple(Study(**study) for study in fields["studies"])
+        fields["steps"] = tuple(Step(**step) for step in fields["steps"])
+        return cls(**fields)
+
+    @property
+    def data(self) -> list[str]:
+        return sorted({name for step in self.steps for name in step.data})
+
+
+def load(reference: str) -> Any:
+    """The object that "module:name" names."""
+    module, _, name = reference.partition(":")
+    return getattr(import_module(module), name)

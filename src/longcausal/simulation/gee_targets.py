@@ -1,0 +1,24 @@
+"""A weighted GEE on a batch of simulated cohorts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from longcausal.estimators.marginal.kernel import GeeProblem
+from longcausal.weights.grid import GridWeights
+
+
+@dataclass(frozen=True)
+class GeeTarget:
+    """A `problem` on `Clusters.grid`, with the `weights` behind it and their fit's `status`.
+
+    Without `weights`, no standard errors are computed.
+    """
+
+    estimator: str
+    terms: Sequence[str]
+    truth: np.ndarray
+    problem: GeeProblem
+    weights: GridWeights | None
+    status: np.ndarray

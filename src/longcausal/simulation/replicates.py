@@ -1,0 +1,160 @@
+"""Chunks of replicates: drawn, stored, and passed through the stages of a study.
+
+A job streams its block one chunk at a time, so its memory does not grow with the block.
+"""
+
+import runpy
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from longcausal.core.linalg import blocks
+from longcausal.core.status import Status
+from longcausal.core.streams import stream
+from longcausal.pipeline.atomic import damaged
+from longcausal.pipeline.home import SCRIPTS
+from longcausal.pipeline.job import logged
+from longcausal.pipeline.plan import Settings, Study, load
+from longcausal.pipeline.storage import row_groups, writing
+from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
+
+ROWS_PER_CHUNK = 60_000
+ESTIMATES_PER_GROUP = 100_000
+_ARRAYS = pa.schema(
+    {
+        "setting": pa.string(),
+        "replicates": pa.list_(pa.int64()),
+        "name": pa.string(),
+        "dtype": pa.string(),
+        "shape": pa.list_(pa.int64()),
+        "bytes": pa.large_binary(),
+    }
+)
+LABELS = ("setting", "estimator", "term")
+ESTIMATES = pa.schema(
+    dict.fromkeys(LABELS, pa.string())
+    | {"replicate": pa.int64(), "status": pa.int8()}
+    | dict.fromkeys(("estimate", "truth", "se", "se_fixed"), pa.float64())
+)
+
+Estimator = Callable[[Scenario, Arrays], Iterable[Estimates]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    scenario: Scenario
+    replicates: Sequence[int]
+    arrays: Arrays
+
+
+def scenarios_of(design: str, settings: Settings) -> dict[str, Scenario]:
+    return {scenario.setting: scenario for scenario in load(design)(settings)}
+
+
+def job_scenarios(snakemake: Any) -> dict[str, Scenario]:
+    return scenarios_of(snakemake.params.design, Settings(**snakemake.params.settings))
+
+
+def draw(
+    scenarios: Iterable[Scenario], study_key: str, seed: int, replicates: Sequence[int]
+) -> Iterator[Chunk]:
+    """Each replicate comes from the stream (seed, study, setting, replicate) alone."""
+    for scenario in scenarios:
+        for part in blocks(len(replicates), scenario.rows, ROWS_PER_CHUNK):
+            numbers = list(replicates[part])
+            drawn = [scenario.draw(stream(seed, study_key, scenario.setting, r)) for r in numbers]
+            arrays = {name: np.stack([one[name] for one in drawn]) for name in drawn[0]}
+            yield Chunk(scenario, numbers, arrays)
+
+
+def write_chunks(path: str, chunks: Iterable[Chunk]) -> None:
+    """One row group a chunk and one row an array, as raw bytes: these files are temporary."""
+    options = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    with writing(path, _ARRAYS, **options) as writer:
+        for chunk in chunks:
+            where = {"setting": chunk.scenario.setting, "replicates": chunk.replicates}
+            rows = [
+                where | {"name": name, "dtype": a.dtype.str, "shape": a.shape, "bytes": a.tobytes()}
+                for name, a in chunk.arrays.items()
+            ]
+            writer.write_table(pa.Table.from_pylist(rows, _ARRAYS))
+
+
+def read_chunks(paths: Sequence[str], scenarios: dict[str, Scenario]) -> Iterator[Chunk]:
+    """The chunks of one block, with the arrays of all its stages together."""
+    for groups in zip(*map(row_groups, paths), strict=True):
+        rows = [row for group in groups for row in group.to_pylist()]
+        if any(row["replicates"] != rows[0]["replicates"] for row in rows):
+            raise damaged(paths[-1], "it holds other replicates than its data")
+        arrays = {
+            row["name"]: np.frombuffer(row["bytes"], row["dtype"]).reshape(row["shape"]).copy()
+            for row in rows
+        }
+        yield Chunk(scenarios[rows[0]["setting"]], rows[0]["replicates"], arrays)
+
+
+def estimate_rows(chunk: Chunk, estimator: Estimator) -> pa.Table:
+    """One row per estimator, replicate and term. A result that is not finite is a failure."""
+    columns: dict[str, list[np.ndarray]] = {name: [] for name in ESTIMATES.names}
+    with np.errstate(all="ignore"):
+        results = list(estimator(chunk.scenario, chunk.arrays))
+    for result in results:
+        reported = [a for a in (result.estimate, result.se, result.se_fixed) if a is not None]
+        finite = np.isfinite(np.concatenate(reported, axis=1)).all(axis=1)
+        status = np.where(
+            finite | (result.status != Status.OK), result.status, Status.NOT_CONVERGED
+        )
+        values: dict[str, Any] = {
+            "setting": np.array(chunk.scenario.setting, dtype=object),
+            "estimator": np.array(result.estimator, dtype=object),
+            "term": np.array(result.terms, dtype=object),
+            "replicate": np.array(chunk.replicates)[:, None],
+            "status": status.astype(np.int8)[:, None],
+            "truth": np.asarray(result.truth, dtype=float),
+        }
+        for name in ("estimate", "se", "se_fixed"):
+            value = np.nan if getattr(result, name) is None else getattr(result, name)
+            values[name] = np.where(status[:, None] == Status.OK, value, np.nan)
+        shape = (len(chunk.replicates), len(result.terms))
+        for name, value in values.items():
+            columns[name].append(np.broadcast_to(value, shape).ravel())
+    if not results:
+        return ESTIMATES.empty_table()
+    return pa.table({name: np.concatenate(parts) for name, parts in columns.items()}, ESTIMATES)
+
+
+def run_estimator(snakemake: Any, estimator: Estimator) -> None:
+    """The main part of a script in scripts/estimators/."""
+    with logged(snakemake), writing(snakemake.output[0], ESTIMATES, compression="zstd") as writer:
+        scenarios = job_scenarios(snakemake)
+        pending: list[pa.Table] = []
+        for chunk in read_chunks(list(snakemake.input), scenarios):
+            pending.append(estimate_rows(chunk, estimator))
+            if sum(map(len, pending)) >= ESTIMATES_PER_GROUP:
+                writer.write_table(pa.concat_tables(pending))
+                pending = []
+        writer.write_table(pa.concat_tables([ESTIMATES.empty_table(), *pending]))
+
+
+def script_function(script: str, name: str) -> Any:
+    """A function of a workflow script, to run the very same code outside the workflow."""
+    return runpy.run_path(str(Path(SCRIPTS, f"{script}.py")))[name]
+
+
+def recompute(
+    study: Study, key: str, settings: Settings, setting: str, replicates: Sequence[int]
+) -> pa.Table:
+    """The estimates of some replicates of one setting, through every stage, in memory."""
+    scenario = scenarios_of(study.design, settings)[setting]
+    estimators = [script_function(f"estimators/{name}", "estimate") for name in study.estimators]
+    tables = []
+    for chunk in draw([scenario], f"{key}/{study.name}", settings.seed, replicates):
+        if study.propensities:
+            fitted = script_function("fit_propensities", "fit")(scenario, chunk.arrays)
+            chunk = Chunk(scenario, chunk.replicates, {**chunk.arrays, **fitted})
+        tables += [estimate_rows(chunk, estimator) for estimator in estimators]
+    return pa.concat_tables(tables)
