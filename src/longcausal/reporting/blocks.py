@@ -1,0 +1,82 @@
+"""The pieces that a section of the report is made of. All their text is plain text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Callout:
+    """A boxed statement. `tone` is "ok", "warning" or "note"."""
+
+    tone: str
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The figure of this `name` among those that the plan's `figures` yields."""
+
+    name: str
+    caption: str
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that is not in print; also written as `name`.csv and `name`.tex.
+
+    Floats are shown to `digits` significant digits. A column "x_mcse" is shown inside column
+    "x". `source` is the study or step behind it; `simulated` marks stand-in data.
+    """
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    source: str = ""
+    digits: int = 3
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class PrintedTable:
+    """Verdicts laid out as the paper prints them.
+
+    `cells` holds rows of the verdict table, with label columns added; `rows` and `columns` name
+    those. Both run in order of first appearance.
+    """
+
+    name: str
+    caption: str
+    cells: pd.DataFrame
+    rows: Sequence[str]
+    columns: Sequence[str]
+
+
+Block = Heading | Text | Bullets | Callout | Figure | Table | PrintedTable
+
+
+@dataclass(frozen=True)
+class Section:
+    """`question` is two sentences. `findings` open the report, in plain words."""
+
+    question: str
+    findings: Sequence[str]
+    blocks: Sequence[Block]

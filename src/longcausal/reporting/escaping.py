@@ -1,0 +1,36 @@
+"""Keep users' text as text in LaTeX and in spreadsheets. Jinja does the same for HTML."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from longcausal.pipeline.atomic import atomic
+
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+    | {"*": "{*}", "\n": " ", "\r": " ", "−": "$-$", "±": r"$\pm$", "×": r"$\times$"}
+    | {"≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "∞": r"$\infty$"}
+    | {"β": r"$\beta$", "γ": r"$\gamma$", "ρ": r"$\rho$", "ψ": r"$\psi$", "α": r"$\alpha$"}
+)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def latex(text: object) -> str:
+    return str(text).translate(_LATEX)
+
+
+def spreadsheet(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky and not _NUMBER.fullmatch(str(cell)) else cell
+
+
+def write_csv(path: Path | str, frame: pd.DataFrame) -> None:
+    safe = frame.rename(columns=spreadsheet)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].astype(object).map(spreadsheet)
+    with atomic(path) as scratch:
+        safe.to_csv(scratch, index=False, lineterminator="\n")

@@ -1,0 +1,1 @@
+"""Plots of tidy tables. Each `draw_*` function fills one matplotlib Axes."""

@@ -1,0 +1,97 @@
+"""Turn a plan's section into files: CSV and LaTeX tables, and JSON for the HTML page."""
+
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from longcausal.pipeline.atomic import atomic, write_json, write_text
+from longcausal.pipeline.context import Context
+from longcausal.pipeline.registry import data_set
+from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table
+from longcausal.reporting.escaping import write_csv
+from longcausal.reporting.provenance import provenance
+from longcausal.reporting.tables import plain_grid, printed_grid, to_latex, verdict_cell
+from longcausal.simulation.evidence import Cell
+from longcausal.simulation.verdicts import COLUMNS, departures
+
+AGAINST_PRINT = (
+    "Left: our value against the printed one. Right: the printed value's place in the band that "
+    "its verdict rule allows (shaded)."
+)
+
+
+def write_section(folder: str, section: Section, context: Context) -> None:
+    plan, blocks = context.plan, list(section.blocks)
+    content: dict[str, Any] = {
+        "key": plan.key,
+        "title": plan.title,
+        "citation": plan.citation,
+        "question": section.question,
+        "findings": list(section.findings),
+        "missing": [message for name in plan.data if (message := context.missing(name))],
+        "data": [
+            {key: getattr(data_set(name), key) for key in ("title", "credit", "source", "licence")}
+            for name in plan.data
+            if not context.missing(name)
+        ],
+        "provenance": provenance(plan, context.settings),
+    }
+    if plan.claims:
+        verdicts = context.verdicts
+        _check_all_shown(verdicts, blocks)
+        content |= _verdict_parts(plan.key, verdicts)
+        if verdicts["ours"].notna().any():
+            blocks += [Heading("Ours against print"), Figure("against_print", AGAINST_PRINT)]
+    with atomic(folder, folder=True) as scratch:
+        content["blocks"] = [_write_block(scratch, block) for block in blocks]
+        write_json(scratch / "section.json", content)
+
+
+def _write_block(folder: Path, block: Block) -> dict[str, Any]:
+    kind = {"kind": type(block).__name__}
+    if isinstance(block, Table):
+        grid, frame, simulated = plain_grid(block), block.frame, block.simulated
+        kind["source"] = block.source
+    elif isinstance(block, PrintedTable):
+        grid, frame, simulated = printed_grid(block), block.cells[COLUMNS], False
+    else:
+        return kind | asdict(block)
+    write_csv(folder / f"{block.name}.csv", frame.assign(data="simulated") if simulated else frame)
+    caption = f"Simulated data. {block.caption}" if simulated else block.caption
+    write_text(folder / f"{block.name}.tex", to_latex(grid, caption))
+    return kind | grid | {"name": block.name, "caption": block.caption, "simulated": simulated}
+
+
+def _check_all_shown(verdicts: pd.DataFrame, blocks: list[Block]) -> None:
+    def cells(frame: pd.DataFrame) -> set[tuple[str, ...]]:
+        return set(frame[list(Cell._fields)].itertuples(index=False, name=None))
+
+    shown = (cells(block.cells) for block in blocks if isinstance(block, PrintedTable))
+    if hidden := cells(verdicts).difference(*shown):
+        raise ValueError(f"{len(hidden)} verdicts are in no PrintedTable, such as {min(hidden)}")
+
+
+def _verdict_parts(paper: str, verdicts: pd.DataFrame) -> dict[str, Any]:
+    listed = []
+    for departure in departures(paper).values():
+        touched = verdicts[verdicts["departure"] == departure.id]
+        agree = {name: int(touched[f"{name}_agrees"].sum()) for name in ("stated", "corrected")}
+        listed.append(asdict(departure) | agree | {"touched": len(touched)})
+    differing = [
+        {
+            "table": table,
+            "reason": reason,
+            "cells": [
+                verdict_cell(row) | {"where": ", ".join(filter(None, row[3:7]))}
+                for row in rows.itertuples()
+            ],
+        }
+        for (table, reason), rows in verdicts[verdicts["verdict"] == "differs"].groupby(
+            ["table", "reason"], sort=False
+        )
+    ]
+    counts = dict(Counter(verdicts["verdict"]))
+    return {"counts": counts, "departures": listed, "differing": differing}

@@ -1,0 +1,136 @@
+"""Tables as grids of text, which the HTML template and the LaTeX writer both draw."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from math import floor, isfinite, isnan, log10
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.reporting.blocks import PrintedTable, Table
+from longcausal.reporting.escaping import latex
+from longcausal.reporting.marks import MARKS
+
+Grid = dict[str, Any]
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """Fixed-point with at least `digits` significant digits; scientific when tiny or huge."""
+    if isnan(value):
+        return ""
+    if value == 0 or not isfinite(value) or not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{min(digits, 2)}g}"
+    return f"{value:,.{max(0, digits - 1 - floor(log10(abs(value))))}f}"
+
+
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return significant(float(value), digits)
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def plain_grid(table: Table) -> Grid:
+    frame = table.frame.rename(columns=str)
+    shown = [c for c in frame if not (c.endswith("_mcse") and c.removesuffix("_mcse") in frame)]
+    columns = []
+    for name in shown:
+        values, numeric = frame[name], frame[name].dtype.kind in "fiu"
+        if values.dtype.kind == "f" and values.dropna().map(float.is_integer).all():
+            texts = ["" if isnan(value) else f"{value:.0f}" for value in values]
+        else:
+            texts = [_text(value, table.digits) for value in values]
+        errors = frame.get(f"{name}_mcse", [np.nan] * len(frame))
+        columns.append(
+            [
+                {"text": text, "numeric": numeric, "mcse": significant(error, 2)}
+                for text, error in zip(texts, errors, strict=True)
+            ]
+        )
+    header = [{"text": c, "span": 1, "numeric": frame[c].dtype.kind in "fiu"} for c in shown]
+    return {"header": [header], "body": [list(row) for row in zip(*columns, strict=True)]}
+
+
+def verdict_cell(row: Any) -> dict[str, Any]:
+    """One row of the verdict table, with our numbers at the printed precision."""
+    decimals = len(row.printed.partition(".")[2])
+
+    def like_print(value: float) -> str:
+        tiny = row.statistic == "p" and 0 < value < 10.0**-decimals
+        return f"{value:.1g}" if tiny else "" if isnan(value) else f"{value:.{decimals}f}"
+
+    other = ""
+    if row.departure:
+        corrected = row.ours == row.as_corrected or (isnan(row.ours) and isnan(row.as_corrected))
+        value = row.as_stated if corrected else row.as_corrected
+        other = f"{'as stated' if corrected else 'corrected'} {like_print(value) or 'none'}"
+    return {
+        "verdict": row.verdict,
+        "text": like_print(row.ours),
+        "printed": row.printed,
+        "mcse": significant(row.mcse, 2),
+        "other": other,
+        "reason": row.reason,
+        "source": row.source,
+    }
+
+
+def printed_grid(table: PrintedTable) -> Grid:
+    cells = table.cells
+
+    def labels(names: Sequence[str]) -> list[tuple[str, ...]]:
+        return list(cells[list(names)].astype(str).itertuples(index=False, name=None))
+
+    places = list(zip(labels(table.rows), labels(table.columns), strict=True))
+    if len(set(places)) < len(places):
+        raise ValueError(f"two cells of {table.name} have the same row and column labels")
+    at = dict(zip(places, map(verdict_cell, cells.itertuples()), strict=True))
+    rows, columns = (list(dict.fromkeys(side)) for side in zip(*places, strict=True))
+
+    header = []
+    for depth in range(len(table.columns)):
+        last = depth == len(table.columns) - 1
+        line = [{"text": name if last else "", "span": 1, "numeric": False} for name in table.rows]
+        for prefix, group in groupby(column[: depth + 1] for column in columns):
+            line.append({"text": prefix[-1], "span": len(list(group)), "numeric": True})
+        header.append(line)
+    body = []
+    for previous, row in zip([(), *rows], rows, strict=False):
+        names = ["" if previous[: k + 1] == row[: k + 1] else name for k, name in enumerate(row)]
+        body.append(
+            [{"text": n} for n in names] + [at.get((row, c), {"text": ""}) for c in columns]
+        )
+    return {"header": header, "body": body}
+
+
+def _latex_cell(cell: dict[str, Any]) -> str:
+    text = latex(cell["text"]) + (f" $\\pm$ {cell['mcse']}" if cell.get("mcse") else "")
+    if "verdict" not in cell:
+        return text
+    lines = [f"{MARKS[cell['verdict']].latex} {text}", f"print {latex(cell['printed'])}"]
+    return "\\shortstack[r]{" + "\\\\".join([*lines, *filter(None, [cell["other"]])]) + "}"
+
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def to_latex(grid: Grid, caption: str) -> str:
+    """A table environment that needs the booktabs package."""
+    alignment = "".join("r" if cell["numeric"] else "l" for cell in grid["header"][-1])
+    header = [
+        _latex_row(
+            latex(c["text"])
+            if c["span"] == 1
+            else f"\\multicolumn{{{c['span']}}}{{c}}{{{latex(c['text'])}}}"
+            for c in line
+        )
+        for line in grid["header"]
+    ]
+    body = [_latex_row(map(_latex_cell, row)) for row in grid["body"]]
+    opening = [r"\begin{table}\centering\footnotesize", f"\\caption{{{latex(caption)}}}"]
+    opening += [f"\\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    closing = [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
+    return "\n".join([*opening, *header, r"\midrule", *body, *closing])
