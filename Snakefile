@@ -1,0 +1,65 @@
+"""Reproduce the papers, or analyse a study. See docs/architecture.md."""
+
+from snakemake.utils import min_version
+
+from longcausal import launch
+from longcausal.pipeline.graph import BLOCK
+
+min_version("9.10")
+
+
+configfile: f"{workflow.basedir}/config/config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+graph = launch.configure(config)
+layout = graph.layout
+reported = graph.reported(workflow.dag_settings.targets if workflow.dag_settings else [])
+ENVIRONMENT = f"{workflow.basedir}/envs/environment.yaml"
+
+
+wildcard_constraints:
+    plan="|".join(graph.plans),
+    study=r"\w+",
+    step=r"[\w-]+",
+    estimator=r"\w+",
+    dataset=r"\w+",
+    start=r"\d+",
+    stop=r"\d+",
+    load=r"\d+",
+
+
+rule all:
+    default_target: True
+    input:
+        layout.top("manifest.json"),
+
+
+for key in graph.plans:
+
+    rule:
+        name:
+            key
+        input:
+            layout.top("manifest.json"),
+
+
+include: "workflow/rules/data.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/estimate.smk"
+include: "workflow/rules/judge.smk"
+include: "workflow/rules/render.smk"
+
+
+onstart:
+    launch.open_run(graph)
+
+
+onsuccess:
+    launch.close_run(graph)
+
+
+onerror:
+    launch.explain_failure(graph)

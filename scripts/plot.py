@@ -1,0 +1,17 @@
+"""Draw one plan's figures as PNG and PDF."""
+
+from longcausal.pipeline.context import job_context
+from longcausal.pipeline.job import logged
+from longcausal.pipeline.plan import load
+from longcausal.reporting.canvas import save_figures
+from longcausal.reporting.plots.verdicts import against_print
+
+
+def figures(context):
+    yield from load(context.plan.figures)(context)
+    if context.plan.claims and context.verdicts["ours"].notna().any():
+        yield "against_print", against_print(context.verdicts)
+
+
+with logged(snakemake):
+    save_figures(snakemake.output.folder, figures(job_context(snakemake)))

@@ -1,0 +1,1 @@
+"""Manifests, and the checks that an auditor runs against them."""

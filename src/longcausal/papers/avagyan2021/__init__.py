@@ -1,0 +1,1 @@
+"""Avagyan and Vansteelandt 2021: stable, calibrated inverse probability weights."""

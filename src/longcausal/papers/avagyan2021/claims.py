@@ -1,0 +1,60 @@
+"""Which of our results answers each printed cell."""
+
+from longcausal.papers.avagyan2021.plan import REPLICATES
+from longcausal.pipeline.context import Context
+from longcausal.simulation.evidence import Cell, Claim, Measures, NotCheckable, SameFile
+from longcausal.simulation.verdicts import Claims
+
+# The paper's plain standard error treats the weights as known.
+STATISTICS = {
+    "asse": "asse_fixed",
+    "coverage": "coverage_fixed",
+    "asse_corrected": "asse",
+    "coverage_corrected": "coverage",
+}
+STUDY_OF = {
+    "1": "scenario1",
+    "2": "scenario2",
+    "3": "scenario3",
+    "4": "scenario3",
+    "5": "scenario1",
+}
+
+
+def claims(context: Context) -> Claims:
+    measures = {s.name: Measures(context.summary(s.name), REPLICATES) for s in context.plan.studies}
+
+    def claim(cell: Cell) -> Claim | NotCheckable:
+        if cell.table not in STUDY_OF:
+            return _election(cell, context)
+        term = "all_history" if cell.table == "4" else cell.term
+        key = cell.setting, cell.estimator, term, STATISTICS.get(cell.statistic, cell.statistic)
+        stated = measures[STUDY_OF[cell.table]].simulated(*key)
+        if cell.table == "2":
+            return Claim(stated, measures["scenario2_halved"].simulated(*key), "scenario2-slope")
+        return Claim(stated)
+
+    return claim
+
+
+def _election(cell: Cell, context: Context) -> Claim | NotCheckable:
+    if missing := context.missing("blackwell"):
+        return NotCheckable(missing)
+    fits = context.table("election", "estimates")
+    fits = fits.set_index(["setting", "estimator", "vcov", "reading"])
+    vcov = "robust" if cell.statistic == "se_corrected" else "fixed"
+    stated, corrected = (
+        fits.loc[cell.setting, cell.estimator, vcov, reading] for reading in ("stated", "corrected")
+    )
+    column = "estimate" if cell.statistic == "estimate" else "se"
+    cause = ""
+    if corrected["failure"]:
+        cause = "The CBPS equations have no solution here; print may be where a search stopped."
+    elif cell.estimator.endswith("cbps"):
+        cause = "We solve the CBPS equations exactly; software that minimises them may stop short."
+    return Claim(
+        SameFile(value=stated[column], source="election"),
+        SameFile(value=corrected[column], source="election"),
+        "election-covariates",
+        cause,
+    )

@@ -1,0 +1,52 @@
+rule summarise:
+    """Reduce a study's replicates to measures with Monte Carlo errors."""
+    input:
+        lambda wildcards: graph.estimates(wildcards.plan, graph.study(wildcards)),
+    output:
+        summary=layout.summary("{plan}", "{study}"),
+    log:
+        layout.log("summarise", "{plan}.{study}"),
+    conda:
+        ENVIRONMENT
+    params:
+        measures=lambda wildcards: graph.study(wildcards).measures,
+        code=lambda wildcards: graph.code("summarise", graph.study(wildcards).measures),
+    script:
+        "../../scripts/summarise.py"
+
+
+rule judge:
+    input:
+        lambda wildcards: graph.results(wildcards.plan),
+    output:
+        verdicts=layout.judged("{plan}"),
+    log:
+        layout.log("judge", "{plan}"),
+    """Give each printed number of a paper its verdict."""
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        plan=graph.plan_json,
+        settings=graph.settings,
+        code=graph.judge_code,
+    script:
+        "../../scripts/judge.py"
+
+
+rule collect_verdicts:
+    input:
+        [layout.judged(key) for key in reported],
+    output:
+        parquet=layout.top("verdicts.parquet"),
+        csv=report(layout.top("verdicts.csv"), caption="../report/verdicts.rst", category="Report"),
+    log:
+        layout.log("collect_verdicts"),
+    """Put all verdicts in one table."""
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=graph.code("collect_verdicts"),
+    script:
+        "../../scripts/collect_verdicts.py"

@@ -1,0 +1,82 @@
+rule plot:
+    input:
+        graph.exhibit_inputs,
+    output:
+        folder=report(
+            directory(layout.figures("{plan}")),
+            patterns=["{name}.png"],
+            caption="../report/figure.rst",
+            category="{plan}",
+        ),
+    log:
+        layout.log("plot", "{plan}"),
+    """Draw a plan's figures."""
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        plan=graph.plan_json,
+        settings=graph.settings,
+        code=graph.plot_code,
+    script:
+        "../../scripts/plot.py"
+
+
+rule tabulate:
+    input:
+        graph.exhibit_inputs,
+    output:
+        folder=directory(layout.tables("{plan}")),
+    log:
+        layout.log("tabulate", "{plan}"),
+    """Write a plan's tables and its section of the report."""
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        plan=graph.plan_json,
+        settings=graph.settings,
+        code=graph.tabulate_code,
+    script:
+        "../../scripts/write_tables.py"
+
+
+rule render:
+    input:
+        figures=[layout.figures(key) for key in reported],
+        tables=[layout.tables(key) for key in reported],
+    output:
+        page=report(layout.top("report.html"), caption="../report/page.rst", category="Report"),
+    log:
+        layout.log("render"),
+    """Join the sections into one page."""
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        plans=reported,
+        settings=graph.settings,
+        code=graph.render_code(),
+    script:
+        "../../scripts/render.py"
+
+
+rule manifest:
+    input:
+        graph.everything(reported),
+        layout.top("report.html"),
+        [] if graph.config.analysis else rules.collect_verdicts.output,
+    output:
+        manifest=layout.top("manifest.json"),
+    log:
+        layout.log("manifest"),
+    """Record the run, last of all."""
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        plans=reported,
+        config=graph.config.model_dump(),
+        code=graph.code("manifest"),
+    script:
+        "../../scripts/manifest.py"

@@ -1,0 +1,34 @@
+rule simulate:
+    """Draw one block of replicates."""
+    output:
+        data=temp(layout.block("{plan}", "{study}", "data", BLOCK)),
+    log:
+        layout.log("simulate", f"{{plan}}.{{study}}.{BLOCK}"),
+    conda:
+        ENVIRONMENT
+    params:
+        design=lambda wildcards: graph.study(wildcards).design,
+        settings=graph.settings,
+        code=lambda wildcards: graph.study_code("simulate", wildcards),
+    script:
+        "../../scripts/simulate.py"
+
+
+rule fit_propensities:
+    """Fit the weight models of one block."""
+    input:
+        data=layout.block("{plan}", "{study}", "data", BLOCK),
+    output:
+        coefficients=temp(layout.block("{plan}", "{study}", "propensities", BLOCK)),
+    log:
+        layout.log("fit_propensities", f"{{plan}}.{{study}}.{BLOCK}"),
+    # Later stages go first, so that little simulated data is on disk at a time.
+    priority: 1
+    conda:
+        ENVIRONMENT
+    params:
+        design=lambda wildcards: graph.study(wildcards).design,
+        settings=graph.settings,
+        code=lambda wildcards: graph.study_code("fit_propensities", wildcards),
+    script:
+        "../../scripts/fit_propensities.py"
