@@ -91,7 +91,9 @@ def reduced_inverse(matrix: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, 
         values, vectors = np.linalg.eigh(scaled)
         kept = values > SINGULAR * values[..., -1:]
         vectors = vectors * factor
-        inverse = (vectors * np.where(kept, 1 / values, 0.0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+        inverse = (vectors * np.where(kept, 1 / values, 0.0)[..., None, :]) @ vectors.swapaxes(
+            -1, -2
+        )
     return inverse, kept.sum(axis=-1)
 
 

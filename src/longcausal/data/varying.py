@@ -1,0 +1,27 @@
+"""Which covariates of a design follow a path of their own in each subject."""
+
+import numpy as np
+import pandas as pd
+
+from longcausal.data.design import Design
+from longcausal.data.panel import Panel
+
+
+def columns_reading(design: Design) -> dict[str, np.ndarray]:
+    """For each feature, by alias, the mask of the design's columns that depend on it."""
+    reading = {alias: np.zeros(len(design.names), dtype=bool) for alias in design.values}
+    for term, columns in design.spec.term_indices.items():
+        for alias in design.formula.features_in(str(term)):
+            reading[alias][columns] = True
+    return reading
+
+
+def stochastic_features(design: Design, panel: Panel) -> list[str]:
+    """The aliases of the features that are neither fixed within subject nor set by the visit."""
+    codes = {alias: pd.factorize(values)[0] for alias, values in design.values.items()}
+    known = {alias: np.where(code < 0, np.nan, code) for alias, code in codes.items()}
+    return [
+        alias
+        for alias, values in known.items()
+        if panel.varies_within_subject(values) and panel.varies_within_visit(values)
+    ]

@@ -1,0 +1,130 @@
+"""Which of a marginal model's moments the data support."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.families import get_family
+from longcausal.core.options import public
+from longcausal.core.results import ChiSquareTest
+from longcausal.data.formula import Formula
+from longcausal.data.model_rows import model_rows
+from longcausal.data.panel import Panel
+from longcausal.data.varying import columns_reading, stochastic_features
+from longcausal.diagnostics.added_terms import TESTS, AddedTerms, Terms, other_visits
+from longcausal.diagnostics.findings import Findings, check_alpha
+from longcausal.estimators.qif.moments import TYPE_OF_SIDES
+
+_MEANING = {
+    "I": "neither its earlier nor its later values were found to predict the outcome",
+    "II": "its earlier values predict the outcome, but no feedback to later ones was found",
+    "III": "both its earlier and its later values predict the outcome",
+    "IV": "its later values predict the outcome (feedback), but earlier ones were not found to",
+}
+_COLUMNS = ["covariate", "type", "visits", "statistic", "df", "p_value", "rejected"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CovariateTypes(Findings):
+    """`types` can be passed to `qif`. `overall` tests all covariates at all other visits."""
+
+    types: dict[str, str]
+    overall: ChiSquareTest
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"overall": pd.DataFrame([self.overall._asdict()])}
+
+
+@public
+def covariate_types(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    id: str,
+    time: str,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: str | None = None,
+    alpha: float = 0.05,
+    reference: Mapping[str, Any] | None = None,
+) -> CovariateTypes:
+    """Test the full-covariate conditional mean assumption, E(Y_t | X_1 .. X_T) = E(Y_t | X_t).
+
+    For each time-varying covariate x, robust score tests at the independence fit ask whether
+    E(x_s (Y_t - mu_t)) = 0 for earlier visits s and for later ones. Each side is summarised by
+    the nearest visit and the mean of the rest.
+
+    >>> found = covariate_types("y ~ x + group", data, id="id", time="time")
+    >>> qif("y ~ x + group", data, id="id", time="time", types=found.types)
+
+    Args:
+        family, link, offset, reference: as in `qif`.
+        alpha: the level of each test. A higher one gives up doubtful moments sooner.
+    """
+    distribution = get_family(family, link)
+    check_alpha(alpha)
+    panel = Panel(data, id, time, reference)
+    panel.row_at  # noqa: B018  # refuses data without a schedule of visits
+    rows = model_rows(Formula(formula, data.columns), panel, distribution, offset)
+    design, reading = rows.design, columns_reading(rows.design)
+    base = dict(zip(design.names, design.matrix.T, strict=True))
+
+    def test(added: Terms) -> ChiSquareTest:
+        label = f"model {formula!r}"
+        return (
+            AddedTerms(
+                label, rows.outcome, distribution, base, added, panel, rows.used, rows.offset
+            )
+            .regression()
+            .score_test()
+        )
+
+    types, table, everything = {}, [], Terms()
+    for alias in stochastic_features(design, panel):
+        name, tests = design.formula.show(alias), {}
+        for side, lag in (("earlier", 1), ("later", -1)):
+            added = Terms()
+            for term in np.array(design.names)[reading[alias]]:
+                added |= other_visits(term, base[term], panel, lag, later=lag < 0)
+            tests[side], everything = test(added), everything | added
+        rejected = {side: found.p_value < alpha for side, found in tests.items()}
+        types[name] = TYPE_OF_SIDES[not rejected["earlier"], not rejected["later"]]
+        table += [
+            (name, types[name], side, *found, rejected[side]) for side, found in tests.items()
+        ]
+
+    used = f"{rows.used.sum():,} rows from {len(set(panel.subject[rows.used])):,} subjects."
+    dropped = [f"Left out: {count:,} rows, {why}." for why, count in rows.dropped.items()]
+    return CovariateTypes(
+        title=f"Covariate types in {formula}",
+        table=pd.DataFrame(table, columns=_COLUMNS),
+        conclusion=_conclusion(types, alpha),
+        notes=[used, *dropped, *panel.notes, TESTS["score"]],
+        types=types,
+        overall=test(everything),
+    )
+
+
+def _conclusion(types: dict[str, str], alpha: float) -> str:
+    if not types:
+        return (
+            "Every covariate is fixed within subject or set by the visit, so the assumption "
+            "holds and any working correlation is valid."
+        )
+    found = [
+        f"The data support type {kind} for {x}: {_MEANING[kind]}." for x, kind in types.items()
+    ]
+    if set(types.values()) == {"I"}:
+        advice = (
+            f"At level {alpha:g} nothing speaks against a working correlation other than "
+            "independence, though a small study can miss a violation."
+        )
+    else:
+        advice = (
+            "A GEE or QIF that uses all moments may be biased. Use corr='independence', or qif "
+            f"with types={types}."
+        )
+    return " ".join([*found, advice])

@@ -1,0 +1,219 @@
+"""Tests of the conditions under which a GEE for a time-varying treatment is valid and causal."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from longcausal.core.errors import InputError, check_choice, check_count
+from longcausal.core.families import get_family
+from longcausal.core.options import public
+from longcausal.core.results import Fit
+from longcausal.data.formula import Formula
+from longcausal.data.model_rows import ModelRows, model_rows
+from longcausal.data.panel import Panel
+from longcausal.data.varying import stochastic_features
+from longcausal.diagnostics.added_terms import TESTS
+from longcausal.diagnostics.feedback_models import Study, natural_family, rows_where
+from longcausal.diagnostics.findings import Findings, check_alpha
+
+MAX_LAGS = 20
+# Each condition's equation in Robins, Greenland and Hu (1999), and what it says.
+CONDITIONS = {
+    "future_treatment": (11, "later treatment does not predict the outcome"),
+    "earlier_treatment": (12, "the model holds all the earlier treatment that matters"),
+    "outcome_history": (14, "earlier outcomes do not predict the outcome"),
+    "feedback": (15, "outcomes do not predict later treatment"),
+    "confounders_outcome": (22, "the confounders do not predict the outcome"),
+    "confounders_treatment": (23, "the confounders do not predict treatment"),
+    "causal_null": (3, "treatment has no effect on any later outcome"),
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FeedbackTests(Findings):
+    """One row a condition. `fits` holds each test's regression, with the added terms.
+
+    `gee_valid` and `causal` are true where the tests found nothing against, in turn, a working
+    correlation other than independence and a causal reading of the coefficients.
+    """
+
+    fits: Mapping[str, Fit]
+    gee_valid: bool
+    causal: bool
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        parts = pd.concat(
+            {name: fit.tidy() for name, fit in self.fits.items()}, names=["condition"]
+        )
+        return super().tables() | {"coefficients": parts.reset_index(0).reset_index(drop=True)}
+
+
+@public
+def feedback_tests(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    treatment: str,
+    id: str,
+    time: str,
+    confounders: str | Sequence[str] = (),
+    family: str | None = None,
+    link: str | None = None,
+    offset: str | None = None,
+    delay: int | None = None,
+    lags: int | None = None,
+    models: Mapping[str, Mapping[str, str]] | None = None,
+    where: str | None = None,
+    test: str = "score",
+    alpha: float = 0.05,
+    reference: Mapping[str, Any] | None = None,
+) -> FeedbackTests:
+    """Is a non-independence GEE valid for this marginal model, and is it causal?
+
+    Each condition says that some history adds nothing to a regression: in
+    g(E(response | past)) = b'base + c'added, it is the hypothesis c = 0.
+
+    >>> feedback_tests("y ~ lag(a) + sex", data, treatment="a", id="id", time="day").conclusion
+
+    Args:
+        formula: the marginal model. Its baseline terms enter every default regression.
+        treatment: a column of numbers or of two labels.
+        confounders: time-varying columns, measured before their row's treatment. Any other
+            time-varying column in the formula counts as one.
+        family, link, offset: the outcome's; by default binomial if it is 0/1, else Gaussian.
+        delay: 1 where a row's outcome precedes its treatment, and 0 where it follows. By default
+            0 if the formula holds the current treatment.
+        lags: a history is this many lags and the mean of earlier visits; by default 1 to 3.
+        models: regressions to use in place of the defaults, by condition, such as
+            `{"feedback": {"model": "a ~ lag(a) + sex", "added": "y"}}`; each may have a `where`.
+        where: a rule for the rows to test on, such as "day >= 4".
+        test: "score" or "wald", which allow for correlation within subject, or "lr".
+        alpha: the level of each test.
+    """
+    check_choice("test", test, TESTS)
+    check_alpha(alpha)
+    panel = Panel(data, id, time, reference)
+    parsed = Formula(formula, data.columns)
+    outcome = parsed.response_column
+    distribution = get_family(family or natural_family(panel.numbers(outcome)).name, link)
+    marginal = model_rows(parsed, panel, distribution, offset)
+    delay, confounders = _roles(marginal, panel, treatment, confounders, delay)
+    lags = min(max((panel.n_periods - 1) // 2, 1), 3) if lags is None else lags
+    check_count("lags", lags, 1, min(MAX_LAGS, panel.n_periods - 1))
+    rows = rows_where(where, panel)
+    study = Study(panel, marginal, distribution, treatment, confounders, delay, lags, rows)
+
+    models = _checked(models)
+    fits, table = {}, []
+    for name, (equation, hypothesis) in CONDITIONS.items():
+        if name not in models and name.startswith("confounders") and not confounders:
+            continue
+        model = study.own_model(name, models[name]) if name in models else study.default_model(name)
+        regression = model.regression()
+        fit = fits[name] = regression.fit(robust=test != "lr")
+        found = regression.test(test, fit)
+        row = {"condition": name, "equation": equation, "hypothesis": hypothesis}
+        table.append(row | found._asdict() | {"rejected": found.p_value < alpha, "rows": fit.nobs})
+
+    tests = pd.DataFrame(table)
+    gee_valid, causal, conclusion = _conclude(tests, outcome, treatment, alpha)
+    return FeedbackTests(
+        title=f"Feedback tests for {formula}",
+        table=tests,
+        conclusion=conclusion,
+        notes=[*panel.notes, *_notes(study, tests), TESTS[test]],
+        fits=fits,
+        gee_valid=gee_valid,
+        causal=causal,
+    )
+
+
+def _checked(models: Any) -> Mapping[str, Any]:
+    if models is not None and not isinstance(models, Mapping):
+        raise InputError(f"models maps conditions ({', '.join(CONDITIONS)}) to regressions.")
+    for name in models or ():
+        check_choice("condition", name, CONDITIONS)
+    return models or {}
+
+
+def _roles(
+    marginal: ModelRows, panel: Panel, treatment: str, confounders: Any, delay: int | None
+) -> tuple[int, list[str]]:
+    """The delay and the confounders, with what the formula implies filled in."""
+    formula, values = marginal.design.formula, panel.numbers(treatment)
+    outcome = formula.response_column
+    panel.row_at  # noqa: B018  # refuses data without a schedule of visits
+    if outcome in formula.columns or outcome == treatment:
+        raise InputError(f"The model must be marginal: {outcome!r} may be only its left side.")
+    if not (panel.varies_within_subject(values) and panel.varies_within_visit(values)):
+        raise InputError(
+            f"{treatment!r} is fixed within subject or set by the visit, so outcomes cannot feed "
+            "back into it. Name a time-varying treatment."
+        )
+    current = any(f.column == treatment and f.k == 0 for f in formula.predictors.values())
+    delay = int(not current) if delay is None else delay
+    check_count("delay", delay, 0, 1)
+    if delay and current:
+        raise InputError(f"With delay=1, {treatment!r} follows the outcome. Use lag({treatment}).")
+    named = [confounders] if isinstance(confounders, str) else list(confounders or ())
+    for column in named:
+        panel.column(column)
+        if column in (outcome, treatment):
+            raise InputError(f"{column!r} is the outcome or the treatment, not a confounder.")
+    implied = [formula.predictors[a].column for a in stochastic_features(marginal.design, panel)]
+    return delay, [column for column in dict.fromkeys(named + implied) if column != treatment]
+
+
+def _notes(study: Study, tests: pd.DataFrame) -> list[str]:
+    order = "precedes" if study.delay else "follows"
+    notes = [
+        f"Within a row, {study.outcome} {order} {study.treatment}.",
+        f"Each test uses those of the {study.panel.rows:,} rows that have all its terms.",
+    ]
+    if study.confounders:
+        notes.append(f"Time-varying confounders: {', '.join(study.confounders)}.")
+    if study.absorbing:
+        notes.append(f"{study.treatment} never stops, so its default models are of starting it.")
+    untested = tests.loc[tests["df"] == 0, "condition"]
+    return notes + [f"{name} cannot be tested: no term is left to add." for name in untested]
+
+
+def _conclude(tests: pd.DataFrame, y: str, a: str, alpha: float) -> tuple[bool, bool, str]:
+    failed = set(tests.loc[tests["rejected"], "condition"])
+    reasons = [
+        reason
+        for name, reason in {
+            "future_treatment": f"later {a} predicts {y}",
+            "earlier_treatment": f"earlier values that the model omits predict {y}",
+            "feedback": f"{y} feeds back into {a}",
+        }.items()
+        if name in failed
+    ]
+    confounding = [
+        reason
+        for names, reason in {
+            ("outcome_history", "feedback"): f"earlier {y} predicts both {a} and {y}",
+            (
+                "confounders_outcome",
+                "confounders_treatment",
+            ): f"the confounders predict both {a} and {y}",
+        }.items()
+        if failed.issuperset(names)
+    ]
+    sentences = [
+        f"Use only the independence working correlation: {'; '.join(reasons)}."
+        if reasons
+        else "Nothing speaks against a working correlation other than independence.",
+        f"The GEE coefficients cannot be read causally: {'; '.join(confounding)}. Use gformula, "
+        "msm or snmm."
+        if confounding
+        else "No time-varying confounding was found, so the coefficients may be read causally "
+        "if nothing unmeasured confounds them.",
+        f"The hypothesis that {a} has no effect on {y} is "
+        f"{'rejected' if 'causal_null' in failed else 'not rejected'}, assuming no unmeasured "
+        "confounding.",
+        f"Each test is at level {alpha:g}; one that does not reject is no proof of its condition.",
+    ]
+    return not reasons, not confounding, " ".join(sentences)

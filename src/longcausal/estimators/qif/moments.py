@@ -1,0 +1,111 @@
+"""The extended score of a QIF: its basis matrices, covariate types and sums over subjects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from longcausal.core.families import Family
+from longcausal.core.linalg import CACHE_ROWS, blocks, members
+
+CORRELATIONS = ("independence", "exchangeable", "ar1", "unstructured")
+# Whether the covariate at an (earlier, later) visit is unrelated to the current residual.
+VALID_SIDES = {"I": (True, True), "II": (False, True), "III": (False, False), "IV": (True, False)}
+TYPE_OF_SIDES = {sides: name for name, sides in VALID_SIDES.items()}
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Over subjects: the extended score g, its cross product C, and G = -E dg/db."""
+
+    score: np.ndarray
+    variance: np.ndarray
+    slope: np.ndarray
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Clusters on a grid, with the bases that turn their residuals into moments.
+
+    `design` is (batch, terms, visits, subjects) and zero at absent visits; `response`, `present`
+    and `offset` are (batch, visits, subjects), and `frequency` is (batch, 1, subjects). `basis`
+    (batch, terms, visits, visits) weights the covariate at the column's visit in the moment of
+    the residual at the row's. Any batch axis, and the terms of `basis`, may have length one.
+    """
+
+    family: Family
+    design: np.ndarray
+    response: np.ndarray
+    present: np.ndarray
+    offset: np.ndarray
+    frequency: np.ndarray
+    basis: np.ndarray | None = None
+    ends: np.ndarray | None = None
+    restricted: bool = False
+
+    def select(self, index: np.ndarray | slice) -> "Moments":
+        arrays = {k: members(v, index) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+    def standardised(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, np.ndarray]:
+        """(d mu / d eta) / sd and the Pearson residual of some subjects; zero where absent."""
+        eta = self.offset[..., who] + (coef[..., None, None] * self.design[..., who]).sum(axis=1)
+        mu, present = self.family.mean(eta), self.present[..., who]
+        sd = np.sqrt(self.family.variance(mu))
+        gain = np.where(present, self.family.link.slope(eta, mu) / sd, 0.0)
+        return gain, np.where(present, (self.response[..., who] - mu) / sd, 0.0)
+
+    def sums(self, coef: np.ndarray) -> Sums:
+        visits, subjects = self.present.shape[1:]
+        parts = [self._sums(coef, who) for who in blocks(subjects, visits, CACHE_ROWS // 4)]
+        return Sums(*(reduce(np.add, part) for part in zip(*parts, strict=True)))
+
+    def _sums(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        gain, residual = self.standardised(coef, who)
+        design, frequency = self.design[..., who], self.frequency[..., who]
+        derivative = design * gain[:, None]
+        stack = [derivative]
+        if self.basis is not None and self.restricted:
+            # Another visit's gain depends on all its covariates, whatever their types.
+            stack.append((self.basis @ design) * gain[:, None])
+        elif self.basis is not None:
+            stack.append(self.basis @ derivative)
+        if self.ends is not None:
+            stack.append(derivative * self.ends[:, None, :, who])
+        instruments = np.concatenate(stack, axis=1)
+        scores = (instruments * residual[:, None]).sum(axis=2)
+        counted = scores * frequency
+        slope = _flat(instruments) @ _flat(derivative * frequency[:, None]).swapaxes(-1, -2)
+        return counted.sum(axis=-1), counted @ scores.swapaxes(-1, -2), slope
+
+    def with_bases(
+        self, corr: str, bases: int, types: Sequence[str], start: np.ndarray
+    ) -> "Moments":
+        """Add the bases beyond the identity. The unstructured one is estimated at `start`."""
+        if corr == "independence":
+            return self
+        visit = np.arange(self.present.shape[1])
+        ahead = visit[None, :] - visit[:, None]
+        if corr == "unstructured":
+            basis = self._residual_covariance(start)
+        else:
+            basis = (np.abs(ahead) == 1 if corr == "ar1" else ahead != 0)[None].astype(float)
+        # The ends of each unbroken run of visits take the place of the two corners.
+        ends = 2.0 - basis @ self.present if bases == 3 else None
+        size = np.abs(basis).sum(axis=-1).max(axis=-1)[:, None, None]
+        basis = (basis / np.where(size > 0, size, 1.0))[:, None]
+        restricted = set(types) != {"I"}
+        if restricted:
+            earlier, later = np.array([VALID_SIDES[name] for name in types]).T[..., None, None]
+            basis = basis * ((ahead == 0) | (earlier & (ahead < 0)) | (later & (ahead > 0)))
+        return replace(self, basis=basis, ends=ends, restricted=restricted)
+
+    def _residual_covariance(self, coef: np.ndarray) -> np.ndarray:
+        residual = self.standardised(coef, slice(None))[1]
+        pairs = (self.present * self.frequency) @ self.present.swapaxes(-1, -2)
+        return (residual * self.frequency) @ residual.swapaxes(-1, -2) / np.maximum(pairs, 1)
+
+
+def _flat(grid: np.ndarray) -> np.ndarray:
+    return grid.reshape(*grid.shape[:2], -1)

@@ -1,0 +1,207 @@
+"""Marginal regression by quadratic inference functions."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.bootstrap import bootstrap
+from longcausal.core.errors import (
+    ConvergenceError,
+    InputError,
+    LongcausalWarning,
+    check_choice,
+    first_few,
+)
+from longcausal.core.families import Family, get_family
+from longcausal.core.options import public
+from longcausal.core.results import ChiSquareTest, Fit, chi_square_test
+from longcausal.core.status import Status
+from longcausal.data.formula import Formula
+from longcausal.data.model_rows import ModelRows, model_rows
+from longcausal.data.panel import Panel
+from longcausal.data.varying import stochastic_features
+from longcausal.estimators.plain_regression import fit_or_refuse
+from longcausal.estimators.qif.kernel import METHODS, QIFSolution, fit_qif
+from longcausal.estimators.qif.moments import CORRELATIONS
+from longcausal.estimators.qif.setup import grid_of_rows, term_types
+
+SUBJECTS_PER_MOMENT = 10
+POOR_FIT = 0.01
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class QIFFit(Fit):
+    """A fit with its `goodness_of_fit` test, its number of `moments`, and each term's type."""
+
+    goodness_of_fit: ChiSquareTest
+    moments: int
+    types: Mapping[str, str]
+
+    @property
+    def aic(self) -> float:
+        return self.goodness_of_fit.statistic + 2 * len(self.terms)
+
+    @property
+    def bic(self) -> float:
+        return self.goodness_of_fit.statistic + float(np.log(self.n_subjects)) * len(self.terms)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        criteria = {"moments": self.moments, "aic": self.aic, "bic": self.bic}
+        return super().tables() | {"fit": pd.DataFrame([self.goodness_of_fit._asdict() | criteria])}
+
+
+@public
+def qif(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    id: str,
+    time: str | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: str | None = None,
+    corr: str = "ar1",
+    bases: int = 2,
+    types: str | Mapping[str, str] | None = None,
+    method: str = "iterate",
+    vcov: str = "robust",
+    draws: int = 1000,
+    seed: int = 0,
+    reference: Mapping[str, Any] | None = None,
+) -> QIFFit:
+    """Combine the moments g_i = (D_i' A_i^-1/2 M_k A_i^-1/2 (Y_i - mu_i), k = 1, 2, ...).
+
+    The M_k are bases of the inverse working correlation. With g = sum g_i, C = sum g_i g_i' and
+    G = -E dg/db, the estimate solves G' C^-1 g = 0, and Q = g' C^-1 g tests the moments.
+
+    >>> qif("y ~ x + group", data, id="id", time="time", corr="ar1", types={"x": "II"})
+
+    Args:
+        family, link, offset: as in `gee`.
+        corr: "independence", "exchangeable", "ar1" or "unstructured". The first two need no
+            schedule of visits.
+        bases: 3 adds the corners of the inverse AR(1) matrix to its first off-diagonals.
+        types: by covariate, or one for all that vary over time: a residual is unrelated to the
+            covariate at all visits ("I", the default), later ones ("II"), no other ("III") or
+            earlier ones ("IV"). Only those moments are used. See `covariate_types`.
+        method: "iterate" solves the equation above; "minimise" finds the minimum of Q.
+        vcov: "robust" is (G' C^-1 G)^-1; "bootstrap" resamples subjects `draws` times from `seed`.
+        reference: the reference level of any categorical column, by column name.
+    """
+    distribution = get_family(family, link)
+    _check_options(id, time, corr, bases, types, method, vcov)
+    panel = Panel(data, id, time, reference)
+    rows = model_rows(Formula(formula, data.columns), panel, distribution, offset)
+    names, kinds = rows.design.names, term_types(types, rows.design, panel)
+    grid = grid_of_rows(panel, rows.used, corr in ("ar1", "unstructured"), len(names))
+    present, subjects = grid >= 0, grid.shape[1]
+    fit = partial(
+        fit_qif,
+        np.moveaxis(np.where(present, rows.design.matrix.T.take(grid, axis=1), 0.0), 0, -1)[None],
+        np.where(present, rows.outcome[grid], rows.outcome[rows.used][0])[None],
+        distribution,
+        corr=corr,
+        bases=bases,
+        types=kinds,
+        method=method,
+        present=present[None],
+        offset=np.where(present, rows.offset[grid], 0.0)[None],
+    )
+    solution = fit()
+    _refuse_failure(solution, rows, distribution, subjects)
+
+    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        draw = fit(frequency=frequency)
+        return draw.coef, draw.status
+
+    resampled = None
+    if vcov == "bootstrap":
+        resampled = bootstrap(refit, subjects, rows=grid.size, draws=draws, seed=seed)
+    moments, type_of = int(solution.moments[0]), dict(zip(names, kinds, strict=True))
+    test = chi_square_test(solution.q[0], moments - len(names))
+    cautions = _cautions(test, moments, subjects, rows, panel, resampled is not None)
+    for caution in cautions:
+        warnings.warn(caution, LongcausalWarning, stacklevel=3)
+    return QIFFit(
+        title=f"QIF for {formula} ({family}, {distribution.link.name} link, {corr})",
+        terms=names,
+        coef=solution.coef[0],
+        cov=solution.cov[0] if resampled is None else resampled.cov,
+        nobs=int(present.sum()),
+        n_subjects=subjects,
+        bootstrap=resampled,
+        dropped=rows.dropped,
+        notes=[*panel.notes, *_notes(test, moments, type_of), *cautions],
+        goodness_of_fit=test,
+        moments=moments,
+        types=type_of,
+    )
+
+
+def _check_options(
+    id: str | None, time: str | None, corr: str, bases: int, types: Any, method: str, vcov: str
+) -> None:
+    check_choice("corr", corr, CORRELATIONS)
+    check_choice(f"number of bases for corr={corr!r}", bases, (2, 3) if corr == "ar1" else (2,))
+    check_choice("method", method, METHODS)
+    check_choice("vcov", vcov, ("robust", "bootstrap"))
+    if id is None:
+        raise InputError("A QIF needs id, the column that identifies subjects.")
+    if time is None and (types or corr in ("ar1", "unstructured")):
+        what = "A covariate type" if types else f"corr={corr!r}"
+        raise InputError(f"{what} needs the order of visits. Give the time column.")
+
+
+def _refuse_failure(solution: QIFSolution, rows: ModelRows, family: Family, subjects: int) -> None:
+    status, design, used = Status(solution.status[0]), rows.design, rows.used
+    if status == Status.OK:
+        return
+    if solution.moments[0] >= subjects or subjects <= len(design.names):
+        raise InputError(
+            f"A QIF needs more subjects than moments, and there are only {subjects:,}. Check the "
+            "id column, use fewer terms, or use gee()."
+        )
+    label = f"model {design.formula.text!r}"
+    fit_or_refuse(
+        design.matrix[used], design.names, rows.outcome[used], family, label, rows.offset[used]
+    )
+    raise ConvergenceError(
+        f"The QIF for {design.formula.text!r} has no solution ({status.reason}). A term may rest "
+        "on very few subjects. Merge rare categories, try another corr, or use gee()."
+    )
+
+
+def _notes(test: ChiSquareTest, moments: int, type_of: dict[str, str]) -> list[str]:
+    notes = [f"{moments} moments, no more than there are terms, so the fit cannot be tested."]
+    if test.df:
+        notes = [
+            f"{moments} moments. Goodness of fit: Q = {test.statistic:.4g} on {test.df} degrees "
+            f"of freedom, p = {test.p_value:.3g}."
+        ]
+    return notes + [f"{term} is of type {kind}." for term, kind in type_of.items() if kind != "I"]
+
+
+def _cautions(
+    test: ChiSquareTest, moments: int, subjects: int, rows: ModelRows, panel: Panel, resampled: bool
+) -> list[str]:
+    cautions = []
+    if test.df and subjects < SUBJECTS_PER_MOMENT * moments and not resampled:
+        cautions.append(
+            f"With {subjects:,} subjects for {moments} moments, QIF standard errors tend to be "
+            "too small. Use vcov='bootstrap', or gee()."
+        )
+    if test.p_value < POOR_FIT:
+        advice = "Check the mean model."
+        if varying := stochastic_features(rows.design, panel):
+            names = first_few(map(rows.design.formula.show, varying))
+            advice = f"Check the mean model, and the type of {names} with covariate_types()."
+        cautions.append(
+            f"The data reject the QIF's moments (p = {test.p_value:.2g}), so its estimates may "
+            f"be biased. {advice}"
+        )
+    return cautions

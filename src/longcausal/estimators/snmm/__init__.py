@@ -1,0 +1,1 @@
+"""Structural nested mean models, and their sensitivity to unmeasured confounding."""

@@ -1,0 +1,156 @@
+"""G-estimation of a structural nested mean model."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.errors import LongcausalWarning, check_choice
+from longcausal.core.options import public
+from longcausal.core.results import Fit
+from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
+from longcausal.estimators.snmm.setup import Options, Problem, build_problem, describe_lags
+from longcausal.weights.weights import Weights
+
+_VCOV_NOTES = {
+    "robust": "Sandwich standard errors that allow for every fitted model.",
+    "bootstrap": "Every model was refitted in every bootstrap draw.",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SNMMFit(Fit):
+    """The effects psi. `regimes` holds the means under "always" and "never" and their
+    "difference"; it is None where a modifier varies over time."""
+
+    regimes: Fit | None
+    layout: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = super().tables() | {"effects": self.layout.merge(self.tidy(), on="term")}
+        return tables if self.regimes is None else tables | {"regimes": self.regimes.tidy()}
+
+
+@public
+def snmm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    treatment: str,
+    id: str | None = None,
+    time: str | None = None,
+    scale: str = "additive",
+    lags: int | None = None,
+    by: str = "lag",
+    delay: int | None = None,
+    outcome_model: str | None = None,
+    by_period: bool = False,
+    absorbing: bool = False,
+    weights: Weights | None = None,
+    vcov: str = "robust",
+    draws: int = 1000,
+    seed: int = 0,
+    reference: Mapping[str, Any] | None = None,
+) -> SNMMFit:
+    """The effect of a last treatment at visit k on the mean outcome at visit m: A_k V_k' psi.
+
+    With H_km the outcome at m less the effects of treatment from k on, and p_k the fitted
+    probability of treatment, psi solves sum_i sum_km (A_k - p_k) V_k (H_km - W_k'b) = 0.
+    W_k'b is a linear prediction of H from the history, which adds precision.
+
+    >>> fit = snmm("y ~ a", data, treatment="a ~ lag(a) + lag(y) + x", id="id", time="time")
+    >>> fit.params, fit.regimes
+
+    Args:
+        formula: the outcome on the treatment and its modifiers V, as in "y ~ a + a:sex".
+        treatment: the logistic model of a two-level treatment given its history.
+        scale: "additive" effects are differences in the mean; "multiplicative" are log ratios.
+        lags: the longest lag m - k with an effect. By default 5 by lag, and otherwise all.
+        by: one psi for each "lag", for each outcome "visit", or "none" for a single one.
+        delay: 1 where a row's outcome precedes its treatment, and 0 where it follows. By default
+            1 if a model adjusts for the current outcome.
+        outcome_model: a right-hand side that W holds beside the treatment model's terms.
+        by_period, absorbing: as in `treatment_weights`.
+        weights: unstabilised dropout weights. Without them, data must be missing by chance.
+        vcov: "robust" allows for all fitted models; "bootstrap" resamples subjects `draws` times
+            from `seed`.
+        reference: the reference level of any categorical column, by column name.
+    """
+    check_choice("vcov", vcov, _VCOV_NOTES)
+    options = Options(
+        treatment=treatment,
+        id=id,
+        time=time,
+        scale=scale,
+        lags=lags,
+        by=by,
+        delay=delay,
+        outcome_model=outcome_model,
+        by_period=by_period,
+        absorbing=absorbing,
+        weights=weights,
+        reference=reference,
+    )
+    problem = build_problem(formula, data, options)
+    estimation, count = Estimation(problem), len(problem.terms)
+    estimates, cov = estimation.estimate()
+    resampled = estimation.resample(estimates[:count], draws, seed) if vcov == "bootstrap" else None
+    cov, rows = (
+        cov if resampled is None else resampled.cov,
+        np.unique(problem.row[problem.usable[0]]),
+    )
+
+    def part(columns: slice) -> dict[str, Any]:
+        return {
+            "coef": estimates[columns],
+            "cov": cov[columns, columns],
+            "bootstrap": resampled
+            and replace(resampled, estimates=resampled.estimates[:, columns]),
+            "nobs": len(rows),
+            "n_subjects": len(np.unique(problem.panel.subject[rows])),
+        }
+
+    regimes, remarks = None, regime_notes(problem)
+    if problem.contrasted:
+        remarks += _out_of_range(estimates[count : count + 2], problem)
+        title = "Mean outcome if always and if never treated"
+        regimes = Fit(title=title, terms=REGIME_TERMS, notes=remarks, **part(slice(count, None)))
+    return SNMMFit(
+        title=f"{scale.capitalize()} structural nested mean model {formula}",
+        terms=problem.terms["term"].tolist(),
+        dropped=problem.dropped,
+        notes=list(dict.fromkeys([*problem.notes, *remarks, _VCOV_NOTES[vcov]])),
+        regimes=regimes,
+        layout=problem.terms,
+        **part(slice(count)),
+    )
+
+
+def regime_notes(problem: Problem) -> list[str]:
+    pairs, panel = problem.blips.pairs, problem.panel
+    if not problem.contrasted:
+        return ["A modifier varies over time, so the model alone gives no always-never contrast."]
+    if panel.time is None:
+        return []
+    first, last = panel.times[pairs.target[pairs.by_lag[-1]][[0, -1]]]
+    span = f"are for {panel.time} {first}"
+    if first != last:
+        span = f"average over {panel.time} {first} to {last}"
+    complete = pairs.origin[-1] == 0
+    rest = "" if complete else f", and assume no effect beyond {describe_lags(pairs)}"
+    return [f"The means under always and never {span}{rest}."]
+
+
+def _out_of_range(means: np.ndarray, problem: Problem) -> list[str]:
+    binary = np.isin(problem.blips.outcome, (0, 1)).all()
+    if not binary or ((means >= 0) & (means <= 1)).all():
+        return []
+    caution = (
+        "A mean under always or never lies outside 0 to 1: this model does not keep a "
+        "probability in range. Use fewer lags, or gformula."
+    )
+    warnings.warn(caution, LongcausalWarning, stacklevel=4)
+    return [caution]
