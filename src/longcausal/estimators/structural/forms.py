@@ -1,7 +1,7 @@
 """The marginal structural model of one outcome: after a point or a time-varying treatment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Models:
     numerator: Formula | None
     outcome: Formula | None
     family: Family
-    options: Mapping[str, Any]
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def weights(self, panel: Panel, censoring: Weights | None) -> Weights:
         fitted = treatment_weights(

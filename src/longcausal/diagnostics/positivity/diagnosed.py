@@ -1,0 +1,93 @@
+"""The call of `msm` or `counterfactual_mean` that is being diagnosed."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning, check_choice
+from longcausal.data.formula import quote
+from longcausal.data.panel import Panel
+from longcausal.diagnostics.positivity.draws import Analysis
+from longcausal.diagnostics.positivity.target import Target
+from longcausal.estimators.counterfactual_mean import CounterfactualMeanFit, counterfactual_mean
+from longcausal.estimators.msm import MSMFit, msm
+from longcausal.estimators.structural.forms import Models
+from longcausal.weights.treatment import regime_codes, treatment_levels
+
+MSM_OPTIONS = (
+    *("link", "repeated", "level", "delay", "gaps"),
+    *("by_period", "by_history", "history", "absorbing"),
+)
+MEAN_OPTIONS = ("history", "normalize")
+
+
+def checked_options(options: Any, regime: Any) -> dict[str, Any]:
+    """The estimator's further options, with the default that `Target` does not share."""
+    if not isinstance(options, Mapping | None):
+        raise InputError("options must be a mapping, such as {'by_history': True}.")
+    for name in options or ():
+        check_choice("key of options", name, MSM_OPTIONS if regime is None else MEAN_OPTIONS)
+    return ({} if regime is None else {"history": "all"}) | dict(options or {})
+
+
+@dataclass(frozen=True)
+class Diagnosed:
+    panel: Panel
+    models: Models
+    regime: Any
+    options: Mapping[str, Any]
+
+    def fit(self, analysis: Analysis) -> MSMFit | CounterfactualMeanFit:
+        """One analysis of the real data."""
+        panel, models, truncation = self.panel, self.models, analysis.truncation
+        terms = analysis.model or models.treatment.right_side
+        shared: dict[str, Any] = {
+            "treatment": f"{quote(models.treatment.response_column)} ~ {terms}",
+            "id": panel.id,
+            "time": panel.time,
+            "reference": panel.reference,
+            "method": analysis.method or "mle",
+            "clip": truncation.clip,
+            "cap": truncation.cap,
+            **self.options,
+        }
+        if self.regime is not None:
+            outcome = models.structural.response_column
+            return counterfactual_mean(outcome, panel.data, regime=self.regime, **shared)
+        return msm(
+            models.structural.text,
+            panel.data,
+            estimator=analysis.estimator,
+            outcome_model=None if models.outcome is None else models.outcome.text,
+            family=models.family.name,
+            numerator=None if models.numerator is None else models.numerator.text,
+            cap_on=truncation.cap_on,
+            **shared,
+        )
+
+    def by_term(self, analysis: Analysis) -> dict[str, tuple[float, float]]:
+        """The real data's estimates and standard errors; none if there is no solution."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LongcausalWarning)  # the first fit has given them
+            try:
+                fit = self.fit(analysis)
+            except ConvergenceError:
+                return {}
+        return dict(zip(fit.terms, zip(fit.coef, fit.bse, strict=True), strict=True))
+
+    @property
+    def target(self) -> Target:
+        treatment = treatment_levels(self.models.treatment, self.panel)
+        known = {field.name for field in fields(Target)}
+        codes = self.regime
+        if codes is not None:
+            codes = regime_codes(codes, treatment, self.panel.n_periods)
+        options = {name: value for name, value in self.options.items() if name in known}
+        return Target(len(treatment.levels), self.models.family, codes, **options)
+
+    def effects(self, terms: Sequence[str]) -> list[str]:
+        """The terms that name the treatment, or all if none does."""
+        name = re.compile(rf"(?<![\w.]){re.escape(self.models.treatment.response_column)}(?![\w.])")
+        return [term for term in terms if name.search(term)] or list(terms)

@@ -1,0 +1,165 @@
+"""Draw studies from a world, and run a grid of analyses on each."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from longcausal.core import sandwich
+from longcausal.core.linalg import blocks
+from longcausal.core.progress import with_progress
+from longcausal.core.status import Status, first_failure
+from longcausal.core.streams import stream
+from longcausal.estimators.histories.laws import Streams
+from longcausal.estimators.structural.equations import Equations
+from longcausal.weights.grid import GridWeights
+from longcausal.weights.propensity import PropensityFit
+from longcausal.weights.recipe import Fitted, Recipe, Truncation
+
+ROWS_PER_BLOCK = 96_000
+PILOT_DRAWS = 12
+UNTRUNCATED = Truncation()
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One way to analyse a draw. `model` names a treatment model; G-computation has none.
+
+    Without `noise`, each outcome is replaced by its mean.
+    """
+
+    estimator: str = "iptw"
+    model: str | None = None
+    method: str | None = "mle"
+    truncation: Truncation = UNTRUNCATED
+    noise: bool = True
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A batch of drawn studies: the `recipe` of a treatment model and method, and the `equations`
+    of an estimator with or without noise. Their rows are the cells from `first_visit` on."""
+
+    recipe: Callable[[str, str], Recipe]
+    equations: Callable[[str, bool], Equations]
+    first_visit: int = 0
+
+
+class World(Protocol):
+    """A known distribution, whose studies have `rows` rows. `transform` takes the coefficients of
+    its samples' equations to the scale of the truth."""
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def transform(self) -> np.ndarray: ...
+
+    def draw(self, streams: Streams) -> Sample:
+        """One study for each generator, which alone decides that study."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Estimates and standard errors (analyses, draws, terms), and a status (analyses, draws)."""
+
+    estimates: np.ndarray
+    errors: np.ndarray
+    status: np.ndarray
+
+
+def run_draws(
+    world: World,
+    analyses: Sequence[Analysis],
+    draws: int,
+    seed: int,
+    key: Sequence[str | int] = ("positivity",),
+    *,
+    errors: bool = True,
+    progress: bool | None = None,
+) -> Draws:
+    """All analyses see the same draws, and those with one treatment model share its fit."""
+    _keep_freed_memory()
+    shape = (len(analyses), draws, len(world.transform))
+    found = Draws(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape[:2], np.int8))
+    with np.errstate(all="ignore"):
+        pilots = range(next(blocks(PILOT_DRAWS, world.rows)).stop)
+        starts = _starts(world.draw([stream(seed, *key, "pilot", k) for k in pilots]), analyses)
+        parts = list(blocks(draws, world.rows, ROWS_PER_BLOCK))
+        for part in with_progress(parts, "Positivity bias", progress):
+            sample = world.draw([stream(seed, *key, k) for k in range(part.start, part.stop)])
+            results = _analyse(sample, analyses, starts, world, errors)
+            for index, (estimate, error, status) in enumerate(results):
+                usable = np.isfinite(estimate + (error if errors else 0.0)).all(axis=1)
+                status = first_failure(status, np.where(usable, Status.OK, Status.RANK_DEFICIENT))
+                failed = (status != Status.OK)[:, None]
+                found.estimates[index, part] = np.where(failed, np.nan, estimate)
+                found.errors[index, part] = np.where(failed, np.nan, error)
+                found.status[index, part] = status
+    return found
+
+
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a large block, it reuses memory up to that size in place of returning
+    it to the system. Page faults would otherwise take a third of the time."""
+    np.empty(30_000_000, dtype=np.uint8)
+
+
+Starts = dict[tuple[str, str], Fitted | None]
+
+
+def _starts(pilot: Sample, analyses: Sequence[Analysis]) -> Starts:
+    """Starting values near every draw's solution, which save Newton steps."""
+
+    def average(fit: PropensityFit, usable: np.ndarray) -> PropensityFit:
+        return replace(fit, coefs=[coef[usable].mean(axis=0) for coef in fit.coefs])
+
+    starts: Starts = {(a.model, str(a.method)): None for a in analyses if a.model is not None}
+    for model in starts:
+        fitted = pilot.recipe(*model).fit()
+        if (usable := fitted.status == Status.OK).any():
+            numerator = fitted.numerator and average(fitted.numerator, usable)
+            starts[model] = Fitted(average(fitted.denominator, usable), numerator, None)
+    return starts
+
+
+def _analyse(
+    sample: Sample,
+    analyses: Sequence[Analysis],
+    starts: Starts,
+    world: World,
+    errors: bool,
+) -> Iterator[tuple[np.ndarray, np.ndarray | float, np.ndarray]]:
+    equations_of, transform = cache(sample.equations), world.transform
+    current = None
+    for analysis in analyses:
+        equations = equations_of(analysis.estimator, analysis.noise)
+        weights, values, status = None, np.zeros((1, world.rows)), np.zeros(1, np.int8)
+        if analysis.model is not None:
+            if current != (model := (analysis.model, str(analysis.method))):
+                current, recipe = model, sample.recipe(*model)
+                fitted = recipe.fit(start=starts[model])
+            weights, status = recipe.weights(fitted, analysis.truncation), fitted.status
+            values = weights.values[:, sample.first_visit :].reshape(len(weights.values), -1)
+        solution = equations.solve(values)
+        error: np.ndarray | float = np.nan
+        if errors:
+            scores, sensitivity, information = equations.terms(solution.coef, values)
+            if weights is not None:
+                scores = _subject_scores(scores, sensitivity, weights, sample.first_visit)
+            cov = sandwich.covariance(sandwich.influence(scores, information))
+            error = sandwich.standard_errors(transform @ cov @ transform.T)
+        estimate = (transform @ solution.coef[..., None])[..., 0]
+        yield estimate, error, first_failure(status, solution.status)
+
+
+def _subject_scores(
+    scores: np.ndarray, sensitivity: np.ndarray, weights: GridWeights, first_visit: int
+) -> np.ndarray:
+    shape = (len(scores), -1, weights.values.shape[-1], scores.shape[-1])
+    grid = sensitivity.reshape(shape)
+    if first_visit:
+        grid = np.pad(grid, [(0, 0), (first_visit, 0), (0, 0), (0, 0)])
+    return scores.reshape(shape).sum(axis=1) + weights.adjust(grid)

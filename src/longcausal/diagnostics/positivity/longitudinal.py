@@ -1,0 +1,217 @@
+"""The world of a time-varying treatment: whole histories drawn from fitted models."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from longcausal.core.errors import ConvergenceError
+from longcausal.core.linalg import aliased_columns, by_column, conditioner
+from longcausal.core.progress import with_progress
+from longcausal.core.streams import stream
+from longcausal.data.design import Design, build_design
+from longcausal.data.formula import Formula, quote
+from longcausal.data.panel import Panel
+from longcausal.diagnostics.positivity.draws import Sample
+from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
+from longcausal.diagnostics.positivity.target import Target
+from longcausal.estimators.histories.drawn import Histories, Simulator
+from longcausal.estimators.histories.laws import Streams
+from longcausal.estimators.histories.model import HistoryModel, build_model
+from longcausal.estimators.histories.terms import Terms, column_numbers
+from longcausal.estimators.histories.variables import read_variable
+from longcausal.estimators.structural.forms import Models
+from longcausal.estimators.structural.point import outcome_values
+from longcausal.weights.grid import shift
+from longcausal.weights.propensity import Piece
+from longcausal.weights.recipe import Recipe
+
+# The truth is the mean of at least this many large studies, each of at least these many subjects.
+TRUTH_STUDIES = 20
+TRUTH_SUBJECTS = 5_000
+
+
+class HistoryWorld:
+    """Within a visit come the `covariates`, the treatment and the outcome; with a delay, the
+    outcome precedes the treatment.
+
+    An end-of-study outcome on which nothing depends is modelled at the last visit only.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        models: Models,
+        candidates: Sequence[Formula],
+        target: Target,
+        covariates: Sequence[Any],
+        repeated: bool,
+    ) -> None:
+        assert models.outcome is not None
+        self.panel, self.models, self.target, self.covariates = panel, models, target, covariates
+        self.treatment = models.treatment.response_column
+        self.outcome = models.structural.response_column
+        numbers = column_numbers(panel, self.treatment)
+        self.support = np.unique(numbers[~np.isnan(numbers)])
+        self.rows = panel.n_subjects * panel.n_periods
+
+        treated, values = (
+            ~np.isnan(numbers),
+            outcome_values(models.structural, panel, models.family),
+        )
+        self.law = law_of(self.outcome, values, models.family)
+        weighting = [*candidates, *([models.numerator] if models.numerator else [])]
+        self.terms = {
+            f.right_side: Terms(build_design(f, panel, treated), panel) for f in weighting
+        }
+        depth = max((f.first_period for f in models.structural.predictors.values()), default=0)
+        self.first_visit = depth if repeated else panel.n_periods - 1
+        modelled = (panel.period >= self.first_visit) & ~np.isnan(values)
+        design, rows = self._design(models.structural, modelled, "marginal structural model")
+        self.structural, self.transform = Terms(design, panel), conditioner(design.matrix[rows])
+        if target.regime is not None:
+            self.transform = np.eye(1)
+
+        self.features = [
+            f for terms in (self.structural, *self.terms.values()) for f in terms.features
+        ]
+        readers = [*self.features, *models.treatment.predictors.values()]
+        readers += [f for entry in covariates for f in read_variable(entry, panel).features]
+        readers += models.outcome.predictors.values()
+        self.final: tuple[Terms, np.ndarray, OutcomeModel] | None = None
+        if not repeated and all(feature.column != self.outcome for feature in readers):
+            design, rows = self._design(models.outcome, modelled, "outcome model")
+            basis = conditioner(design.matrix[rows])
+            fitted = OutcomeModel.fitted(self.law, design.matrix[rows] @ basis, values[rows])
+            self.final = Terms(design, panel), basis, fitted
+            self.features += self.final[0].features
+        self.model = self._history_model(models.treatment)
+        self.simulator = Simulator(self.model, "natural", self.features)
+        self._bases = cache(self._find_bases)
+
+    def _design(self, formula: Formula, rows: np.ndarray, name: str) -> tuple[Design, np.ndarray]:
+        design = build_design(formula, self.panel, rows)
+        design.check_rank(rows & design.complete, name)
+        return design, rows & design.complete
+
+    @property
+    def _untreated(self) -> str:
+        return f"lag({quote(self.treatment)}, fill={self.support[0]}) == {self.support[0]}"
+
+    def _history_model(self, assignment: Formula) -> HistoryModel:
+        treatment: dict[str, Any] = {
+            "formula": f"{quote(self.treatment)} ~ {assignment.right_side}"
+        }
+        treatment["family"] = "binomial" if list(self.support) == [0, 1] else "multinomial"
+        if self.target.absorbing:
+            treatment |= {"when": self._untreated, "otherwise": self.support[1]}
+        order = [treatment]
+        if self.final is None and self.models.outcome is not None:
+            formula = f"{quote(self.outcome)} ~ {self.models.outcome.right_side}"
+            order.insert(0 if self.target.delay else 1, {"formula": formula, "family": self.law})
+        return build_model([*self.covariates, *order], self.panel, self.treatment).fitted()
+
+    def _codes(self, drawn: Histories) -> np.ndarray:
+        return np.searchsorted(self.support, drawn.values[self.treatment])
+
+    def _regression(self, drawn: Histories, streams: Streams | None) -> tuple[np.ndarray, ...]:
+        """The structural model's design and outcome; without streams, its mean if that is known."""
+        design = drawn.design(self.structural)[:, self.first_visit :]
+        design = design.reshape(len(design), -1, design.shape[-1])
+        if self.target.regime is None:
+            design = by_column(design @ self.transform)
+        if self.final is None:
+            return design, drawn.values[self.outcome][:, self.first_visit :].reshape(
+                len(design), -1
+            )
+        terms, basis, model = self.final
+        mean = model.mean(drawn.design(terms)[:, -1] @ basis)
+        return design, mean if streams is None else model.draw(mean, streams)
+
+    def _raw_pieces(
+        self, drawn: Histories, model: str, method: str, numerator: bool
+    ) -> list[Piece]:
+        terms = self.terms[model]
+        depth = int(terms.design.first_period.max())
+        return self.target.pieces(drawn.design(terms), self._codes(drawn), method, depth, numerator)
+
+    def _find_bases(self, model: str, method: str, numerator: bool) -> list[np.ndarray | None]:
+        """For each piece, the map to the columns that a large study can estimate, or None if
+        everyone in it does the same."""
+        drawn = self.simulator.draw(
+            [stream(0, "columns")], max(self.panel.n_subjects, TRUTH_SUBJECTS)
+        )
+        bases: list[np.ndarray | None] = []
+        for piece in self._raw_pieces(drawn, model, method, numerator):
+            design, response = (a[0, piece.at_risk[0]] for a in (piece.design, piece.response))
+            if len(np.unique(response)) < 2:
+                bases.append(None)
+                continue
+            kept = np.delete(np.eye(design.shape[1]), aliased_columns(design), axis=1)
+            bases.append(kept @ conditioner(design @ kept))
+        return bases
+
+    def draw(self, streams: Streams) -> Sample:
+        drawn = self.simulator.draw(streams, self.panel.n_subjects)
+        equations = self.target.weighted(*self._regression(drawn, streams))
+
+        def pieces(model: str, method: str, numerator: bool = False) -> list[Piece]:
+            key = model, method, numerator
+            pairs = zip(self._raw_pieces(drawn, *key), self._bases(*key), strict=True)
+            return [
+                replace(piece, design=(basis.T @ piece.design.swapaxes(1, 2)).swapaxes(1, 2))
+                for piece, basis in pairs
+                if basis is not None
+            ]
+
+        def recipe(model: str, method: str) -> Recipe:
+            numerator = None
+            if self.models.numerator is not None:
+                numerator = pieces(self.models.numerator.right_side, method, numerator=True)
+            return self.target.recipe(self._codes(drawn), pieces(model, method), method, numerator)
+
+        return Sample(recipe, lambda estimator, noise: equations, self.first_visit)
+
+    def _intervention(self) -> Simulator:
+        """Draws the population that the weights stand for: everyone on the regime, treated as
+        the numerator has it, or treated at random."""
+        target, model = self.target, self.model
+        regime: Any = "natural"
+        if target.regime is not None:
+            regime = [self.support[code] for code in target.regime]
+        elif self.models.numerator is not None:
+            model = self._history_model(self.models.numerator)
+        else:
+            regime = {"probability": dict.fromkeys(self.support.tolist(), 1 / target.levels)}
+            regime |= {"when": self._untreated} if target.absorbing else {}
+        return Simulator(model, regime, self.features, self.simulator.population)
+
+    def _copies(self, drawn: Histories) -> np.ndarray:
+        """Unstabilised weights count a subject once for each choice that was open so far."""
+        target, codes = self.target, self._codes(drawn)
+        copies = np.ones((1, *codes.shape[1:]))
+        if self.models.numerator is None and target.regime is None:
+            choices = shift(target.can_switch(codes).cumsum(axis=1), target.delay, 0)
+            choices = choices[:, -1:] if target.level == "subject" else choices
+            copies = copies * float(target.levels) ** (choices - choices.max())
+        return copies[:, self.first_visit :].reshape(1, -1)
+
+    def truth(self, draws: int, seed: int, progress: bool | None) -> tuple[np.ndarray, np.ndarray]:
+        """The structural model fitted to the g-formula's distribution, and its Monte Carlo error,
+        from as many histories as the draws hold."""
+        simulator, units = self._intervention(), max(self.panel.n_subjects, TRUTH_SUBJECTS)
+        studies = max(TRUTH_STUDIES, ceil(draws * self.panel.n_subjects / units))
+        found = []
+        for study in with_progress(range(studies), "G-formula", progress):
+            drawn = simulator.draw([stream(seed, "positivity", "truth", study)], units)
+            equations = self.target.weighted(*self._regression(drawn, None))
+            found.append(self.transform @ equations.solve(self._copies(drawn)).coef[0])
+        if not np.isfinite(found).all():
+            raise ConvergenceError(
+                "The marginal structural model has no solution even in a large study without "
+                "confounding, so there is no truth to compare with. Use fewer terms."
+            )
+        return np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / np.sqrt(studies)

@@ -1,0 +1,133 @@
+"""The world of a point treatment: covariates resampled, then treatment and outcome drawn."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from longcausal.core.glm import fit_glm
+from longcausal.core.linalg import by_column, conditioner
+from longcausal.core.multinomial import fit_multinomial, level_probabilities
+from longcausal.data.design import build_design
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.diagnostics.positivity.draws import Sample
+from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
+from longcausal.diagnostics.positivity.target import Target
+from longcausal.estimators.histories.laws import Discrete, Streams
+from longcausal.estimators.structural.equations import Copies, Equations, Standardised
+from longcausal.estimators.structural.forms import Models
+from longcausal.estimators.structural.point import outcome_values, point_designs
+from longcausal.weights.recipe import Recipe
+from longcausal.weights.treatment import treatment_levels
+
+
+def _take(design: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Some (batch, picks) rows of a (1, rows, terms) design, each column contiguous."""
+    return np.moveaxis(design[0].T.take(rows, axis=1), 0, -1)
+
+
+@dataclass(frozen=True)
+class PointWorld:
+    """A population of rows, with each one's `chances` (levels, rows) of treatment.
+
+    `designs` holds the (1, rows, terms) design of every candidate treatment model.
+    """
+
+    copies: Copies
+    transform: np.ndarray
+    designs: Mapping[str, np.ndarray]
+    chances: np.ndarray
+    outcome: OutcomeModel
+    target: Target
+
+    @property
+    def rows(self) -> int:
+        return self.chances.shape[1]
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        """The mean outcome of every copy."""
+        return self.outcome.mean(self.copies.predictors)[0]
+
+    @cached_property
+    def truth(self) -> np.ndarray:
+        """G-computation, with the weight that this world's IPTW gives to each treatment."""
+        if (regime := self.target.regime) is not None:
+            return self.means.reshape(-1, self.rows)[regime].mean(axis=1)
+        projection = self.copies.projection(self.chances.reshape(1, -1))[0]
+        fit = fit_glm(self.copies.structural, self.means[None], self.target.family, projection)
+        return self.transform @ fit.coef[0]
+
+    def draw(self, streams: Streams) -> Sample:
+        picks = np.stack([rng.integers(self.rows, size=self.rows) for rng in streams])
+        return self.on_rows(picks, streams)
+
+    def on_rows(self, picks: np.ndarray, streams: Streams) -> Sample:
+        """Draw the treatment and outcome of these (batch, units) rows."""
+        target, copies, units = self.target, self.copies, picks.shape[1]
+        shares = list(self.chances[1:].take(picks, axis=1))
+        codes = Discrete(range(target.levels), shares).draw(streams, units)
+        taken, grid = picks + self.rows * codes.astype(np.intp), codes[:, None]
+        mean = self.means.take(taken)
+
+        @cache
+        def outcome(noise: bool) -> np.ndarray:
+            return self.outcome.draw(mean, streams) if noise else mean
+
+        def recipe(model: str, method: str) -> Recipe:
+            numerator = None
+            if copies.numerator is not None:
+                design = _take(copies.numerator, picks)[:, None]
+                numerator = target.pieces(design, grid, method, numerator=True)
+            pieces = target.pieces(_take(self.designs[model], picks)[:, None], grid, method)
+            return target.recipe(grid, pieces, method, numerator)
+
+        def equations(estimator: str, noise: bool) -> Equations:
+            if estimator == "iptw":
+                return target.weighted(_take(copies.structural, taken), outcome(noise))
+            every = np.hstack([picks + self.rows * level for level in range(target.levels)])
+            drawn = Copies(
+                target.levels,
+                _take(copies.structural, every),
+                _take(copies.predictors, every),
+                None if copies.numerator is None else _take(copies.numerator, every),
+            )
+            return Standardised(drawn, codes, outcome(noise), target.family)
+
+        return Sample(recipe, equations)
+
+
+def fit_point_world(
+    panel: Panel, models: Models, candidates: Sequence[Formula], target: Target
+) -> PointWorld:
+    """The world fitted to complete rows, on which the treatment model has a solution."""
+    assert models.outcome is not None
+    formulas = [models.treatment, models.outcome, models.structural, *candidates]
+    # Sorted by content, so that the order of the rows cannot change a draw.
+    content = [column for f in formulas[::-1] for column in build_design(f, panel).matrix.T]
+    panel = Panel(panel.data.iloc[np.lexsort(content)], reference=panel.reference)
+
+    def conditioned(formula: Formula) -> np.ndarray:
+        design = build_design(formula, panel)
+        design.check_rank(slice(None), "treatment model")
+        return by_column((design.matrix @ conditioner(design.matrix))[None])
+
+    treatment, everyone = treatment_levels(models.treatment, panel), np.arange(panel.rows)
+    designs = point_designs(
+        panel, treatment, everyone, models.structural, models.outcome, models.numerator
+    )
+    generating = conditioned(models.treatment)
+    coef = fit_multinomial(generating, treatment.codes[None], target.levels).coef
+    outcome = outcome_values(models.structural, panel, models.family)
+    taken = everyone + panel.rows * treatment.codes.astype(np.intp)
+    law = law_of(models.structural.response_name, outcome, models.family)
+    return PointWorld(
+        designs.copies,
+        designs.transform if target.regime is None else np.eye(1),
+        {formula.right_side: conditioned(formula) for formula in candidates},
+        np.ascontiguousarray(level_probabilities(generating, coef)[0].T),
+        OutcomeModel.fitted(law, designs.copies.predictors[0, taken], outcome),
+        target,
+    )

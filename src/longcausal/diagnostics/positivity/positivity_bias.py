@@ -1,0 +1,165 @@
+"""How far an estimator is biased because some subjects are almost never given some treatment."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.bootstrap import MAX_DRAWS
+from longcausal.core.errors import InputError, check_choice, check_count
+from longcausal.core.families import get_family
+from longcausal.core.options import public
+from longcausal.data.formula import Formula, quote
+from longcausal.data.panel import Panel
+from longcausal.diagnostics.positivity import grid
+from longcausal.diagnostics.positivity.diagnosed import Diagnosed, checked_options
+from longcausal.diagnostics.positivity.draws import Analysis, run_draws
+from longcausal.diagnostics.positivity.longitudinal import HistoryWorld
+from longcausal.diagnostics.positivity.point import PointWorld, fit_point_world
+from longcausal.diagnostics.positivity.result import PositivityBias, performance
+from longcausal.estimators.msm import MSMFit
+from longcausal.estimators.structural.forms import Models
+from longcausal.estimators.structural.point import complete_rows, outcome_formula
+
+MAX_STORED_ESTIMATES = 20_000_000
+
+
+@public
+def positivity_bias(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    treatment: str,
+    outcome_model: str,
+    estimator: str | Sequence[str] = "iptw",
+    family: str = "gaussian",
+    numerator: str | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    covariates: Sequence[Any] = (),
+    regime: Any = None,
+    candidates: str | Sequence[str] | None = None,
+    method: str | Sequence[str] | None = None,
+    clip: float | Sequence[float | None] | None = None,
+    cap: float | Sequence[float | None] | None = None,
+    cap_on: str = "weight",
+    options: Mapping[str, Any] | None = None,
+    noise: bool = True,
+    coverage: bool = True,
+    draws: int = 1000,
+    seed: int = 0,
+    progress: bool | None = None,
+    reference: Mapping[str, Any] | None = None,
+) -> PositivityBias:
+    """Estimate E(estimate) - truth in the world of the fitted models, by a parametric bootstrap.
+
+    Each draw resamples the baseline covariates, draws everything else from its model, and repeats
+    the analysis. The truth of that world is known: it is the G-computation estimate.
+
+    >>> positivity_bias("y ~ a * v", data, treatment="a ~ v + w", outcome_model="y ~ a * v + w",
+    ...                 clip=[0, 0.01, 0.05], method=["mle", "seave"]).conclusion
+    >>> positivity_bias("y", data, regime=(1, 1), treatment="a ~ x", outcome_model="y ~ a + x",
+    ...                 covariates=["x ~ lag(x) + lag(a)"], id="id", time="time")
+
+    Args:
+        formula: that of `msm`; or with a `regime`, the outcome of `counterfactual_mean`.
+        treatment, outcome_model: the models that generate the draws.
+        estimator, candidates, method, clip, cap: each one value or a list; every combination is
+            run on the same draws. `candidates` are treatment models to analyse the draws with, in
+            place of `treatment`. None in a list of `clip` or `cap` means no truncation.
+        covariates: with `time`, a model for each time-varying confounder, as in `gformula`.
+        options: further options of the estimator, such as {"by_history": True} or {"delay": 1}.
+        noise: False sets each outcome of a point treatment to its mean, which understates the
+            variance and makes coverage meaningless.
+        coverage: False skips the standard errors of the draws, and is faster.
+        progress: show a bar always (True), never (False), or on a long run in a terminal.
+    """
+    check_count("draws", draws, 2, MAX_DRAWS)
+    panel, options = Panel(data, id, time, reference), checked_options(options, regime)
+    subject = repr(formula) if regime is None else f"the mean of {formula} under {regime!r}"
+    if regime is not None:
+        formula = f"{quote(str(panel.column(formula).name))} ~ 1"
+    structural = Formula(formula, data.columns)
+    models = Models(
+        structural,
+        Formula(treatment, data.columns),
+        None if numerator is None else Formula(numerator, data.columns),
+        outcome_formula(outcome_model, structural, panel),
+        get_family(family, options.get("link")),
+    )
+    tried = grid.candidate_models(candidates, models.treatment, data.columns)
+    method = ("mle" if regime is None else "seave") if method is None else method
+    truncations = grid.truncation_grid(clip, cap, cap_on)
+    analyses = grid.analysis_grid(estimator, tried, method, truncations, noise)
+    _check_scope(panel, models, analyses, regime, covariates)
+    panel, dropped = _complete(panel, models, tried)
+
+    diagnosed = Diagnosed(panel, models, regime, options)
+    plain = diagnosed.fit(Analysis(model=models.treatment.right_side))
+    assert plain.weights is not None
+    if len(analyses) * draws * len(plain.terms) > MAX_STORED_ESTIMATES:
+        raise InputError(f"That is over {MAX_STORED_ESTIMATES:,} estimates. Use fewer draws.")
+    real = [diagnosed.by_term(analysis) for analysis in analyses]
+    world: PointWorld | HistoryWorld
+    if panel.time is None:
+        world = fit_point_world(panel, models, tried, diagnosed.target)
+        truth = world.truth, np.zeros(len(plain.terms))
+        notes = [f"Each draw has {panel.rows:,} independent rows."]
+    else:
+        repeated = isinstance(plain, MSMFit) and plain.form == "repeated"
+        world = HistoryWorld(panel, models, tried, diagnosed.target, covariates, repeated)
+        truth, dropped = world.truth(draws, seed, progress), dict(world.model.dropped)
+        notes = [f"Each draw has {panel.n_subjects:,} subjects, who attend every visit."]
+    found = run_draws(world, analyses, draws, seed, errors=coverage and noise, progress=progress)
+
+    rows = []
+    for index, analysis in enumerate(analyses):
+        labels = grid.labels(analysis, len(tried) > 1)
+        if not real[index]:
+            notes.append(f"On the real data, {labels['analysis']} has no solution.")
+        for term, measured in zip(plain.terms, performance(found, index, *truth), strict=True):
+            estimate, error = real[index].get(term, (np.nan, np.nan))
+            rows.append(
+                labels | {"term": term, "estimate": estimate, "std_error": error} | measured
+            )
+    notes.append("The draws take the fitted models as true, so they cannot show that one is wrong.")
+    return PositivityBias(
+        title=f"Positivity bias of {subject}, from {draws:,} draws",
+        table=pd.DataFrame(rows),
+        effects=diagnosed.effects(plain.terms),
+        draws=found,
+        overlap=plain.weights.overlap(),
+        dropped=dropped,
+        notes=[*panel.notes, *notes],
+    )
+
+
+def _check_scope(
+    panel: Panel, models: Models, analyses: Sequence[Analysis], regime: Any, covariates: Any
+) -> None:
+    if not isinstance(covariates, list | tuple):
+        raise InputError("covariates must be a list of formulas, such as ['x ~ lag(x) + lag(a)'].")
+    if covariates and panel.n_periods == 1:
+        raise InputError("covariates are models of time-varying confounders. Give id and time.")
+    if regime is not None and models.numerator is not None:
+        raise InputError("A regime's mean has no numerator. Leave one of the two out.")
+    if panel.n_periods > 1 and not analyses[0].noise:
+        raise InputError("noise=False is for a point treatment. Leave it out.")
+    if regime is not None or panel.n_periods > 1:
+        for analysis in analyses:
+            check_choice(
+                "estimator for a regime or a treatment history", analysis.estimator, ["iptw"]
+            )
+
+
+def _complete(
+    panel: Panel, models: Models, candidates: Sequence[Formula]
+) -> tuple[Panel, dict[str, int]]:
+    """A point treatment's rows that every model can use."""
+    if panel.n_periods > 1:
+        return panel, {}
+    formulas = [models.structural, models.treatment, models.outcome, models.numerator, *candidates]
+    name = models.treatment.response_column
+    kept, dropped = complete_rows(panel, name, [f for f in formulas if f], models.structural)
+    return Panel(panel.data[kept], panel.id, None, panel.reference), dropped

@@ -1,0 +1,139 @@
+"""What `positivity_bias` returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core import measures
+from longcausal.core.bootstrap import MAX_FAILED_SHARE
+from longcausal.core.results import Summary
+from longcausal.core.status import Status, count_failures, describe_failures
+from longcausal.diagnostics.positivity.draws import Draws
+
+# A bias of this many standard errors takes a 95% interval's coverage down to 93%.
+BIAS_THAT_MATTERS = 0.4
+_SHOWN = ["analysis", "term", "truth", "bias", "bias_mcse", "relative_bias", "mse", "coverage"]
+
+
+def performance(
+    found: Draws, index: int, truth: np.ndarray, truth_mcse: np.ndarray
+) -> list[dict[str, Any]]:
+    """One analysis's measures by term, over the draws that did not fail."""
+    usable, rows = found.status[index] == Status.OK, []
+    for term, (value, doubt) in enumerate(zip(truth, truth_mcse, strict=True)):
+        error, se = found.estimates[index, usable, term] - value, found.errors[index, usable, term]
+        bias, mse, sd = (
+            measures.mean(error),
+            measures.mean(error**2),
+            measures.standard_deviation(error),
+        )
+        covered = measures.proportion((np.abs(error) <= measures.Z_95 * se)[~np.isnan(se)])
+        bias_mcse, scale = np.hypot(bias.mcse, doubt), value or np.nan
+        rows.append(
+            {"truth": value, "truth_mcse": doubt, "mean": value + bias.value}
+            | {"bias": bias.value, "bias_mcse": bias_mcse}
+            | {"relative_bias": bias.value / scale, "relative_bias_mcse": bias_mcse / abs(scale)}
+            | {"variance": sd.value**2, "variance_mcse": 2 * sd.value * sd.mcse}
+            | {"mse": mse.value, "mse_mcse": np.hypot(mse.mcse, 2 * bias.value * doubt)}
+            | {"coverage": covered.value, "coverage_mcse": covered.mcse}
+            | {"draws": len(usable), "failed": int((~usable).sum())}
+        )
+    return rows
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PositivityBias:
+    """The performance of each analysis in the fitted world.
+
+    `draws` holds every estimate, in the order of the table's analyses. `effects` are the terms
+    that involve the treatment, of which the `conclusion` speaks.
+    """
+
+    title: str
+    table: pd.DataFrame
+    effects: Sequence[str]
+    draws: Draws
+    overlap: pd.DataFrame
+    dropped: Mapping[str, int]
+    notes: Sequence[str]
+
+    def tidy(self) -> pd.DataFrame:
+        """One row per analysis and term. `estimate` and `std_error` are from the real data; the
+        other measures are from the draws, each with its Monte Carlo error."""
+        return self.table.assign(effect=self.table["term"].isin(self.effects))
+
+    @property
+    def failures(self) -> dict[str, dict[str, int]]:
+        """For each analysis with failed draws, their number by reason."""
+        pairs = zip(self.table["analysis"].unique(), self.draws.status, strict=True)
+        return {label: count_failures(status) for label, status in pairs if status.any()}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        rows = [(a, *item) for a, counts in self.failures.items() for item in counts.items()]
+        failures = pd.DataFrame(rows, columns=["analysis", "reason", "draws"])
+        return {"estimates": self.tidy(), "overlap": self.overlap, "failures": failures}
+
+    @property
+    def conclusion(self) -> str:
+        """Whether the first analysis's bias matters, and which analysis did best."""
+        table = self.table[self.table["term"].isin(self.effects)]
+        trusted = table[table["failed"] <= MAX_FAILED_SHARE * table["draws"]]
+        first = table[table["analysis"] == table["analysis"].iloc[0]]
+        if first.index[0] not in trusted.index:
+            row = first.iloc[0]
+            sentence = (
+                f"With {row.analysis}, {row.failed:,} of {row.draws:,} draws have no solution: the "
+                "data are too sparse for it, and the bias in the rest understates the problem."
+            )
+        else:
+            spread = first["std_error"].fillna(np.sqrt(first["variance"]))
+            worst = (first["bias"].abs() / spread).fillna(0).idxmax()
+            sentence = _bias_sentence(first.loc[worst], spread[worst])
+        if table["analysis"].nunique() == 1 or trusted.empty:
+            return sentence
+        best = trusted.loc[trusted.groupby("term", sort=False)["mse"].idxmin()]
+        winners = "; ".join(f"for {row.term}, {row.analysis}" for row in best.itertuples())
+        return f"{sentence} Least mean squared error: {winners}."
+
+    def _remarks(self) -> list[str]:
+        return [
+            self.conclusion,
+            *(f"Left out: {count:,} rows, {why}." for why, count in self.dropped.items()),
+            *(
+                f"Failed draws of {label}, left out ({describe_failures(counts)})."
+                for label, counts in self.failures.items()
+            ),
+            *self.notes,
+        ]
+
+    def summary(self) -> Summary:
+        text = self.table[_SHOWN].to_string(index=False, float_format="{:.4g}".format)
+        return Summary("\n".join([self.title, "", text, "", *self._remarks()]))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        table = self.table[_SHOWN].to_html(index=False, float_format="{:.4g}".format)
+        remarks = "<br>".join(map(escape, self._remarks()))
+        return f"<p><b>{escape(self.title)}</b></p>{table}<p>{remarks}</p>"
+
+
+def _bias_sentence(row: pd.Series, spread: float) -> str:
+    size, doubt = abs(row.bias) / spread, 2 * row.bias_mcse / spread
+    if size - doubt > BIAS_THAT_MATTERS:
+        verdict = "it matters, and intervals will cover too rarely"
+    elif size + doubt < BIAS_THAT_MATTERS:
+        verdict = "it is small beside the sampling error"
+    else:
+        verdict = (
+            f"more draws are needed to tell whether it passes {BIAS_THAT_MATTERS}, and matters"
+        )
+    return (
+        f"With {row.analysis}, the bias in {row.term} is {row.bias:.3g} (Monte Carlo error "
+        f"{row.bias_mcse:.2g}), or {size:.2f} standard errors: {verdict}."
+    )
