@@ -50,6 +50,12 @@ _LINKS = {
     )
 }
 
+# 1 - mu, which subtraction would round to zero from a linear predictor of about 4 or 8 on.
+_COMPLEMENTS: dict[str, Curve] = {
+    "probit": lambda eta: _normal_cdf(-eta),
+    "cloglog": lambda eta: np.exp(-np.exp(eta)),
+}
+
 # The first link is the default.
 LINKS_OF = {
     "gaussian": ("identity", "log"),
@@ -102,6 +108,9 @@ class Family:
     def loss(self, eta: np.ndarray, response: np.ndarray) -> np.ndarray:
         if self.link.name == "logit":
             return softplus(eta) - response * eta
+        if self.link.name in _COMPLEMENTS:
+            mu, rest = np.maximum([self.mean(eta), _COMPLEMENTS[self.link.name](eta)], 1e-300)
+            return -response * np.log(mu) - (1 - response) * np.log(rest)
         return -self.quasi_likelihood(self.mean(eta), response)
 
     def loss_derivatives(
@@ -111,6 +120,10 @@ class Family:
         if self.canonical:
             return mu - response, self.variance(mu)
         slope = self.link.slope(eta, mu)
+        if self.link.name in _COMPLEMENTS:
+            rest = _COMPLEMENTS[self.link.name](eta)
+            gain = slope / np.maximum(mu * rest, 1e-300)
+            return gain * (mu * (1 - response) - rest * response), gain * slope
         gain = slope / np.maximum(self.variance(mu), 1e-300)
         return gain * (mu - response), gain * slope
 

@@ -35,7 +35,8 @@ def fit_glm(
     if family.linear:
         return least_squares(design, response - shift, weights)
 
-    tolerance = 1e-6 if family.canonical else 1e-10  # Fisher scoring converges only linearly
+    # Fisher scoring converges only linearly.
+    tolerance: float | np.ndarray = 1e-6 if family.canonical else 1e-10
     if family.link.name != "logit":
         with np.errstate(all="ignore"):
             average = (weights * response).sum(axis=-1) / weights.sum(axis=-1)
@@ -44,7 +45,7 @@ def fit_glm(
                 average = np.clip(average, 1e-6, 1 - 1e-6)
             level = family.link.link(average)[:, None] + np.zeros_like(weights, dtype=float)
         if family.link.name in ("identity", "inverse"):  # here eta has the outcome's units
-            tolerance *= float(np.abs(level[np.isfinite(level)]).max(initial=0.0))
+            tolerance = tolerance * np.abs(np.nan_to_num(level[:, 0], posinf=0.0))
         if start is None:
             centre = 0.0 if offset is None else offset.mean(axis=-1, keepdims=True)
             level = np.where(np.isfinite(level), level, 0.0)

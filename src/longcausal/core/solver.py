@@ -42,7 +42,11 @@ class Objective(Protocol):
 
 
 def newton(
-    objective: Objective, start: np.ndarray, *, tolerance: float = 1e-6, safe_step: float = 1.0
+    objective: Objective,
+    start: np.ndarray,
+    *,
+    tolerance: float | np.ndarray = 1e-6,
+    safe_step: float = 1.0,
 ) -> Solution:
     """Minimise each member until a step moves no linear predictor by more than `tolerance`.
 
@@ -53,7 +57,7 @@ def newton(
     """
     last = np.array(start, dtype=float)
     status = np.full(len(last), Status.NOT_CONVERGED, dtype=np.int8)
-    active = np.arange(len(last))
+    active, tolerances = np.arange(len(last)), np.broadcast_to(tolerance, len(last))
     with np.errstate(all="ignore"):
         for iteration in range(MAX_ITERATIONS):
             coef = last[active]
@@ -64,7 +68,7 @@ def newton(
             length = _step_length(objective, coef, step, size, safe_step)
             last[active] = coef + length[:, None] * step
 
-            converged = regular & (size <= tolerance)
+            converged = regular & (size <= tolerances[active])
             stuck = ~converged & (~regular | ~(length > 0) | (iteration == MAX_ITERATIONS - 1))
             status[active[converged]] = Status.OK
             if iteration == 0:
@@ -143,7 +147,7 @@ class _RowSum:
         return gradient, hessian
 
     def reach(self, coef: np.ndarray) -> np.ndarray:
-        return np.abs(predict(self.design, coef)).max(axis=-1)
+        return (np.abs(predict(self.design, coef)) * (self.weights != 0)).max(axis=-1)
 
     def select(self, index: np.ndarray | slice) -> "_RowSum":
         return _RowSum(
@@ -165,7 +169,7 @@ def minimise_rows(
     offset: np.ndarray | None = None,
     start: np.ndarray | None = None,
     ridge: float = 0.0,
-    tolerance: float = 1e-6,
+    tolerance: float | np.ndarray = 1e-6,
     safe_step: float = 1.0,
 ) -> Solution:
     """Minimise sum_i weights_i loss(design_i b + offset_i, response_i) + ridge |b|^2 / 2.
@@ -175,12 +179,15 @@ def minimise_rows(
     """
     rows, terms = design.shape[1:]
     weights = np.ones((1, rows)) if weights is None else np.asarray(weights, dtype=float)
-    size = max(len(design), len(response), len(weights))
+    size = max(len(design), len(response), len(weights), 1 if offset is None else len(offset))
+    tolerances = np.broadcast_to(tolerance, size)
     whole = _RowSum(row_loss, design, np.asarray(response, dtype=float), weights, offset, ridge)
     start = np.broadcast_to(np.zeros(terms) if start is None else start, (size, terms))
     return join(
         [
-            newton(whole.select(block), start[block], tolerance=tolerance, safe_step=safe_step)
+            newton(
+                whole.select(block), start[block], tolerance=tolerances[block], safe_step=safe_step
+            )
             for block in blocks(size, rows)
         ]
     )
