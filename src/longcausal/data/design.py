@@ -1,6 +1,7 @@
 """Design matrices from formulas, and the one row mask that a model uses."""
 
 import ast
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,13 @@ from formulaic.errors import FormulaicError
 from longcausal.core.errors import InputError, first_few
 from longcausal.core.linalg import aliased_columns
 from longcausal.data.coding import check_level_count
-from longcausal.data.expressions import CONTEXT, ELEMENTWISE, MAX_DEGREE, check_expression
+from longcausal.data.expressions import (
+    CONTEXT,
+    ELEMENTWISE,
+    MAX_DEGREE,
+    check_comparisons,
+    check_expression,
+)
 from longcausal.data.formula import MAX_TERMS, Aliased, Formula
 from longcausal.data.panel import Panel
 
@@ -57,10 +64,17 @@ class Design:
                 f"The {model} {self.formula.text!r} has {matrix.shape[1]} terms but only "
                 f"{len(matrix)} usable rows. Use fewer terms, or check for missing values."
             )
-        if aliased := aliased_columns(np.nan_to_num(matrix)):
+        aliased = [self.names[column] for column in aliased_columns(np.nan_to_num(matrix))]
+        # A category with one level has no column at all.
+        aliased += [
+            self.formula.show(factor.expr)
+            for factor, state in self.spec.factor_contrasts.items()
+            if len(state.levels) < 2
+        ]
+        if aliased:
             raise InputError(
                 f"The {model} {self.formula.text!r} cannot estimate "
-                f"{first_few(self.names[column] for column in aliased)}: in the rows used, each "
+                f"{first_few(aliased)}: in the rows used, each "
                 "is constant or a combination of earlier terms. Remove it, or merge categories."
             )
 
@@ -75,6 +89,8 @@ def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None =
     if isinstance(formula, str):
         formula = Formula(formula, panel.data.columns)
     values = _features(formula, panel)
+    for code in {factor.expr for term in formula.terms for factor in term.factors}:
+        check_comparisons(ast.parse(code.strip()), values, formula.show)
     _check_size(formula, values, panel.rows)
     spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")
     if rows is not None and not rows.all():
@@ -108,7 +124,7 @@ def _without_unused(column: np.ndarray | pd.Categorical) -> np.ndarray | pd.Cate
 
 
 def _column_name(name: str) -> str:
-    return name.replace(".0]", "]")  # whole numbers are held as floats
+    return re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name)  # whole numbers are held as floats
 
 
 def _materialise(
@@ -207,6 +223,7 @@ class Expression(Aliased):
 
     def on(self, panel: Panel) -> np.ndarray:
         values = {alias: feature.evaluate(panel) for alias, feature in self.features.items()}
+        check_comparisons(self._tree, values, self.show)
         result = self.evaluate(values, panel.rows)
         if np.isinf(result).any():
             raise InputError(
@@ -219,7 +236,7 @@ def response_values(formula: Formula, panel: Panel) -> np.ndarray:
     """The left side as numbers; two labels become 0 (the reference) and 1."""
     if formula.response is None or formula.response in formula.features:
         return panel.numbers(formula.response_column)
-    return Expression(formula.text.partition("~")[0], panel.data.columns).on(panel)
+    return Expression(formula.source(formula.response), panel.data.columns).on(panel)
 
 
 def usable_rows(needs: Mapping[str, np.ndarray]) -> tuple[np.ndarray, dict[str, int]]:

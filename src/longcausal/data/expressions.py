@@ -1,10 +1,12 @@
 """What a formula may compute. Formulas are data: anything not listed here is refused."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import permutations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.transforms import basis_spline, stateful_transform
 
 from longcausal.core.errors import InputError, suggestion
@@ -63,10 +65,15 @@ def check_expression(code: str, shown: str) -> ast.Expression:
             name = ast.unparse(node.func)
             if name not in FUNCTIONS:
                 raise refuse_function(name)
+            _check_arguments(name, node, shown)
             if name in ("bs", "cr", "poly"):
                 _check_basis_size(node, shown)
         elif isinstance(node, ast.BinOp):
             _check_arithmetic(node, shown)
+        elif isinstance(node, ast.Compare) and len(node.ops) > 1:
+            raise InputError(
+                f"In {shown!r}, put brackets round each comparison, as in (a > 0) & (b == 1)."
+            )
         elif not isinstance(node, _SYNTAX):
             raise InputError(
                 f"{shown!r} is not allowed in a formula. Use arithmetic, comparisons, & and |, "
@@ -75,14 +82,78 @@ def check_expression(code: str, shown: str) -> ast.Expression:
     return tree
 
 
+def _check_arguments(name: str, node: ast.Call, shown: str) -> None:
+    """NumPy would write its result into an extra argument, and I() would pass on a list."""
+    values = node.args[:1]
+    if name in (*ELEMENTWISE, "I", "center", "scale"):
+        values, count = node.args, 2 if name in ("maximum", "minimum") else 1
+        if len(values) != count or node.keywords:
+            raise InputError(
+                f"In {shown!r}, {name}() takes {('one value', 'two values')[count - 1]}."
+            )
+    if name == "Treatment":
+        return
+    if (
+        not values
+        or not all(map(_is_quantity, values))
+        or (name == "C" and not _reads_column(values[0]))
+    ):
+        raise InputError(f"In {shown!r}, {name}() needs a column, as in {name}(x).")
+    if name == "C" and not all(ast.unparse(a).startswith("Treatment(") for a in node.args[1:]):
+        raise InputError(f"In {shown!r}, name the reference level as in C(x, Treatment('low')).")
+
+
+def _is_quantity(node: ast.AST) -> bool:
+    constant = node.value if isinstance(node, ast.Constant) else 0
+    return not isinstance(node, ast.List | ast.Tuple) and isinstance(constant, int | float)
+
+
 def _check_arithmetic(node: ast.BinOp, shown: str) -> None:
     """Keep Python's unbounded integers, strings and lists out of arithmetic."""
-    for side in (node.left, node.right):
-        constant = side.value if isinstance(side, ast.Constant) else 0
-        if isinstance(side, ast.List | ast.Tuple) or not isinstance(constant, int | float):
-            raise InputError(f"{shown!r} does arithmetic on something that is not a number.")
+    if not (_is_quantity(node.left) and _is_quantity(node.right)):
+        raise InputError(f"{shown!r} does arithmetic on something that is not a number.")
+    if (
+        isinstance(node.op, ast.Add | ast.Sub)
+        and _is_logical(node.left)
+        and _is_logical(node.right)
+    ):
+        raise InputError(
+            f"{shown!r} adds true and false. To count them, write 1 * (a > 0) + 1 * (b > 0)."
+        )
     if isinstance(node.op, ast.Pow) and not _reads_column(node):
         raise InputError(f"{shown!r} raises a constant to a constant. Write the number itself.")
+
+
+def _is_logical(node: ast.AST) -> bool:
+    """Whether NumPy gives it as booleans, whose sum is their 'or'."""
+    if isinstance(node, ast.BinOp):
+        return _is_logical(node.left) and _is_logical(node.right)
+    if isinstance(node, ast.Call):
+        return all(map(_is_logical, node.args))
+    return (
+        _is_logical(node.operand)
+        if isinstance(node, ast.UnaryOp)
+        else isinstance(node, ast.Compare)
+    )
+
+
+def check_comparisons(tree: ast.AST, values: Mapping[str, Any], show: Callable[[str], str]) -> None:
+    """Refuse to compare a column with a value that it cannot hold, which would be always false."""
+    for node in ast.walk(tree):
+        sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+        for column, other in permutations(sides, 2) if len(sides) == 2 else ():
+            if isinstance(column, ast.Name) and isinstance(other, ast.Constant):
+                _check_level(show(column.id), values.get(column.id), other.value)
+
+
+def _check_level(name: str, column: Any, level: Any) -> None:
+    if isinstance(column, pd.Categorical) and level not in list(column.categories):
+        raise InputError(f"{name!r} has no level {level!r}. {suggestion(level, column.categories)}")
+    if isinstance(column, np.ndarray) and isinstance(level, str):
+        raise InputError(
+            f"{name!r} is coded as numbers (no is 0 and yes is 1), so it never equals {level!r}. "
+            f"Compare it with a number, as in {name} == 1."
+        )
 
 
 def _reads_column(node: ast.AST) -> bool:

@@ -137,9 +137,11 @@ class Formula(Aliased):
     def __init__(self, text: str, columns: Iterable[str]) -> None:
         super().__init__(text, columns)
         left, tilde, right = self.code.partition("~")
-        left, right = (left.strip(), right) if tilde else ("", left)
+        if not tilde or left.count("(") > left.count(")"):  # inside brackets, ~ means "not"
+            left, right = "", self.code
+        left = left.strip()
         self.response = left or None
-        self.right_side = self.show(right).strip()
+        self.right_side = self.source(right).strip()
         if left:
             check_expression(left, self.show(left))
         _refuse_explosion(right, self.text)
@@ -188,6 +190,11 @@ def _refuse_explosion(right: str, text: str) -> None:
         count = _count_terms(ast.parse(skeleton.strip(), mode="eval").body)
     except (SyntaxError, RecursionError, ValueError):
         raise InputError(f"Cannot read the formula {text!r}. Check its brackets.") from None
+    if re.search(r"x\s*\*\*|\(\s*x\s*\)\s*\*\*", skeleton):
+        raise InputError(
+            f"In {text!r}, a power of one term crosses it with itself and adds nothing. "
+            "For a square, write I(x**2)."
+        )
     if count > 20 * MAX_TERMS:
         raise InputError(
             f"The formula {text!r} expands to more than {MAX_TERMS} terms. Use fewer interactions."
