@@ -10,12 +10,22 @@ import pandas as pd
 from pandas.api import types
 
 from longcausal.core.errors import InputError, check_choice, first_few
-from longcausal.data.coding import Coded, Levels, as_levels, as_numbers, code_column, natural_key
+from longcausal.data.coding import (
+    Coded,
+    Levels,
+    as_levels,
+    as_numbers,
+    code_column,
+    fold,
+    natural_key,
+)
 
 MAX_VISITS = 1_000
 MAX_CELLS = 50_000_000
 # Below this share of filled subject-by-visit cells, the times are not a shared schedule.
 MIN_FILL = 0.02
+# Times that differ only by rounding, as 0.3 and 3 * 0.1 do, are one visit.
+TIME_DECIMALS = 9
 
 
 class Panel:
@@ -43,6 +53,8 @@ class Panel:
         if time is not None and id is None:
             raise InputError("time was given without id. Name the column that identifies subjects.")
         self.data, self.id, self.time = data, id, time
+        if not isinstance(reference or {}, Mapping):
+            raise InputError("reference maps columns to levels, as in {'arm': 'placebo'}.")
         self.reference = dict(reference or {})
         self._coded: dict[str, Coded] = {}
         for name in self.reference:
@@ -67,6 +79,9 @@ class Panel:
 
     def _key(self, name: str) -> pd.Series:
         column = self.column(name)
+        if types.infer_dtype(column) == "string":
+            column = column.str.strip()
+            column = column.mask(column == "")
         if (missing := column.isna().to_numpy()).any():
             rows = first_few(np.flatnonzero(missing) + 1)
             raise InputError(f"{name!r} is empty in data row {rows}. Fill or remove those rows.")
@@ -195,21 +210,29 @@ def _number(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
 def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     """Number the visits. Text must be ordered by one number in it, as in 'week 2'."""
     declared = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
+    if types.is_float_dtype(column):
+        column = column.round(TIME_DECIMALS)
     codes, times = _number(column)
-    if declared or not types.is_string_dtype(times):
+    if declared or not any(isinstance(time, str) for time in times):
         return codes, times
+    times = times.astype(str)
     numbers = pd.to_numeric(times, errors="coerce")
     if not numbers.hasnans:
         return _number(pd.Series(numbers[codes]))
-    pattern = {re.sub(r"\d+(\.\d+)?", "#", time) for time in times}
+    pattern = {re.sub(r"\d+(\.\d+)?", "#", fold(time)) for time in times}
     if (
         len(pattern) > 1
-        or not re.fullmatch(r"[^#]*#[^#]*|#-#-#([ T]#:#(:#)?)?", min(pattern))
+        or not re.fullmatch(r"[^#]*#[^#]*|#-#-#([ t]#:#(:#)?)?", min(pattern))
         or ("#-#-#" in min(pattern) and not all(re.match(r"\d{4}-", time) for time in times))
     ):
         raise InputError(
             f"The order of the visits in {column.name!r} is unclear: {first_few(times)}. "
             "Use numbers, dates as 2024-01-31, or an ordered pandas Categorical."
         )
-    order = sorted(range(len(times)), key=lambda index: natural_key(times[index]))
-    return np.argsort(order)[codes], times[order]
+    # 'Week 1' and 'week 01' are one visit.
+    keys = pd.Series([tuple(natural_key(time)[1::2]) for time in times])
+    visit = pd.factorize(keys, sort=True)[0]
+    if re.search(r"(^|[ _(])-#", min(pattern)):  # 'day -7' precedes 'day -1'
+        visit = visit.max() - visit
+    order = np.unique(visit, return_index=True)[1]
+    return visit[codes], times[order]
