@@ -68,6 +68,12 @@ class Recipe:
     delay: int = 0
     ridge: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.ridge is not None and not (_is_number(self.ridge) and 0 <= self.ridge < np.inf):
+            raise InputError(
+                f"ridge is a small positive number, such as 0.001, not {self.ridge!r}."
+            )
+
     def fit(self, frequency: np.ndarray | None = None, start: Fitted | None = None) -> Fitted:
         numerator = stabiliser = None
         if self.numerator is not None:
