@@ -16,6 +16,14 @@ def columns_reading(design: Design) -> dict[str, np.ndarray]:
     return reading
 
 
+def stochastic_columns(design: Design, panel: Panel) -> np.ndarray:
+    """The mask of the design's columns that read a stochastic feature."""
+    reading, varying = columns_reading(design), np.zeros(len(design.names), dtype=bool)
+    for alias in stochastic_features(design, panel):
+        varying |= reading[alias]
+    return varying
+
+
 def stochastic_features(design: Design, panel: Panel) -> list[str]:
     """The aliases of the features that are neither fixed within subject nor set by the visit."""
     codes = {alias: pd.factorize(values)[0] for alias, values in design.values.items()}

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.families import get_family
+from longcausal.core.linalg import conditioner
 from longcausal.core.options import public
 from longcausal.core.results import ChiSquareTest
 from longcausal.data.formula import Formula
-from longcausal.data.model_rows import model_rows
+from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
-from longcausal.data.varying import columns_reading, stochastic_features
+from longcausal.data.varying import columns_reading, stochastic_columns, stochastic_features
 from longcausal.diagnostics.added_terms import TESTS, AddedTerms, Terms, other_visits
 from longcausal.diagnostics.findings import Findings, check_alpha
 from longcausal.estimators.qif.moments import TYPE_OF_SIDES
@@ -72,6 +73,8 @@ def covariate_types(
     design, reading = rows.design, columns_reading(rows.design)
     base = dict(zip(design.names, design.matrix.T, strict=True))
 
+    surprises = dict(zip(design.names, _less_fixed_terms(rows, panel).T, strict=True))
+
     def test(added: Terms) -> ChiSquareTest:
         label = f"model {formula!r}"
         return (
@@ -88,7 +91,7 @@ def covariate_types(
         for side, lag in (("earlier", 1), ("later", -1)):
             added = Terms()
             for term in np.array(design.names)[reading[alias]]:
-                added |= other_visits(term, base[term], panel, lag, later=lag < 0)
+                added |= other_visits(term, surprises[term], panel, lag, later=lag < 0)
             tests[side], everything = test(added), everything | added
         rejected = {side: found.p_value < alpha for side, found in tests.items()}
         types[name] = TYPE_OF_SIDES[not rejected["earlier"], not rejected["later"]]
@@ -106,6 +109,14 @@ def covariate_types(
         types=types,
         overall=test(everything),
     )
+
+
+def _less_fixed_terms(rows: ModelRows, panel: Panel) -> np.ndarray:
+    """The design less its fit on the terms fixed by design, which is what a QIF's moments use."""
+    matrix = rows.design.matrix
+    fixed = matrix[:, ~stochastic_columns(rows.design, panel)]
+    fixed = fixed @ conditioner(fixed[rows.used])
+    return matrix - fixed @ (fixed[rows.used].T @ matrix[rows.used]) / rows.used.sum()
 
 
 def _conclusion(types: dict[str, str], alpha: float) -> str:

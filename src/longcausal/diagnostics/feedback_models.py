@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from longcausal.data.formula import Formula
 from longcausal.data.history import Feature
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
-from longcausal.data.varying import columns_reading, stochastic_features
+from longcausal.data.varying import stochastic_columns, stochastic_features
 from longcausal.diagnostics.added_terms import AddedTerms, Terms, other_visits
 
 # Up to this many visits each gets its own intercept; beyond it they share a cubic.
@@ -60,7 +61,7 @@ class Study:
             future = other_visits(
                 self.outcome, self.marginal.outcome, self.panel, -self.delay, True
             )
-            past = self._before_treatment()
+            past = self._before_treatment
             return self._model(name, self.treatment, past["a"] | past["y"] | past["l"], future)
         response, base, added = {
             "outcome_history": (self.outcome, "a", "y"),
@@ -69,13 +70,15 @@ class Study:
             "confounders_treatment": (self.treatment, "ay", "l"),
             "causal_null": (self.outcome, "y", "a"),
         }[name]
-        past = self._before_outcome() if response == self.outcome else self._before_treatment()
+        past = self._before_outcome if response == self.outcome else self._before_treatment
         terms = {term: column for role in base for term, column in past[role].items()}
         return self._model(name, response, terms, past[added])
 
+    @cached_property
     def _before_outcome(self) -> dict[str, Terms]:
         return self._histories(a=self.delay, y=1, confounders=self.delay)
 
+    @cached_property
     def _before_treatment(self) -> dict[str, Terms]:
         return self._histories(a=1, y=1 - self.delay, confounders=0)
 
@@ -108,16 +111,17 @@ class Study:
             if code
         }
 
+    @cached_property
     def _baseline(self) -> Terms:
         """The marginal model's terms that no history can affect."""
         design = self.marginal.design
-        varying = np.zeros(len(design.names), dtype=bool)
-        for alias in stochastic_features(design, self.panel):
-            varying |= columns_reading(design)[alias]
+        varying = stochastic_columns(design, self.panel)
         columns = zip(design.names, design.matrix.T, varying, strict=True)
         return {"Intercept": np.ones(self.panel.rows)} | {n: c for n, c, v in columns if not v}
 
-    def _marginal_model(self, name: str) -> AddedTerms:
+    @cached_property
+    def _omitted(self) -> tuple[Terms, Terms]:
+        """The earlier and the later values of the time-varying columns, which the model lacks."""
         design, earlier, later = self.marginal.design, Terms(), Terms()
         features = [design.formula.predictors[a] for a in stochastic_features(design, self.panel)]
         for column in dict.fromkeys([self.treatment, *(feature.column for feature in features)]):
@@ -128,6 +132,10 @@ class Study:
                     nearest, beyond = other_visits(label, values, self.panel, lag, False).items()
                     earlier |= dict([nearest, beyond] if lag == omitted[-1] else [nearest])
                 later |= other_visits(label, values, self.panel, self.delay - 1, True)
+        return earlier, later
+
+    def _marginal_model(self, name: str) -> AddedTerms:
+        design, (earlier, later) = self.marginal.design, self._omitted
         own_terms = dict(zip(design.names, design.matrix.T, strict=True))
         if name == "future_treatment":
             return self._model(name, self.outcome, own_terms | earlier, later)
@@ -146,7 +154,7 @@ class Study:
 
     def _model(self, name: str, response: str, base: Terms, added: Terms) -> AddedTerms:
         """A regression that also adjusts for the baseline terms and the visit."""
-        model = self._plain(name, response, self._baseline() | base, added)
+        model = self._plain(name, response, self._baseline | base, added)
         period, used = self.panel.period, model.usable()
         # A visit at which all rows did the same says nothing, and would separate.
         visits = [
