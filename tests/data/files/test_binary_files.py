@@ -3,6 +3,7 @@ import decimal
 import gzip
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -122,6 +123,17 @@ def test_value_labels(tmp_path, format):
     assert lc.read_table(path, missing="refused")["age"].mean() == 45
     assert lc.read_table(path, labels=False)["arm"].tolist() == [2, 1, 2]
     assert lc.read_table(path, labels=["arm"])["grade"].tolist() == [1, 2, 3]
+
+
+def test_sas_labels_come_from_the_catalogue_beside_the_file(tmp_path):
+    """Both files were written with the ReadStat library; the second x is SAS's missing value .A."""
+    for name in ("study.sas7bdat", "study.sas7bcat"):
+        packed = Path(__file__).with_name(f"{name}.gz").read_bytes()
+        (tmp_path / name).write_bytes(gzip.decompress(packed))
+    frame = lc.read_table(tmp_path / "study.sas7bdat")
+    assert frame["arm"].tolist() == ["drug", "placebo"]
+    assert frame["id"].tolist() == ["007", "7"]
+    np.testing.assert_equal(frame["x"].to_numpy(), [1.5, np.nan])
 
 
 def test_user_missing_values(tmp_path):

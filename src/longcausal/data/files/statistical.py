@@ -11,6 +11,8 @@ from longcausal.core.errors import first_few
 from longcausal.data.files.labels import apply_labels
 from longcausal.data.files.reading import Reading
 
+_WIDTH = "0123456789."  # follows the name of a SAS format
+
 
 def read_statistical(content: bytes, format: str, reading: Reading) -> pd.DataFrame:
     options: dict[str, Any] = {"encoding": reading.encoding} if reading.encoding else {}
@@ -48,6 +50,7 @@ def _catalogue_labels(formats: dict[str, str | None], reading: Reading) -> dict[
     if catalogue is None or reading.labels is False:
         return {}
     reading.notes.append(f"Value labels come from {catalogue.name}.")
-    known = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
-    used = {name: (format or "").rstrip("0123456789.") for name, format in formats.items()}
+    stored = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
+    known = {format.rstrip(_WIDTH): labels for format, labels in stored.items()}
+    used = {name: (format or "").rstrip(_WIDTH) for name, format in formats.items()}
     return {name: known[format] for name, format in used.items() if format in known}
