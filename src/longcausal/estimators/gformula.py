@@ -28,10 +28,10 @@ from longcausal.estimators.histories.monte_carlo import paths_per_row
 from longcausal.estimators.histories.tables import natural_course_table
 from longcausal.estimators.histories.walk import Route
 
-MAX_PATHS = 10_000_000
+LEAST_PATHS, PATHS_PER_SUBJECT, MAX_PATHS = 50_000, 20, 10_000_000
 MAX_REGIMES = 50
 # Simulation noise above this share of a standard error is worth a warning.
-NOISY = 0.5
+NOISY = 0.3
 
 
 @public
@@ -50,7 +50,7 @@ def gformula(
     until: Any = None,
     heterogeneity: str = "none",
     engine: str = "auto",
-    paths: int = 50_000,
+    paths: int | None = None,
     vcov: str = "robust",
     draws: int = 1000,
     seed: int = 0,
@@ -79,15 +79,15 @@ def gformula(
         until: the last time, which may lie after the study.
         heterogeneity: "none", "random_intercept" (one for each model, correlated), or
             "by_subject" (each subject's own models, averaged over those who have them).
-        engine: "exact", "monte_carlo" with about `paths` histories, "auto" (exact where it can
-            be), or "stationary" for the long-run limit.
+        engine: "exact", "monte_carlo", "auto" (exact where it can be), or "stationary" for the
+            long-run limit.
+        paths: about how many histories to simulate; by default 20 a subject and 50,000 at least.
         vcov: "robust" is the delta method on the models' sandwich; "bootstrap" resamples subjects
             `draws` times from `seed`.
     """
     check_choice("heterogeneity", heterogeneity, HETEROGENEITY)
     check_choice("engine", engine, ENGINES)
     check_choice("vcov", vcov, ("robust", "bootstrap"))
-    check_count("paths", paths, 100, MAX_PATHS)
     check_count("seed", seed, 0, 2**63 - 1)
     if (heterogeneity, vcov) == ("random_intercept", "bootstrap"):
         raise InputError("Random intercepts have no bootstrap. Use vcov='robust'.")
@@ -97,6 +97,9 @@ def gformula(
         raise InputError("Subject-by-subject fits have no profile. Pass those subjects' rows.")
 
     panel = Panel(data, id, time, reference)
+    if paths is None:
+        paths = min(max(LEAST_PATHS, PATHS_PER_SUBJECT * panel.n_subjects), MAX_PATHS)
+    check_count("paths", paths, 100, MAX_PATHS)
     pooled_only = heterogeneity != "none"
     model = build_model(models, panel, treatment, start=start, until=until, pooled_only=pooled_only)
     _check_outcome(model, outcome)
@@ -160,7 +163,7 @@ def _check_outcome(model: HistoryModel, outcome: str) -> None:
             "variables, using 'when' for the later ones, and name one of them."
         )
     if model.first[outcome] >= len(model.times):
-        raise InputError(f"No {outcome!r} is measured after the start. Give an earlier start.")
+        raise InputError(f"No {outcome!r} lies in the visits asked for. Change start or until.")
 
 
 def _routes(model: HistoryModel, outcome: str, regimes: Any) -> dict[str, Route]:

@@ -122,7 +122,7 @@ class Simulator:
         walk.values = {}
         for name, observed in population.observed.items():
             walk.values[name] = np.empty((len(streams), len(model.times), units))
-            walk.values[name][:, : len(observed)] = observed.swapaxes(0, 1)
+            walk.values[name][:, : len(observed)] = observed[: len(model.times)].swapaxes(0, 1)
         for _ in range(model.start, len(model.times)):
             walk.visit()
         return Histories(model, walk.values, population, self.clock)

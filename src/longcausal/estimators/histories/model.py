@@ -32,7 +32,8 @@ class HistoryModel:
 
     Regimes begin at visit `start` (counted from 0) and histories run over `times`. Whatever
     comes before the first treatment at `start` is taken as observed, so a variable is drawn from
-    visit `first[name]` on. `coef` holds the parameters of all `pieces`.
+    visit `first[name]` on, which is also no earlier than it was first measured. `coef` holds
+    the parameters of all `pieces`.
     """
 
     panel: Panel
@@ -185,12 +186,13 @@ def build_model(
                 "so that every lag exists."
             )
         begin = settled
-    first = {name: begin + (name in leading) for name in names}
+    measured = {name: _first_measured(panel, name) for name in names}
+    first = {name: max(begin + (name in leading), measured[name]) for name in names}
     pieces, dropped = {}, {}
     for name, variable in variables.items():
         _check_order(names, name, variable.features, "model")
         if variable.formula is not None:
-            pooled_from = max(variable.depth, int(name in leading))
+            pooled_from = max(variable.depth, int(name in leading), measured[name])
             pieces[name], lost = build_pieces(variable, panel, first[name], pooled_from)
             dropped.update(lost)
     if not pieces:
@@ -203,6 +205,13 @@ def build_model(
     )
     model.unmodelled(feature for variable in listed for feature in variable.features)
     return model
+
+
+def _first_measured(panel: Panel, name: str) -> int:
+    periods = panel.period[~np.isnan(column_numbers(panel, name))]
+    if not len(periods):
+        raise InputError(f"{name!r} is empty in every row. Check the column.")
+    return int(periods.min())
 
 
 def _check_roles(variables: Mapping[str, Variable], treatments: list[Any], panel: Panel) -> None:
