@@ -93,7 +93,8 @@ def positivity_bias(
     truncations = grid.truncation_grid(clip, cap, cap_on)
     analyses = grid.analysis_grid(estimator, tried, method, truncations, noise)
     _check_scope(panel, models, analyses, regime, covariates)
-    panel, dropped = _complete(panel, models, tried)
+    given = panel
+    panel, dropped = _complete(given, models, tried)
 
     diagnosed = Diagnosed(panel, models, regime, options)
     plain = diagnosed.fit(Analysis(model=models.treatment.right_side))
@@ -131,7 +132,7 @@ def positivity_bias(
         draws=found,
         overlap=plain.weights.overlap(),
         dropped=dropped,
-        notes=[*panel.notes, *notes],
+        notes=list(dict.fromkeys([*given.notes, *panel.notes, *notes])),
     )
 
 

@@ -145,7 +145,12 @@ def sensitivity(
         tipping_point=tipping,
         interval_tipping_point=interval,
         conclusion=_conclusion(fit(0.0).tidy().iloc[column], tipping, interval, scale),
-        notes=[*problem.notes, *regime_notes(problem), f"Confounding decays by {decay:g} a visit."],
+        notes=[
+            *(f"Left out: {count:,} rows, {why}." for why, count in problem.dropped.items()),
+            *problem.notes,
+            *regime_notes(problem),
+            f"Confounding decays by {decay:g} a visit.",
+        ],
     )
 
 
