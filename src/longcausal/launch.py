@@ -1,5 +1,6 @@
 """What the Snakefile does outside its rules: read the config, and open and close a run."""
 
+import atexit
 import json
 import os
 import sys
@@ -66,11 +67,10 @@ def close_run(graph: Graph) -> None:
         lines.append(
             f"{'all':<13} {describe_counts(sum(map(Counter, counts.values()), Counter()))}"
         )
-    print(
-        *lines, f"Report: {Path(graph.layout.top('report.html')).resolve()}", sep="\n", flush=True
-    )
+    lines.append(f"Report: {Path(graph.layout.top('report.html')).resolve()}")
+    atexit.register(print, *lines, sep="\n")  # after Snakemake's own last lines
 
 
 def explain_failure(graph: Graph) -> None:
     for message in errors_since(graph.layout.root / "logs", _STARTED):
-        print(f"\n{ERROR_MARK}{message}", file=sys.stderr, flush=True)
+        atexit.register(print, f"\n{ERROR_MARK}{message}", file=sys.stderr)

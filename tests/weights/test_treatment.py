@@ -147,3 +147,16 @@ def test_gaps_are_refused_or_censored(cohort):
 def test_refusals(cohort, formula, options, message):
     with pytest.raises(lc.InputError, match=message):
         lc.treatment_weights(formula, cohort, **options)
+
+
+@pytest.mark.parametrize("method", ["mle", "seave"])
+def test_separation_is_refused_unless_its_limit_is_asked_for(cohort, method):
+    data = cohort.assign(always=(cohort["id"] < 30) & (cohort["a"] == 1))
+    with pytest.raises(lc.ConvergenceError, match="always"):
+        lc.treatment_weights("a ~ x + always", data, method=method, regime=1)
+    weights = lc.treatment_weights(
+        "a ~ x + always", data, method=method, regime=1, separation="limit"
+    )
+    others = lc.treatment_weights("a ~ x", data[~data["always"]], method=method, regime=1)
+    assert_allclose(weights.values, others.values.reindex(data.index, fill_value=1.0))
+    assert f"predicts {data['always'].sum()} rows perfectly" in weights.notes[-1]

@@ -1,5 +1,5 @@
+# Run one estimator on one block.
 rule estimate:
-    """Run one estimator on one block."""
     input:
         graph.block_inputs,
     output:
@@ -17,8 +17,8 @@ rule estimate:
         "../../scripts/estimators/{wildcards.estimator}.py"
 
 
+# Run one step on a table: real data, a stand-in, or the user's study.
 rule fit:
-    """Run one step on a table: real data, a stand-in, or the user's study."""
     input:
         graph.step_inputs,
     output:

@@ -1,5 +1,5 @@
+# Reduce a study's replicates to measures with Monte Carlo errors.
 rule summarise:
-    """Reduce a study's replicates to measures with Monte Carlo errors."""
     input:
         lambda wildcards: graph.estimates(wildcards.plan, graph.study(wildcards)),
     output:
@@ -15,6 +15,7 @@ rule summarise:
         "../../scripts/summarise.py"
 
 
+# Give each printed number of a paper its verdict.
 rule judge:
     input:
         lambda wildcards: graph.results(wildcards.plan),
@@ -22,7 +23,6 @@ rule judge:
         verdicts=layout.judged("{plan}"),
     log:
         layout.log("judge", "{plan}"),
-    """Give each printed number of a paper its verdict."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -34,6 +34,7 @@ rule judge:
         "../../scripts/judge.py"
 
 
+# Put all verdicts in one table.
 rule collect_verdicts:
     input:
         [layout.judged(key) for key in reported],
@@ -42,7 +43,6 @@ rule collect_verdicts:
         csv=report(layout.top("verdicts.csv"), caption="../report/verdicts.rst", category="Report"),
     log:
         layout.log("collect_verdicts"),
-    """Put all verdicts in one table."""
     localrule: True
     conda:
         ENVIRONMENT

@@ -1,3 +1,4 @@
+# Draw a plan's figures.
 rule plot:
     input:
         graph.exhibit_inputs,
@@ -10,7 +11,6 @@ rule plot:
         ),
     log:
         layout.log("plot", "{plan}"),
-    """Draw a plan's figures."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -22,6 +22,7 @@ rule plot:
         "../../scripts/plot.py"
 
 
+# Write a plan's tables and its section of the report.
 rule tabulate:
     input:
         graph.exhibit_inputs,
@@ -29,7 +30,6 @@ rule tabulate:
         folder=directory(layout.tables("{plan}")),
     log:
         layout.log("tabulate", "{plan}"),
-    """Write a plan's tables and its section of the report."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -41,6 +41,7 @@ rule tabulate:
         "../../scripts/write_tables.py"
 
 
+# Join the sections into one page.
 rule render:
     input:
         figures=[layout.figures(key) for key in reported],
@@ -49,7 +50,6 @@ rule render:
         page=report(layout.top("report.html"), caption="../report/page.rst", category="Report"),
     log:
         layout.log("render"),
-    """Join the sections into one page."""
     localrule: True
     conda:
         ENVIRONMENT
@@ -61,6 +61,7 @@ rule render:
         "../../scripts/render.py"
 
 
+# Record the run, last of all.
 rule manifest:
     input:
         graph.everything(reported),
@@ -70,7 +71,6 @@ rule manifest:
         manifest=layout.top("manifest.json"),
     log:
         layout.log("manifest"),
-    """Record the run, last of all."""
     localrule: True
     conda:
         ENVIRONMENT

@@ -1,5 +1,5 @@
+# Draw one block of replicates.
 rule simulate:
-    """Draw one block of replicates."""
     output:
         data=temp(layout.block("{plan}", "{study}", "data", BLOCK)),
     log:
@@ -14,8 +14,8 @@ rule simulate:
         "../../scripts/simulate.py"
 
 
+# Fit the weight models of one block.
 rule fit_propensities:
-    """Fit the weight models of one block."""
     input:
         data=layout.block("{plan}", "{study}", "data", BLOCK),
     output:

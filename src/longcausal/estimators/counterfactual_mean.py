@@ -45,6 +45,7 @@ def counterfactual_mean(
     clip: float | None = None,
     cap: float | None = None,
     ridge: float | None = None,
+    separation: str = "refuse",
     vcov: str = "robust",
     draws: int = 1000,
     seed: int = 0,
@@ -60,7 +61,7 @@ def counterfactual_mean(
     Args:
         treatment: the treatment model, fitted at each visit among those still on the regime.
         regime: one treatment level, or one per visit.
-        method: "seave", "cbps" or "mle"; see `treatment_weights`, also for clip, cap and ridge.
+        method, clip, cap, ridge, separation: see `treatment_weights`.
         history: each visit's model takes the terms of "all" visits so far, or the "current" one.
         normalize: False gives the Horvitz-Thompson mean, sum w_i Y_i / n. SEAVE's are equal.
         weights: dropout weights. Without them, subjects with incomplete data are left out.
@@ -86,6 +87,7 @@ def counterfactual_mean(
         clip=clip,
         cap=cap,
         ridge=ridge,
+        separation=separation,
         reference=reference,
     )
     fitted = fitted if weights is None else fitted * weights

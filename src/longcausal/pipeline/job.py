@@ -38,8 +38,9 @@ def _fail(log: Path, message: str, detail: str = "") -> None:
 
 
 def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    with suppress(OSError):  # on Linux, getrusage would count the parent's memory too
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def errors_since(logs: Path, start: float) -> list[str]:

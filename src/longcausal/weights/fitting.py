@@ -13,6 +13,8 @@ from longcausal.data.panel import Panel
 from longcausal.weights.layouts import pooled_pieces
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
+CERTAIN = 1 - 1e-7
+
 
 def visit_major(panel: Panel, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
     """Per-row values as (visits, units, ...)."""
@@ -74,29 +76,51 @@ def prepare(
         rows = piece.at_risk[0]
         where = panel.describe_visit(piece.period) if piece.at_risk.size == units else ""
         label = f"{model} {grid.design.formula.text!r}{where}{piece.label}"
-        seen, response = np.unique(piece.response[0, rows], return_inverse=True)
-        if len(seen) < 2:
-            if len(seen) and (method != "seave" or seen[0]):
-                notes.append(
-                    f"In the {label}, all {rows.sum():,} rows did the same: probability 1."
-                )
-            continue
-        design, names = piece.design[0, rows], grid.names(piece.design.shape[-1])
-        columns = np.setdiff1d(np.arange(design.shape[1]), aliased_columns(design))
-        design = design[:, columns]
-        kept.append(
-            Piece(
-                piece.period,
-                np.arange(visits * units)[piece.cells][rows],
-                by_column((design @ conditioner(design))[None]),
-                response[None].astype(float),
-                np.ones((1, len(response)), dtype=bool),
-                len(seen),
-                label,
-                dict(zip((names[column] for column in columns), design.T, strict=True)),
-            )
+        cells, response = np.arange(visits * units)[piece.cells][rows], piece.response[0, rows]
+        columns = dict(
+            zip(grid.names(piece.design.shape[-1]), piece.design[0, rows].T, strict=True)
         )
+        if len(np.unique(response)) > 1:
+            kept.append(_estimable(piece.period, cells, columns, response, label))
+        elif rows.any() and (method != "seave" or response[0]):
+            notes.append(f"In the {label}, all {rows.sum():,} rows did the same: probability 1.")
     return Propensity(kept, visits, units, method), notes
+
+
+def _estimable(
+    period: int, cells: np.ndarray, columns: dict[str, np.ndarray], response: np.ndarray, label: str
+) -> Piece:
+    aliased = aliased_columns(np.column_stack(list(columns.values())))
+    columns = {name: c for index, (name, c) in enumerate(columns.items()) if index not in aliased}
+    design = np.column_stack(list(columns.values()))
+    seen, codes = np.unique(response, return_inverse=True)
+    conditioned = by_column((design @ conditioner(design))[None])
+    everyone = np.ones((1, len(codes)), dtype=bool)
+    return Piece(period, cells, conditioned, codes[None] * 1.0, everyone, len(seen), label, columns)
+
+
+def at_the_limit(propensity: Propensity) -> tuple[Propensity, list[str]]:
+    """Give probability 1 to rows that a separated model predicts perfectly, and fit the rest.
+
+    The coefficients diverge there, but the weights tend to exactly this limit.
+    """
+    notes = []
+    while (fit := propensity.fit()).status[0] != Status.OK:
+        index = next(i for i, solution in enumerate(fit.solutions) if solution.status[0])
+        piece, pieces = propensity.pieces[index], list(propensity.pieces)
+        probability = propensity.probability(piece, fit.solutions[index].last)
+        certain = ((probability > CERTAIN) & propensity.weighted(piece))[0]
+        response = piece.response[0, ~certain]
+        if propensity.method == "cbps" or not certain.any() or len(np.unique(response)) < 2:
+            break
+        columns = {name: column[~certain] for name, column in piece.columns.items()}
+        cells = np.asarray(piece.cells)[~certain]
+        pieces[index] = _estimable(piece.period, cells, columns, response, piece.label)
+        if len(pieces[index].columns) == len(columns):
+            break  # no term was at fault alone, so the weights have no limit either
+        propensity = replace(propensity, pieces=pieces)
+        notes.append(f"The {piece.label} predicts {certain.sum():,} rows perfectly: probability 1.")
+    return propensity, notes
 
 
 def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
@@ -115,7 +139,8 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
         raise ConvergenceError(
             f"The {piece.label} has no solution ({status.reason}): {terms} predicts the response "
             "perfectly in some rows. Drop that term, merge rare categories, or restrict the "
-            "study to rows in which either response can occur."
+            "study to rows in which either response can occur. For treatment weights, "
+            "separation='limit' gives those rows probability 1."
         )
 
 

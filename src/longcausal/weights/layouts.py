@@ -13,7 +13,10 @@ MAX_HISTORIES = 64
 
 def following(treatment: np.ndarray, regime: Sequence[int]) -> np.ndarray:
     """Who is still on the regime at each visit; both arrays are (batch, visits, units)."""
-    return np.logical_and.accumulate(treatment == np.asarray(regime)[:, None], axis=1)
+    on_regime = treatment == np.asarray(regime)[:, None]
+    for period in range(1, on_regime.shape[1]):  # far faster than accumulating a middle axis
+        on_regime[:, period] &= on_regime[:, period - 1]
+    return on_regime
 
 
 def _piece(

@@ -14,7 +14,7 @@ from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
-from longcausal.weights.fitting import GridDesign, prepare, visit_major
+from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, period_pieces, regime_pieces
@@ -46,6 +46,7 @@ def treatment_weights(
     cap: float | None = None,
     cap_on: str = "weight",
     ridge: float | None = None,
+    separation: str = "refuse",
     gaps: str = "refuse",
     reference: Mapping[str, Any] | None = None,
 ) -> Weights:
@@ -72,12 +73,15 @@ def treatment_weights(
         clip, cap, cap_on: hold probabilities within [clip, 1 - clip]; bound the weight (or with
             `cap_on="denominator"`, the inverse probability) by `cap`.
         ridge: the penalty, such as 0.001, to fall back on where a model has no solution.
+        separation: "limit" gives probability 1 to rows whose treatment a term predicts
+            perfectly, with a note. Positivity fails for them, so the default is to "refuse".
         gaps: after a missed visit, "refuse", "censor" the subject, or "skip" its factor.
         reference: the reference level of any categorical column, by column name.
     """
     check_choice("method", method, LOSSES)
     check_choice("history", history, ("current", "all"))
     check_choice("level", level, ("occasion", "subject"))
+    check_choice("separation", separation, ("refuse", "limit"))
     check_choice("gaps", gaps, ("refuse", "censor", "skip"))
     truncation = Truncation(clip, cap, cap_on)
     panel = Panel(data, id, time, reference)
@@ -125,6 +129,9 @@ def treatment_weights(
             )
         named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]
         propensity, remarks = prepare(named, grid, panel, how, name)
+        if separation == "limit":
+            propensity, more = at_the_limit(propensity)
+            remarks += more
         notes.extend(remarks if grid is grids[0] else [])
         return propensity
 

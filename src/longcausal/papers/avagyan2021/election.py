@@ -39,6 +39,7 @@ def analyse(context: Context) -> dict[str, pd.DataFrame]:
                     method=method,
                     history="current",
                     normalize=name == "sb-ipw",
+                    separation="limit",
                     vcov=vcov,
                 )
             except ConvergenceError as error:

@@ -76,10 +76,11 @@ def _printed(verdicts: pd.DataFrame, table: str) -> PrintedTable:
         return PrintedTable(f"table{table}", caption, cells, *layout)
     corrected = cells["statistic"].str.endswith("_corrected")
     statistic = cells["statistic"].str.removesuffix("_corrected").map(HEADINGS)
-    cells["Statistic"] = statistic.mask(
-        corrected, "Corrected " + statistic.replace("Coverage", "cov.")
+    cells["Statistic"], cells["Errors"] = (
+        statistic,
+        corrected.map({True: "corrected", False: "plain"}),
     )
-    rows = ["n", "Term", "Weights"] if table == "5" else ["n", "Estimator"]
+    rows = ["n", "Term", "Weights"] if table == "5" else ["n", "Estimator", "Errors"]
     return PrintedTable(f"table{table}", caption, cells, rows, ["Statistic"])
 
 
@@ -90,7 +91,9 @@ def _election_notes(context: Context) -> list[Block]:
     return [
         Text(
             "Print appears to be truncated, not rounded. In the public file the fixed columns of "
-            f"one race ({names}) hold other values in week 5; we use the file as it is."
+            f"one race ({names}) hold other values in week 5; we use the file as it is. In "
+            "Table 7 a covariate predicts some campaigns perfectly. They get probability 1, the "
+            "limit that MLE and SEAVE tend to; the CBPS equations then have no solution."
         ),
         Figure(
             "election", "Regime (0,0): the followers' weights, and the balance that they reach."

@@ -19,7 +19,7 @@ def draw_balance(ax: Axes, balance: pd.DataFrame, ranked: bool = True) -> None:
     ax.axvline(USUAL_LIMIT, color="#555555", linestyle=":", linewidth=1)
     ax.set_yticks(places, [str(term)[:40] for term in worst.index])
     ax.set(xlabel="Largest absolute standardised difference", ylim=(-0.7, len(worst) - 0.3))
-    ax.legend(loc="lower right")
+    ax.legend()
 
 
 def draw_weight_range(ax: Axes, summary: pd.DataFrame) -> None:
