@@ -18,7 +18,7 @@ import pandas as pd
 from longcausal.core.errors import InputError
 from longcausal.data.coding import Levels
 from longcausal.data.design import Design, Expression, compute
-from longcausal.data.expressions import check_expression
+from longcausal.data.expressions import check_comparisons, check_expression
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 
@@ -89,6 +89,8 @@ class Rule:
         self.features = list(self.expression.features.values())
         self._reader = _Reader(self.expression.features, panel)
         self._tree = check_expression(self.expression.code, self.text)
+        numeric = self.expression.features.keys() - self._reader.labels.keys()
+        check_comparisons(self._tree, dict.fromkeys(numeric, np.empty(0)), self.expression.show)
 
     def __call__(self, read: Read) -> Any:
         """Its value; NaN where something it reads is missing."""
