@@ -99,6 +99,12 @@ class PointWorld:
         return Sample(recipe, equations)
 
 
+def fitted_chances(design: np.ndarray, codes: np.ndarray, levels: int) -> np.ndarray:
+    """Each row's probability (levels, rows) of every treatment, by maximum likelihood."""
+    coef = fit_multinomial(design, codes[None], levels).coef
+    return np.ascontiguousarray(level_probabilities(design, coef)[0].T)
+
+
 def fit_point_world(
     panel: Panel, models: Models, candidates: Sequence[Formula], target: Target
 ) -> PointWorld:
@@ -118,8 +124,6 @@ def fit_point_world(
     designs = point_designs(
         panel, treatment, everyone, models.structural, models.outcome, models.numerator
     )
-    generating = conditioned(models.treatment)
-    coef = fit_multinomial(generating, treatment.codes[None], target.levels).coef
     outcome = outcome_values(models.structural, panel, models.family)
     taken = everyone + panel.rows * treatment.codes.astype(np.intp)
     law = law_of(models.structural.response_name, outcome, models.family)
@@ -127,7 +131,7 @@ def fit_point_world(
         designs.copies,
         designs.transform if target.regime is None else np.eye(1),
         {formula.right_side: conditioned(formula) for formula in candidates},
-        np.ascontiguousarray(level_probabilities(generating, coef)[0].T),
+        fitted_chances(conditioned(models.treatment), treatment.codes, target.levels),
         OutcomeModel.fitted(law, designs.copies.predictors[0, taken], outcome),
         target,
     )

@@ -1,0 +1,1 @@
+"""Wang, Petersen, Bangsberg and van der Laan (2006): the positivity bias diagnostic."""

@@ -1,0 +1,229 @@
+"""This paper's part of the report."""
+
+import pandas as pd
+
+from longcausal.papers.wang2006.applications import CAP
+from longcausal.papers.wang2006.cohort import COHORTS, COVARIATES
+from longcausal.papers.wang2006.results import all_measures, over_samples
+from longcausal.pipeline.context import Context
+from longcausal.reporting.blocks import (
+    Block,
+    Bullets,
+    Figure,
+    Heading,
+    PrintedTable,
+    Section,
+    Table,
+    Text,
+)
+
+QUESTION = (
+    "Inverse probability weighting is biased when some kinds of subject are almost never given "
+    "some treatment. Can a parametric bootstrap from the fitted models (the paper's DEB) measure "
+    "that bias, and guide the truncation of weights and the choice of treatment model?"
+)
+CAPTIONS = {
+    "1": "Simulation 1: the true bias and the diagnostic's, with n = 2000 and gamma = 3.",
+    "2": "Simulation 2: the diagnostic with clipped probabilities or capped stabilised weights.",
+    "3": "Simulation 3: the bias as treatment grows rarer (gamma), by sample size and clip.",
+    "4": "Simulation 4: the diagnostic for three treatment models.",
+    "5": "REACH: the effect of a pill box on adherence.",
+    "6": "REACH: the diagnostic for the pill box.",
+    "7": "REACH: the effect of once-daily therapy on adherence.",
+    "8": "REACH: the diagnostic for once-daily therapy.",
+}
+BAND = (
+    "The diagnostic is that of our first sample; the band is two standard deviations over samples. "
+    "Drawn under the corrected reading."
+)
+LAYOUTS = {
+    "1": (["Statistic"], ["Term"]),
+    "2": (["Setting"], ["Statistic", "Term"]),
+    "3": (["Setting", "gamma"], ["Term", "Statistic"]),
+    "4": (["Setting"], ["Statistic", "Term"]),
+    **dict.fromkeys("57", (["Estimator"], ["Term", "Statistic"])),
+    **dict.fromkeys("68", (["Statistic"], ["Term"])),
+}
+NAMES = {
+    "intercept": "Intercept",
+    "v": "V",
+    "a:v": "aV",
+    "true_bias": "True bias",
+    "deb_bias": "DEB bias",
+    "deb_mse": "DEB MSE",
+    "estimate": "Estimate",
+    "se": "SE",
+    "bootstrap_mean": "Mean of the draws",
+    "relative_bias": "Relative bias",
+    "gcomp": "G-computation",
+    "dr": "Doubly robust",
+    "iptw": "IPTW",
+    "iptw-stabilized": "IPTW",
+}
+# Simulation 4's readings: a heading, and the world and reading of its measures.
+SELECTION = {
+    "+10, true bias": ("true", "stated"),
+    "+10, DEB": ("fitted", "stated"),
+    "-10, true bias": ("true", "flipped"),
+    "-10, DEB, each model generating": ("fitted", "corrected"),
+}
+
+
+def section(context: Context) -> Section:
+    verdicts, measures = context.verdicts, all_measures(context)
+    results, tables = over_samples(measures), context.tables("applications")
+    blocks: list[Block] = [
+        Heading("The method"),
+        Figure("figure1", "Figure 1. The diagnostic, on the simulated once-daily cohort.", True),
+        Heading("Simulations"),
+        Text(_procedure(measures)),
+        *(_printed(verdicts, table) for table in "12"),
+        Figure("figure2", f"Figure 2. Bias by truncation in Simulation 2. {BAND}"),
+        _printed(verdicts, "3"),
+        Figure("figure3", f"Figure 3. Bias by gamma in Simulation 3. {BAND}"),
+        _printed(verdicts, "4"),
+        _selection_table(results),
+        Heading("The printed application"),
+        *(_printed(verdicts, table) for table in "5678"),
+        Text(_consistency(verdicts)),
+        Heading("The same analysis on simulated cohorts"),
+        Text(
+            f"Two cohorts have REACH's sizes, {len(COVARIATES)} covariates and a known truth: one "
+            "with good overlap and one without. Both models come from the cross-validated search, "
+            f"and weights are stabilised and capped at {CAP}. The bootstrap resamples people and "
+            "keeps the chosen terms. Nothing here is scored against print."
+        ),
+        *_application(tables, "cohorts", list(COHORTS)),
+    ]
+    if not context.missing("nhefs"):
+        blocks += [
+            Heading("The same analysis on NHEFS"),
+            Text("The treatment a is quitting smoking, and the outcome y is weight gain in kg."),
+            *_application(tables, "nhefs", ["nhefs"]),
+        ]
+    return Section(QUESTION, _findings(verdicts, results), blocks)
+
+
+def _procedure(measures: pd.DataFrame) -> str:
+    draws = measures.groupby("sample")["draws"].first()
+    failed = (measures["draws"] - measures["replicates"])[
+        (measures["term"] == "a") & (measures["statistic"] == "bias")
+    ]
+    fits = measures.loc[failed.index, "draws"].sum()
+    return (
+        f"A true bias comes from {draws[0]:,} samples. A printed DEB value comes from one sample "
+        f"that was not published, so we diagnose {len(draws)} samples and show their mean. The "
+        f"first has {draws[0]:,} draws and the others {draws[1]:,}; the band is rescaled to the "
+        "spread that the paper's number of draws would give. A clip holds the probability within "
+        f"[c, 1 - c]. {failed.sum():,} of {fits:,} estimates had no "
+        "solution and are left out."
+    )
+
+
+def _printed(verdicts: pd.DataFrame, table: str) -> PrintedTable:
+    cells = verdicts[verdicts["table"] == table].copy()
+    for column in ("term", "statistic", "estimator"):
+        cells[column.capitalize()] = cells[column].replace(NAMES)
+    parts = cells["setting"].str.partition(";gamma=")
+    cells["Setting"] = (
+        parts[0].str.replace(";", ", ").str.replace("=", " ").str.replace("model ", "")
+    )
+    cells["gamma"] = parts[2]
+    return PrintedTable(
+        f"table{table}", f"Table {table}. {CAPTIONS[table]}", cells, *LAYOUTS[table]
+    )
+
+
+def _selection_table(results: pd.DataFrame) -> Table:
+    effect = results.xs(("a", "bias"), level=("term", "statistic"))
+    columns: dict[str, pd.Series] = {}
+    for heading, key in SELECTION.items():
+        rows = effect.xs(key, level=("world", "reading")).filter(like="model=", axis=0)
+        columns |= {heading: rows["value"], f"{heading}_mcse": rows["mcse"]}
+    frame = pd.DataFrame(columns).iloc[::-1].rename(lambda setting: setting.partition("=")[2])
+    caption = (
+        "Simulation 4: the bias in a, by the coefficient of W3. Treatment comes from the full "
+        "model, except in the last column, which is the reading that matches print."
+    )
+    frame = frame.rename_axis("Weights from").reset_index()
+    return Table("table4_readings", caption, frame, "simulation4")
+
+
+def _consistency(verdicts: pd.DataFrame) -> str:
+    printed = verdicts.set_index(["table", "estimator", "term", "statistic"])["printed"]
+    parts = []
+    for estimates, diagnostic, term in (("5", "6", "intercept"), ("7", "8", "a")):
+        mean, bias = (
+            printed[diagnostic, "iptw-stabilized", term, name]
+            for name in ("bootstrap_mean", "deb_bias")
+        )
+        gap = float(mean) - float(printed[estimates, "gcomp", term, "estimate"])
+        parts.append(f"{gap:.3f} for the term {term!r} in Table {diagnostic}, which prints {bias}")
+    return (
+        "The paper defines the bias as the mean of the draws minus the G-computation estimate. "
+        f"From its own tables that is {parts[0]}, and {parts[1]}."
+    )
+
+
+def _application(tables: dict[str, pd.DataFrame], name: str, studies: list[str]) -> list[Block]:
+    estimates, diagnostic, models = (
+        tables[table][tables[table]["study"].isin(studies)]
+        for table in ("estimates", "diagnostic", "studies")
+    )
+    simulated = name == "cohorts"
+
+    def table(kind: str, caption: str, frame: pd.DataFrame, shown: dict[str, str]) -> Table:
+        shown = ({"study": "Cohort"} if simulated else {}) | shown
+        frame = frame[list(shown)].rename(columns=shown).dropna(axis=1, how="all")
+        return Table(f"{name}_{kind}", caption, frame, "applications", simulated=simulated)
+
+    fits = {"estimator": "Estimator", "term": "Term", "estimate": "Estimate", "std_error": "SE"}
+    biases = {"term": "Term", "truth": "G-computation", "mean": "Mean of the draws"}
+    for column, heading in (("bias", "Bias"), ("relative_bias", "Relative bias")):
+        biases |= {column: heading, f"{column}_mcse": f"{heading}_mcse"}
+    label = "Simulated {}: " if simulated else ""
+    return [
+        table(
+            "models",
+            "The chosen models.",
+            models,
+            {"treatment": "Treatment", "outcome_model": "Outcome"},
+        ),
+        table(
+            "estimates",
+            "The three estimators, with bootstrap standard errors.",
+            estimates.assign(estimator=estimates["estimator"].map(NAMES)),
+            fits | {"truth": "Truth", "failed": "Failed draws"},
+        ),
+        table(
+            "diagnostic",
+            f"The diagnostic for IPTW with a cap of {CAP}.",
+            diagnostic[diagnostic["cap"] == CAP],
+            biases | {"failed": "Failed draws"},
+        ),
+        Bullets([label.format(row.study) + row.conclusion for row in models.itertuples()]),
+        Figure(name, "Overlap, and the trade between bias and variance.", simulated),
+    ]
+
+
+def _findings(verdicts: pd.DataFrame, results: pd.DataFrame) -> list[str]:
+    scored = verdicts[verdicts["verdict"] != "not_checkable"]
+    agree = scored["stated_agrees"] | scored["corrected_agrees"]
+    effect = results.xs(("a", "bias"), level=("term", "statistic"))["value"]
+    both = effect.xs("corrected", level="reading").unstack("world")[["true", "fitted"]].dropna()
+    kept, omitted = (effect["true", f"model={m}", "flipped"] for m in ("w1+w3", "w1+w2"))
+    squared = results.xs(("fitted", "a", "mse"), level=("world", "term", "statistic"))["value"]
+    advice = "does not hold" if abs(omitted) > abs(kept) else "holds"
+    return [
+        f"{agree.sum()} of the {len(scored)} simulation results agree with print, "
+        f"{scored['stated_agrees'].sum()} of them as the text states the method; the other "
+        f"{len(verdicts) - len(scored)} numbers need private data. Over {len(both)} settings with "
+        f"true biases in a of up to {both['true'].abs().max():.2f}, the diagnostic's mean is never "
+        f"more than {(both['fitted'] - both['true']).abs().max():.3f} from the true bias.",
+        "Table 4 concludes that leaving the confounder W3 out of the weights lowers the bias. That "
+        f"{advice}: the bias in a is {kept:.2f} with W3 and {omitted:.2f} without. The "
+        "printed row matches draws in which the reduced model also generates the treatment.",
+        "The printed mean squared errors match draws without outcome noise. For a, untruncated, in "
+        f"Table 2 we find {squared['clip=0', 'corrected']:.4f} without noise and "
+        f"{squared['clip=0', 'stated']:.4f} with it.",
+    ]

@@ -1,0 +1,60 @@
+"""The positivity diagnostic: bias against variance, and the overlap of treatment groups."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from longcausal.reporting.canvas import MARKERS
+
+BINS = np.linspace(0, 1, 41)
+
+
+def draw_tradeoff(ax: Axes, table: pd.DataFrame, term: str | None = None) -> None:
+    """Each analysis's bias against its spread, for one term (by default the first effect).
+
+    A line joins the truncations of one estimator. Points on the arc have the least RMSE.
+    """
+    term = table.loc[table["effect"], "term"].iloc[0] if term is None else term
+    rows = table[table["term"] == term].dropna(subset="variance")
+    ax.set(xlabel="Standard deviation", ylabel="Absolute bias", title=f"Term {term}")
+    if rows.empty:
+        ax.text(0.5, 0.5, "No draw had a solution", ha="center", transform=ax.transAxes)
+        return
+    rows = rows.assign(sd=np.sqrt(rows["variance"]), size=rows["bias"].abs()).sort_values("sd")
+    series = rows["analysis"].str.replace(r", (clip|cap) [^,]+", "", regex=True)
+    for index, name in enumerate(series.sort_index().unique()):
+        part = rows[series == name]
+        marker = MARKERS[index % len(MARKERS)]
+        errors = 2 * part["bias_mcse"]
+        ax.errorbar(part["sd"], part["size"], errors, marker=marker, linewidth=1, label=name[:50])
+        for row in part.itertuples():
+            label = row.analysis.removeprefix(name).lstrip(", ")
+            ax.annotate(label, (row.sd, row.size), (5, 3), textcoords="offset points", fontsize=7)
+    ax.margins(x=0.2, y=0.15)
+    ax.set(xlim=ax.get_xlim(), ylim=(0, ax.get_ylim()[1]))
+    least, angle = np.hypot(rows["sd"], rows["size"]).min(), np.linspace(0, np.pi / 2, 400)
+    ax.plot(least * np.cos(angle), least * np.sin(angle), ":", color="#555555", label="least RMSE")
+    ax.legend()
+
+
+def draw_overlap(ax: Axes, overlap: pd.DataFrame) -> None:
+    """The fitted probabilities in each treatment group, pooled over visits.
+
+    Two groups are shown on one scale. Otherwise each has the probability of what it had.
+    """
+    if not overlap.empty:
+        overlap = overlap[overlap["weights"] == overlap["weights"].iloc[0]]
+    groups = sorted(overlap["group"].unique())
+    for group in groups:
+        values = overlap.loc[overlap["group"] == group, "probability"].to_numpy()
+        if len(groups) == 2 and group == groups[0]:
+            values = 1 - values
+        share = np.histogram(values, BINS)[0] / len(values)
+        line = "-" if group == groups[-1] else "--"
+        label = f"{group[:40]} ({len(values):,} rows)"
+        colour = ax.stairs(share, BINS, linestyle=line, label=label).get_edgecolor()
+        ax.stairs(share, BINS, fill=True, color=colour, alpha=0.2)
+    what = groups[-1][:40] if 0 < len(groups) <= 2 else "the treatment received"
+    ax.set(xlabel=f"Fitted probability of {what}", ylabel="Share of the group", xlim=(0, 1))
+    if groups:
+        ax.legend()
