@@ -1,0 +1,40 @@
+"""Weighted GEEs on simulated cohorts, with errors that do and do not allow for the weights."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from longcausal.core import sandwich
+from longcausal.core.status import first_failure
+from longcausal.estimators.marginal.kernel import GeeSolution
+from longcausal.simulation.gee_targets import GeeTarget
+from longcausal.simulation.replicates import run_estimator
+from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
+
+
+def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
+    for model in scenario.models["weighted_gee"]:
+        for target in model.targets(arrays):
+            solution = target.problem.solve()
+            status = first_failure(target.status, solution.status)
+            errors = standard_errors(target, solution)
+            yield Estimates(
+                target.estimator, target.terms, solution.coef, target.truth, status, *errors
+            )
+
+
+def standard_errors(target: GeeTarget, solution: GeeSolution) -> list[np.ndarray]:
+    if target.weights is None:
+        return []
+    equations = target.problem.equations(solution)
+    sensitivity = equations.sensitivity.reshape(*target.weights.values.shape, -1)
+    return [
+        sandwich.standard_errors(
+            sandwich.covariance(sandwich.influence(scores, equations.information))
+        )
+        for scores in (equations.scores + target.weights.adjust(sensitivity), equations.scores)
+    ]
+
+
+if __name__ == "__main__":
+    run_estimator(snakemake, estimate)

@@ -1,0 +1,1 @@
+"""Tchetgen Tchetgen, Glymour, Weuve and Robins (2012): weights and working correlations."""

@@ -1,0 +1,9 @@
+"""Every printed number comes from one private cohort."""
+
+from longcausal.pipeline.context import Context
+from longcausal.simulation.evidence import NotCheckable
+from longcausal.simulation.verdicts import Claims
+
+
+def claims(context: Context) -> Claims:
+    return lambda cell: NotCheckable("The Chicago Health and Aging Project's data are private.")

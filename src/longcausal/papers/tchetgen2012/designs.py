@@ -1,0 +1,91 @@
+"""The two simulation studies, and the quadrature that predicts each."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from longcausal.papers.tchetgen2012.limits import histories, limit
+from longcausal.papers.tchetgen2012.strategies import STRATEGIES, Comparison, held_at
+from longcausal.papers.tchetgen2012.worlds import TRUTH, World
+from longcausal.pipeline.context import Context
+from longcausal.pipeline.plan import Settings
+from longcausal.simulation.measures import Measure, ratio_of_means
+from longcausal.simulation.scenarios import Scenario
+
+STRENGTHS = (0.0, 0.5, 1.0, 2.0)
+SIMULATED_RHOS = (0.0, 0.5, 0.8)
+CURVE_RHOS = tuple(np.arange(19) / 20)
+TWO_OCCASION_SUBJECTS = 5_000
+COHORT_SUBJECTS = 1_000
+BENCHMARK = "ipw-gee/independence"
+
+TWO_OCCASIONS = {
+    f"model={model};g={g:g}": World(model, 2, 0.0 if model == "msm" else 0.5, g)
+    for model in TRUTH
+    for g in STRENGTHS
+}
+# A binary outcome varies half as much as the normal one, so it gets a larger coefficient.
+COHORTS = {
+    "model=linear": World("linear", 4, 1.25, 0.6),
+    "model=logistic": World("logistic", 4, 0.75, 1.5),
+    "model=msm": World("msm", 4, 0.0, 0.6),
+}
+
+
+def held_name(rho: float) -> str:
+    return f"ipw-gee/rho={rho:g}"
+
+
+def two_occasions(settings: Settings) -> Iterator[Scenario]:
+    """The appendix's estimator: known weights and a fixed working correlation."""
+    strategies = [(held_name(rho), held_at(rho)) for rho in SIMULATED_RHOS]
+    for setting, world in TWO_OCCASIONS.items():
+        yield _scenario(setting, TWO_OCCASION_SUBJECTS, Comparison(world, strategies, known=True))
+
+
+def cohorts(settings: Settings) -> Iterator[Scenario]:
+    """Every strategy over four visits, with the weights and the correlation estimated."""
+    for setting, world in COHORTS.items():
+        comparison = Comparison(world, list(STRATEGIES.items()), known=False)
+        yield _scenario(setting, COHORT_SUBJECTS, comparison)
+
+
+def _scenario(setting: str, subjects: int, comparison: Comparison) -> Scenario:
+    world = comparison.world
+    draw = partial(world.draw, subjects)
+    return Scenario(setting, subjects * world.visits, draw, {"weighted_gee": [comparison]})
+
+
+def efficiency(estimates: pd.DataFrame) -> Iterator[tuple[str, str, str, Measure]]:
+    """The benchmark's mean squared error over each strategy's, on the same replicates."""
+    squared = estimates.assign(squared=(estimates["estimate"] - estimates["truth"]) ** 2)
+    for term, rows in squared.groupby("term"):
+        table = rows.pivot(index="replicate", columns="estimator", values="squared")
+        for estimator in table:
+            both = table[[BENCHMARK, estimator]].dropna().to_numpy()
+            yield estimator, term, "efficiency", ratio_of_means(*both.T)
+
+
+def quadrature(context: Context) -> dict[str, pd.DataFrame]:
+    """The limiting bias in both studies, and the share of subjects who complete each cohort."""
+    held = {held_name(rho): held_at(rho) for rho in CURVE_RHOS}
+    tables = {}
+    for name, worlds, strategies in (
+        ("two_occasions", TWO_OCCASIONS, held),
+        ("cohorts", COHORTS, STRATEGIES),
+    ):
+        rows = []
+        for setting, world in worlds.items():
+            arrays, mass = histories(world)
+            about = {"setting": setting, "model": world.model, "strength": world.strength}
+            about["completing"] = mass @ arrays["seen"][0, -1]
+            for estimator, strategy in strategies.items():
+                coef, rho = limit(world, strategy)
+                rows += [
+                    about | {"estimator": estimator, "rho": rho, "term": term, "limit": bias}
+                    for term, bias in zip(world.terms, coef - world.truth, strict=True)
+                ]
+        tables[name] = pd.DataFrame(rows)
+    return tables

@@ -1,0 +1,80 @@
+"""What each strategy converges to: the root of its expected estimating equation.
+
+The expectation is a sum over every history, with Gauss-Hermite nodes for normal outcomes. The
+equation is written out as in the paper's appendix, apart from the kernel that it checks.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from longcausal.core.errors import ConvergenceError
+from longcausal.papers.tchetgen2012.strategies import Strategy
+from longcausal.papers.tchetgen2012.worlds import World
+
+NODES = {2: 60, 4: 8}  # by number of visits
+MAX_ITERATIONS = 100
+
+
+class _Enumeration:
+    """Each new variable takes all its values along a new leading axis."""
+
+    def __init__(self, nodes: int) -> None:
+        self.nodes, self.mass = nodes, np.ones(())
+
+    def _along_new_axis(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, *[1] * self.mass.ndim)
+
+    def normal(self, last: bool) -> np.ndarray:
+        # Two nodes are exact for the last outcome, which enters at most squared.
+        nodes, weights = np.polynomial.hermite_e.hermegauss(2 if last else self.nodes)
+        values = self._along_new_axis(nodes)
+        self.mass = self.mass * self._along_new_axis(weights / weights.sum())
+        return values
+
+    def coin(self, probability: np.ndarray | float) -> np.ndarray:
+        values = self._along_new_axis(np.array([False, True]))
+        self.mass = self.mass * np.where(values, probability, 1 - probability)
+        return values
+
+
+@cache
+def histories(world: World) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Every history, as a batch of one cohort, and the probability of each."""
+    chance = _Enumeration(NODES[world.visits])
+    arrays = {k: a.reshape(1, world.visits, -1) for k, a in world.unfold(chance).items()}
+    return arrays, chance.mass.ravel()
+
+
+def limit(world: World, strategy: Strategy) -> tuple[np.ndarray, float]:
+    """The limits of the coefficients and of the working correlation."""
+    arrays, mass = histories(world)
+    outcome, family = arrays["outcome"][0], world.family
+    design = world.design(arrays)[0].T.reshape(-1, *outcome.shape)
+    weights = world.true_weights(arrays)[0] if strategy.level else 1.0 * arrays["seen"][0]
+    if strategy.level == "subject":
+        weights = np.broadcast_to(weights[-1], weights.shape)
+    if strategy.weighting == "genmod":
+        before, after, size = np.sqrt(weights), np.sqrt(weights), (weights > 0).sum(axis=0)
+    else:
+        before, after, size = np.ones_like(weights), weights, np.full(len(mass), world.visits)
+
+    coef, rho = world.truth, strategy.rho or 0.0
+    for _ in range(MAX_ITERATIONS):
+        mean = family.mean(np.tensordot(coef, design, 1))
+        spread = np.sqrt(family.variance(mean))
+        slopes, residual = design * spread, (outcome - mean) / spread  # the links are canonical
+        if strategy.corr == "exchangeable" and strategy.rho is None:
+            pairs = np.triu((mass * before * residual) @ (after * residual).T, 1).sum()
+            pairs /= np.triu((mass * before) @ after.T, 1).sum()
+            rho = pairs / np.average(residual**2, weights=mass * weights)
+        # The inverse of an exchangeable matrix of that size, up to a constant.
+        left = before * slopes
+        left = mass * after * (left - rho / (1 + (size - 1) * rho) * left.sum(1, keepdims=True))
+        step = np.linalg.solve(
+            np.tensordot(left, slopes, ([1, 2], [1, 2])), np.tensordot(left, residual, 2)
+        )
+        coef = coef + step
+        if np.abs(step).max() < 1e-9:
+            return coef, float(rho)
+    raise ConvergenceError(f"The expected equation of {strategy} has no root in {world}.")

@@ -1,0 +1,211 @@
+"""This paper's part of the report."""
+
+import pandas as pd
+
+from longcausal.papers.tchetgen2012 import exhibits
+from longcausal.papers.tchetgen2012.designs import COHORT_SUBJECTS, TWO_OCCASION_SUBJECTS
+from longcausal.papers.tchetgen2012.exhibits import (
+    ANALYSES,
+    BY_SUBJECT,
+    GENMOD,
+    MODELS,
+    RRZ,
+    TERMS,
+)
+from longcausal.papers.tchetgen2012.worlds import CORRELATION
+from longcausal.pipeline.context import Context
+from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
+from longcausal.simulation.evidence import Z_BAND
+
+QUESTION = (
+    "An unweighted GEE is consistent whichever working correlation it uses. Does that still hold "
+    "once each visit carries an inverse probability weight, entered as SAS GENMOD and geepack "
+    "enter it, and if not, which analyses are safe?"
+)
+HEADINGS = {
+    "model": "Model",
+    "term": "Term",
+    "estimator": "Analysis",
+    "limit": "Bias by quadrature",
+    "bias": "Bias",
+    "mcsd": "SD",
+    "asse": "Mean SE",
+    "coverage": "Coverage",
+    "coverage_fixed": "Coverage, weights as known",
+    "efficiency": "Efficiency",
+    "estimate": "Estimate",
+    "conf_low": "Lower",
+    "conf_high": "Upper",
+    "rho": "Correlation",
+    "vcov": "Interval",
+    "large": "Larger cohort",
+    "truth": "Truth",
+    "strength": "g",
+}
+ESTIMATES = ["term", "estimator", "estimate", "conf_low", "conf_high", "vcov", "rho"]
+
+
+def section(context: Context) -> Section:
+    pairs, cohorts = (exhibits.beside_quadrature(context, s) for s in ("two_occasions", "cohorts"))
+    blocks = [
+        *_theorem(pairs),
+        *_strategies(cohorts),
+        *_chap(context),
+        *([] if context.missing("amenorrhea") else _amenorrhea(context)),
+    ]
+    return Section(QUESTION, _findings(context, pairs, cohorts), blocks)
+
+
+def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """These columns, with their Monte Carlo errors, under readable names."""
+    table = table.replace({"model": MODELS, "estimator": ANALYSES, "term": TERMS})
+    names = {c + end: HEADINGS[c] + end for c in columns for end in ("", "_mcse")}
+    return table[[column for column in names if column in table]].rename(columns=names)
+
+
+def _failures(table: pd.DataFrame) -> str:
+    worst = table["failure_rate"].max()
+    return f"Up to {worst:.1%} of fits failed and are left out." if worst else "No fit failed."
+
+
+def _theorem(pairs: pd.DataFrame) -> list[Block]:
+    at_truth = pairs[(pairs["rho"] == CORRELATION) & (pairs["strength"] > 0)]
+    return [
+        Heading("The bias over two occasions"),
+        Text(
+            f"Two outcomes have correlation {CORRELATION}, and g is the effect of the first on the "
+            "log odds of staying for the second. In the marginal structural model it acts on the "
+            "second treatment instead, and treatment has no effect. Weights are known and the "
+            "working correlation is held fixed, as in the paper's appendix. Each replicate has "
+            f"{TWO_OCCASION_SUBJECTS:,} subjects. {_failures(pairs)}"
+        ),
+        Figure(
+            "bias",
+            "Bias of the GENMOD weighting. Lines: its limit by quadrature. Points: simulation, "
+            "with 95% Monte Carlo intervals.",
+        ),
+        Table(
+            "bias",
+            "The GENMOD weighting when its working correlation is the true one.",
+            _shown(at_truth, ["model", "strength", "term", "limit", "bias"]),
+            source="two_occasions",
+        ),
+    ]
+
+
+def _strategies(cohorts: pd.DataFrame) -> list[Block]:
+    completing = cohorts.loc[cohorts["model"] != "msm", "completing"].mean()
+    columns = ["limit", "bias", "mcsd", "asse", "coverage", "coverage_fixed", "efficiency"]
+    blocks: list[Block] = [
+        Heading("The strategies side by side"),
+        Text(
+            f"Cohorts of {COHORT_SUBJECTS:,} subjects and four visits, with the weights and the "
+            f"correlation estimated. Under dropout about {completing:.0%} complete the study. The "
+            "paper proposes occasion weights with independence, and one weight per subject. RRZ, "
+            "the default of lc.gee, weights the residuals alone and spans the missed visits; it "
+            "does not suit treatment weights, and lc.gee refuses it there. The unweighted "
+            "exchangeable fit does well here only because these outcomes are exactly "
+            "exchangeable and selection reads nothing else. Efficiency is the mean squared error "
+            f"of occasion weights with independence over the row's. {_failures(cohorts)}"
+        ),
+        Figure("strategies", "One coefficient of each model, with 95% Monte Carlo intervals."),
+    ]
+    for model, title in MODELS.items():
+        rows = cohorts[cohorts["model"] == model].sort_values("term", kind="stable")
+        table = _shown(rows, ["term", "estimator", *columns])
+        blocks.append(Table(f"strategies_{model}", f"{title}.", table, source="cohorts"))
+    return blocks
+
+
+def _intervals(estimates: pd.DataFrame) -> str:
+    return (
+        f"The paper's four analyses have percentile intervals from {estimates['draws'].max():,} "
+        f"bootstrap draws that refit the weights ({estimates['failed_draws'].max()} failed at "
+        "most); the other two have sandwich intervals."
+    )
+
+
+def _chap(context: Context) -> list[Block]:
+    cells = context.verdicts.copy()
+    cells["Term"], cells["Analysis"] = cells["term"].map(TERMS), cells["estimator"].map(ANALYSES)
+    cells["Statistic"] = cells["statistic"].map(HEADINGS)
+    estimates = exhibits.stand_in(context).sort_values("term", kind="stable")
+    fates = context.table("chap", "fates").set_index("fate")["subjects"]
+    larger = context.table("chap", "large")["subjects"].max()
+    return [
+        Heading("Smoking and cognitive decline"),
+        PrintedTable(
+            "printed",
+            "The results in the paper's text, from the private CHAP cohort.",
+            cells,
+            ["Term", "Analysis"],
+            ["Statistic"],
+        ),
+        Text(
+            f"A simulated cohort of the same shape stands in for it: {fates.sum():,} people and "
+            f"five waves, in which {fates['death']:,} die and {fates['dropout']:,} drop out, with "
+            "a weight model for each cause. It shows how the analyses behave against a known "
+            f"truth, and says nothing about the printed numbers. {_intervals(estimates)} A second "
+            f"cohort of {larger:,} separates bias from chance."
+        ),
+        Figure("chap", "The analyses on the stand-in cohort.", simulated=True),
+        Table(
+            "chap",
+            "The analyses on the stand-in cohort.",
+            _shown(estimates, [*ESTIMATES, "large", "truth"]),
+            source="chap",
+            simulated=True,
+        ),
+    ]
+
+
+def _amenorrhea(context: Context) -> list[Block]:
+    estimates = context.table("amenorrhea", "estimates").sort_values("term", kind="stable")
+    subjects = estimates.groupby("estimator")["subjects"].first()
+    effect = estimates[estimates["term"] == "dose_effect"].set_index("estimator")
+    gap = effect.loc[GENMOD, "estimate"] - effect.loc[RRZ, "estimate"]
+    return [
+        Heading("The same analyses on a real trial"),
+        Text(
+            f"In a contraceptive trial that the paper does not use, {subjects[BY_SUBJECT]:,} of "
+            f"{subjects[RRZ]:,} women completed four intervals. Amenorrhea has a logistic model, "
+            "quadratic in time for each dose, and staying depends on the interval, the dose and "
+            f"the previous outcome. GENMOD's final dose effect differs from RRZ's by {gap:.3f}, or "
+            f"{abs(gap) / effect.loc[RRZ, 'std_error']:.1f} standard errors. "
+            f"{_intervals(estimates)}"
+        ),
+        Figure("amenorrhea", "The amenorrhea trial, from the first interval to the last."),
+        Table("amenorrhea", "The amenorrhea trial.", _shown(estimates, ESTIMATES), "amenorrhea"),
+    ]
+
+
+def _span(values: pd.Series, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(v, form) for v in (values.min(), values.max())))
+
+
+def _findings(context: Context, pairs: pd.DataFrame, cohorts: pd.DataFrame) -> list[str]:
+    z = pd.concat([pairs["z"], cohorts["z"]]).abs()
+    excused = (pairs["rho"] == 0) | (pairs["strength"] == 0)
+    sound, focus = cohorts[cohorts["sound"]], exhibits.in_focus(cohorts)
+    unbiased = sound["bias"].abs() <= Z_BAND * sound["bias_mcse"]
+    genmod = focus.loc[focus["estimator"] == GENMOD, "coverage"]
+
+    def efficiency(estimator: str, treatment: bool) -> str:
+        rows = (sound["estimator"] == estimator) & ((sound["model"] == "msm") == treatment)
+        return _span(sound.loc[rows, "efficiency"], ".2f")
+
+    return [
+        f"None of the {len(context.verdicts)} printed numbers can be checked, as the cohort is "
+        "private, but the theorem can. By quadrature, the GENMOD weighting's largest bias is "
+        f"{pairs.loc[excused, 'limit'].abs().max():.3f} under independence or weights free of the "
+        f"past outcome, and {pairs['limit'].abs().max():.3f} otherwise. Of {len(z)} simulated "
+        f"biases, {(z <= Z_BAND).sum()} lie within {Z_BAND} Monte Carlo errors of their limit.",
+        f"With {COHORT_SUBJECTS:,} subjects, GENMOD's 95% intervals cover the time trend or "
+        f"treatment effect {_span(genmod, '.0%')} of the time. The consistent weightings cover "
+        f"{_span(sound['coverage'], '.1%')}, and {unbiased.sum()} of their {len(sound)} "
+        "coefficients show no bias beyond Monte Carlo error.",
+        "Against occasion weights with independence, one weight per subject "
+        f"has efficiency {efficiency(BY_SUBJECT, False)} under dropout and "
+        f"{efficiency(BY_SUBJECT, True)} in the marginal structural model; RRZ has "
+        f"{efficiency(RRZ, False)} under dropout.",
+    ]
