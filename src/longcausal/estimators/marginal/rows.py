@@ -10,12 +10,10 @@ from longcausal.core.linalg import conditioner, predict
 from longcausal.data.design import (
     Design,
     Expression,
-    build_design,
-    missing_predictors,
     response_values,
-    usable_rows,
 )
 from longcausal.data.formula import Formula
+from longcausal.data.model_rows import usable_design
 from longcausal.data.panel import Panel
 from longcausal.estimators.marginal.clusters import Layout, arrange
 from longcausal.estimators.marginal.kernel import GeeProblem
@@ -75,7 +73,7 @@ def gee_rows(
     needs |= {"weight missing": ~np.isnan(applied.values), "weight 0": applied.values != 0}
     if shift is not None:
         needs["offset missing"] = ~np.isnan(shift)
-    design, used, dropped = _design(model, panel, needs)
+    design, used, dropped = usable_design(model, panel, needs)
     options.family.check_outcome(name, outcome[used])
     if shift is None and not np.ptp(outcome[used]):
         raise InputError(f"{name!r} is {outcome[used][0]:g} in every usable row. Check the column.")
@@ -105,18 +103,6 @@ def gee_rows(
         None if shift is None else shift[layout.row][None],
     )
     return GeeRows(problem, design, basis, layout.subjects, source, used, scheduled, dropped, notes)
-
-
-def _design(
-    model: Formula | Design, panel: Panel, needs: Mapping[str, np.ndarray]
-) -> tuple[Design, np.ndarray, dict[str, int]]:
-    """The design with its categories taken from the rows used, those rows, and the others."""
-    rows = usable_rows(needs)[0]
-    design = model if isinstance(model, Design) else build_design(model, panel, rows)
-    used, dropped = usable_rows({**needs, **missing_predictors(design)})
-    if design is not model and (used != rows).any():
-        design = build_design(design.formula, panel, used)
-    return design, used, dropped
 
 
 def _whole_schedule(
