@@ -27,6 +27,7 @@ _HOME_OF = {
     "snmm": "estimators.snmm.snmm",
     "gformula": "estimators.gformula",
     "positivity_bias": "diagnostics.positivity.positivity_bias",
+    "plot": "reporting.plots.result",
     "treatment_weights": "weights.treatment",
 }
 

@@ -3,6 +3,7 @@
 import atexit
 import json
 import os
+import shlex
 import sys
 import time
 from collections import Counter
@@ -38,37 +39,58 @@ def configure(values: Mapping[str, Any]) -> Graph:
         _stop(error)
     for name, value in _KEEP_FREED_MEMORY.items():
         os.environ.setdefault(name, value)
+    # Snakemake puts this path into shell commands without quotes.
+    if Path(sys.executable).exists():
+        sys.executable = shlex.quote(sys.executable)
     if config.analysis:
         plan = Plan.from_json(json.loads(Path(config.analysis).read_bytes())["plan"])
         return Graph(config, {plan.key: plan})
     return Graph(config, {key: paper_plan(key) for key in paper_keys()})
 
 
+def _manifest(root: Path) -> dict[str, Any] | None:
+    try:
+        return json.loads((root / "manifest.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def refuse_other_kind(root: Path, analysis: bool) -> None:
+    """A reproduction and an analysis would overwrite each other's report."""
+    manifest = _manifest(root)
+    if manifest is not None and bool(manifest.get("config", {}).get("analysis")) != analysis:
+        held = "a reproduction" if analysis else "an analysis"
+        raise LongcausalError(f"{root.resolve()} holds {held}. Choose another output folder.")
+
+
 def open_run(graph: Graph) -> None:
     try:
+        refuse_other_kind(graph.layout.root, bool(graph.config.analysis))
         lock.claim(graph.layout.root)
     except LongcausalError as error:
         _stop(error)
     lock.sweep(graph.layout.root)
 
 
-def close_run(graph: Graph) -> None:
-    """Print the verdict counts and the report's path."""
-    path = Path(graph.layout.top("manifest.json"))
-    if not path.exists() or path.stat().st_mtime < _STARTED - 1:
-        return
-    counts, lines = json.loads(path.read_bytes())["verdicts"], [""]
-    for name in (name for plan in graph.plans.values() for name in plan.data):
-        status = Path(graph.layout.data(name), "status.json")
-        if status.exists() and not json.loads(status.read_bytes())["sha256"]:
-            lines.append(f"The data set {name!r} could not be had; the report says what to do.")
-    lines += [f"{paper:<13} {describe_counts(found)}" for paper, found in counts.items()]
+def closing_lines(root: Path) -> list[str]:
+    """Any missing data, the verdict counts, and the report's path."""
+    manifest = _manifest(root) or {"inputs": {}, "verdicts": {}}
+    counts = dict(manifest["verdicts"])
     if len(counts) > 1:
-        lines.append(
-            f"{'all':<13} {describe_counts(sum(map(Counter, counts.values()), Counter()))}"
-        )
-    lines.append(f"Report: {Path(graph.layout.top('report.html')).resolve()}")
-    atexit.register(print, *lines, sep="\n")  # after Snakemake's own last lines
+        counts["all"] = sum(map(Counter, counts.values()), Counter())
+    missing = [name for name, checksum in manifest["inputs"].items() if checksum is None]
+    return [
+        *(f"The data set {name} could not be had; the report says what to do." for name in missing),
+        *(f"{paper:<13} {describe_counts(found)}" for paper, found in counts.items()),
+        f"Report: {(root / 'report.html').resolve()}",
+    ]
+
+
+def close_run(graph: Graph) -> None:
+    path = graph.layout.root / "manifest.json"
+    if path.exists() and path.stat().st_mtime >= _STARTED - 1:
+        # At exit, so that these lines follow Snakemake's own.
+        atexit.register(print, "", *closing_lines(graph.layout.root), sep="\n")
 
 
 def explain_failure(graph: Graph) -> None:

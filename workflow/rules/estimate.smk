@@ -34,3 +34,22 @@ rule fit:
         code=graph.step_code,
     script:
         "../../scripts/fit.py"
+
+
+# Put the estimates of the user's analyses in one table.
+rule collect_estimates:
+    input:
+        [layout.step(key, step.name) for key in reported for step in graph.plans[key].steps],
+    output:
+        parquet=layout.top("estimates.parquet"),
+        csv=layout.top("estimates.csv"),
+    log:
+        layout.log("collect_estimates"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        labels=[step.options.get("label") for key in reported for step in graph.plans[key].steps],
+        code=graph.code("collect_estimates"),
+    script:
+        "../../scripts/collect_estimates.py"

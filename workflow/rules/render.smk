@@ -66,7 +66,7 @@ rule manifest:
     input:
         graph.everything(reported),
         layout.top("report.html"),
-        [] if graph.config.analysis else rules.collect_verdicts.output,
+        (rules.collect_estimates if graph.config.analysis else rules.collect_verdicts).output,
     output:
         manifest=layout.top("manifest.json"),
     log:

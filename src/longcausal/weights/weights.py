@@ -81,6 +81,9 @@ class Weights:
         """Each modelled row's fitted probability of the treatment that it had, or of staying."""
         return pd.concat([part.overlap() for part in self.components], ignore_index=True)
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"weights": self.summary(), "balance": self.balance(), "overlap": self.overlap()}
+
     def __repr__(self) -> str:
         title = " times ".join(component.description for component in self.components)
         table = self.summary().to_string(index=False, float_format="{:.4g}".format)

@@ -78,25 +78,33 @@ class PositivityBias:
         return {"estimates": self.tidy(), "overlap": self.overlap, "failures": failures}
 
     @property
+    def _judged(self) -> tuple[bool | None, str]:
+        effects = self.table[self.table["term"].isin(self.effects)]
+        first = effects[effects["analysis"] == effects["analysis"].iloc[0]]
+        if (row := first.iloc[0]).failed > MAX_FAILED_SHARE * row.draws:
+            return True, (
+                f"With {row.analysis}, {row.failed:,} of {row.draws:,} draws have no solution: the "
+                "data are too sparse for it, and the bias in the rest understates the problem."
+            )
+        spread = first["std_error"].fillna(np.sqrt(first["variance"]))
+        worst = (first["bias"].abs() / spread).fillna(0).idxmax()
+        return _judge_bias(first.loc[worst], spread[worst])
+
+    @property
+    def matters(self) -> bool | None:
+        """Whether the first analysis's bias matters; None if the draws are too few to tell."""
+        return self._judged[0]
+
+    @property
     def conclusion(self) -> str:
         """Whether the first analysis's bias matters, and which analysis did best."""
         table = self.table[self.table["term"].isin(self.effects)]
         trusted = table[table["failed"] <= MAX_FAILED_SHARE * table["draws"]]
-        first = table[table["analysis"] == table["analysis"].iloc[0]]
-        if first.index[0] not in trusted.index:
-            row = first.iloc[0]
-            sentence = (
-                f"With {row.analysis}, {row.failed:,} of {row.draws:,} draws have no solution: the "
-                "data are too sparse for it, and the bias in the rest understates the problem."
-            )
-        else:
-            spread = first["std_error"].fillna(np.sqrt(first["variance"]))
-            worst = (first["bias"].abs() / spread).fillna(0).idxmax()
-            sentence = _bias_sentence(first.loc[worst], spread[worst])
+        sentence = self._judged[1]
         if table["analysis"].nunique() == 1 or trusted.empty:
             return sentence
         best = trusted.loc[trusted.groupby("term", sort=False)["mse"].idxmin()]
-        winners = "; ".join(f"for {row.term}, {row.analysis}" for row in best.itertuples())
+        winners = "; ".join(f"{row.analysis} (for {row.term})" for row in best.itertuples())
         return f"{sentence} Least mean squared error: {winners}."
 
     def _remarks(self) -> list[str]:
@@ -123,17 +131,15 @@ class PositivityBias:
         return f"<p><b>{escape(self.title)}</b></p>{table}<p>{remarks}</p>"
 
 
-def _bias_sentence(row: pd.Series, spread: float) -> str:
+def _judge_bias(row: pd.Series, spread: float) -> tuple[bool | None, str]:
     size, doubt = abs(row.bias) / spread, 2 * row.bias_mcse / spread
-    if size - doubt > BIAS_THAT_MATTERS:
-        verdict = "it matters, and intervals will cover too rarely"
-    elif size + doubt < BIAS_THAT_MATTERS:
-        verdict = "it is small beside the sampling error"
-    else:
-        verdict = (
-            f"more draws are needed to tell whether it passes {BIAS_THAT_MATTERS}, and matters"
-        )
-    return (
+    matters = None if abs(size - BIAS_THAT_MATTERS) <= doubt else bool(size > BIAS_THAT_MATTERS)
+    verdict = {
+        True: "it matters, and intervals will cover too rarely",
+        False: "it is small beside the sampling error",
+        None: f"more draws are needed to tell whether it passes {BIAS_THAT_MATTERS}, and matters",
+    }[matters]
+    return matters, (
         f"With {row.analysis}, the bias in {row.term} is {row.bias:.3g} (Monte Carlo error "
         f"{row.bias_mcse:.2g}), or {size:.2f} standard errors: {verdict}."
     )

@@ -22,14 +22,31 @@ def draw_balance(ax: Axes, balance: pd.DataFrame, ranked: bool = True) -> None:
     ax.legend()
 
 
+def visit_axis(ax: Axes, times: pd.Series) -> np.ndarray:
+    """Evenly spaced places for the visits, with some of them labelled."""
+    places, step = np.arange(len(times)), max(1, len(times) // 8)
+    ax.set_xticks(places[::step], [str(time)[:16] for time in times][::step])
+    ax.set(xlabel="Visit", xlim=(-0.6, len(times) - 0.4))
+    return places
+
+
+def draw_balance_by_visit(ax: Axes, balance: pd.DataFrame) -> None:
+    """Each visit's largest absolute standardised difference over terms and groups."""
+    worst = balance[["smd_before", "smd_after"]].abs().groupby(balance["time"], sort=False).max()
+    places = visit_axis(ax, worst.index.to_series())
+    ax.plot(places, worst["smd_before"], "o-", markerfacecolor="white", label="unweighted")
+    ax.plot(places, worst["smd_after"], "s-", label="weighted")
+    ax.axhline(USUAL_LIMIT, color="#555555", linestyle=":", linewidth=1)
+    ax.set_ylabel("Largest difference")
+    ax.legend()
+
+
 def draw_weight_range(ax: Axes, summary: pd.DataFrame) -> None:
     """The smallest, mean and largest weight at each visit."""
-    places = np.arange(len(summary))
+    places = visit_axis(ax, summary["time"])
     ax.vlines(places, summary["min"], summary["max"], linewidth=5, alpha=0.35, label="range")
     ax.plot(places, summary["mean"], "o", label="mean")
-    step = max(1, len(summary) // 8)
-    ax.set_xticks(places[::step], [str(time)[:16] for time in summary["time"]][::step])
-    ax.set(xlabel="Visit", ylabel="Weight", xlim=(-0.6, len(summary) - 0.4))
+    ax.set_ylabel("Weight")
     if summary["max"].max() > 30 * summary["min"].min():
         ax.set_yscale("log")
-    ax.legend()
+    ax.legend(loc="upper left")

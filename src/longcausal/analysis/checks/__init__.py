@@ -1,0 +1,1 @@
+"""The five papers' checks, run on the user's own analysis."""

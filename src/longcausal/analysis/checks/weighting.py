@@ -1,0 +1,115 @@
+"""Checks of weighted analyses: unstable weights, and bias from sparse treatment."""
+
+from dataclasses import replace
+from typing import Any
+
+from longcausal.analysis.calls import Call
+from longcausal.analysis.catalogue import WEIGHT_KINDS
+from longcausal.analysis.checks.subject import Subject, Verdict
+from longcausal.analysis.roles import treatment_model
+from longcausal.core.errors import LongcausalError
+from longcausal.data.formula import Formula, quote
+from longcausal.diagnostics.positivity.diagnosed import MEAN_OPTIONS, MSM_OPTIONS
+from longcausal.diagnostics.positivity.positivity_bias import positivity_bias
+from longcausal.weights.weights import Weights
+
+LEAST_EFFECTIVE_SHARE = 0.5
+MOST_IMBALANCE = 0.1
+POSITIVITY_DRAWS = 300
+POSITIVITY_MOST_ROWS = 50_000
+
+
+def _state(weights: Weights) -> tuple[bool, str]:
+    """Whether the weights are stable and balanced, and their worst figures in words."""
+    balance = weights.balance()
+    text = f"the largest weight is {weights.values.max():.3g}"
+    if balance.empty:
+        return True, text
+    share, imbalance = (balance["ess"] / balance["n"]).min(), balance["smd_after"].abs()
+    text += f", each group's effective size is at least {share:.0%} of its count, and the largest "
+    text += f"standardised difference left is {imbalance.max():.2f}"
+    text += f" ({balance['term'][imbalance.idxmax()]})" if imbalance.max() >= 0.005 else ""
+    return share >= LEAST_EFFECTIVE_SHARE and imbalance.max() <= MOST_IMBALANCE, text
+
+
+def _calibrated(call: Call) -> Call:
+    call = replace(call, weights=tuple(map(_calibrated, call.weights)))
+    if call.type in WEIGHT_KINDS:
+        return call.changed(method="seave")
+    if call.type in ("msm", "counterfactual_mean"):
+        return call.changed(method="seave", vcov="fixed")
+    return call
+
+
+def unstable_weights(subject: Subject) -> Verdict:
+    if subject.weights is None:
+        return None
+    stable, text = _state(subject.weights)
+    if stable:
+        return "ok", f"The weights are well behaved: {text}."
+    text = f"A few rows dominate, or balance is poor: {text}."
+    if all(part.recipe.denominator.method == "seave" for part in subject.weights.components):
+        return "warning", f"{text} They are already calibrated: use fewer visits or coarser terms."
+    call = _calibrated(subject.call)
+    try:
+        if call.type in ("msm", "counterfactual_mean"):
+            weights = call.run(subject.data).weights
+        else:
+            weights = call.fit_weights(subject.data) or call.run(subject.data)
+    except LongcausalError as error:
+        return "warning", f"{text} Calibration is no remedy here. {error}"
+    return "warning", f"{text} With method: seave in the weights, {_state(weights)[1]}."
+
+
+def positivity(subject: Subject) -> Verdict:
+    call, model = subject.call, treatment_model(subject.call)
+    if model is None or subject.outcome is None or subject.weights is None:
+        return None
+    if call.type not in ("msm", "counterfactual_mean", "gee"):
+        return None
+    if len(subject.data) > POSITIVITY_MOST_ROWS:
+        return "note", (
+            f"Not run unasked on more than {POSITIVITY_MOST_ROWS:,} rows. Add an analysis of "
+            "type positivity_bias."
+        )
+    generating = _generating_models(subject, Formula(model, subject.data.columns))
+    weighting = next((w for w in call.weights if w.type == "treatment_weights"), call)
+    weights, own = weighting.settings, weighting.options
+    options = {k: weights[k] for k in ("numerator", "method", "clip", "cap") if weights.get(k)}
+    passed = MEAN_OPTIONS if call.type == "counterfactual_mean" else MSM_OPTIONS
+    found = positivity_bias(
+        call.options.get("formula") or subject.outcome,
+        subject.data,
+        treatment=model,
+        options={name: own[name] for name in passed if name in own},
+        draws=POSITIVITY_DRAWS,
+        **options | generating,
+        **subject.options("id", "time", "family", "estimator", "regime", "seed", "reference"),
+    )
+    models = "; ".join([generating["outcome_model"], *generating.get("covariates", [])])
+    text = f"{found.conclusion} The draws came from the treatment model and {models}."
+    if found.matters is False:
+        return "ok", text
+    remedy = "Restrict the study to subjects who could have had either treatment, or compare "
+    remedy += "truncations and estimators in an analysis of type positivity_bias."
+    return "warning" if found.matters else "note", f"{text} {remedy}"
+
+
+def _generating_models(subject: Subject, treatment: Formula) -> dict[str, Any]:
+    """Main-effects models for what the analysis itself does not model."""
+    a, y = quote(treatment.response_column), quote(str(subject.outcome))
+    terms = [a, treatment.right_side]
+    if "formula" in subject.call.options:
+        terms.append(Formula(subject.call.options["formula"], subject.data.columns).right_side)
+    outcome = subject.settings.get("outcome_model") or f"{y} ~ {' + '.join(terms)}"
+    if subject.panel.time is None:
+        return {"outcome_model": outcome}
+    roles = (treatment.response_column, subject.outcome, subject.panel.time)
+    confounders = [name for name in treatment.columns if name not in roles]
+    fixed = [quote(name) for name in confounders if not subject.varies(name)]
+    covariates = [
+        " + ".join([f"{quote(name)} ~ lag({quote(name)})", f"lag({a})", *fixed])
+        for name in confounders
+        if subject.varies(name)
+    ]
+    return {"outcome_model": outcome, "covariates": covariates}

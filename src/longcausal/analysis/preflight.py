@@ -1,0 +1,121 @@
+"""Check a spec and its data before anything runs, and list every problem at once."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from longcausal.analysis.calls import Call, parse_call
+from longcausal.analysis.spec import Spec, read_spec
+from longcausal.analysis.study_table import StudyTable, data_path, load_table
+from longcausal.core.errors import LongcausalError, suggestion
+from longcausal.core.families import LINKS_OF, get_family
+from longcausal.data.design import build_design, response_values
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.pipeline.validation import problems_of, refuse
+
+_FORMULAS = (
+    "formula",
+    "treatment",
+    "outcome_model",
+    "numerator",
+    "candidates",
+    "covariates",
+    "models",
+)
+_COLUMNS = ("outcome", "cause", "confounders", "weights")
+
+
+@dataclass(frozen=True)
+class Checked:
+    spec: Spec
+    table: StudyTable
+    calls: dict[str, Call]
+
+
+class _Problems(list[str]):
+    def attempt(self, place: str, action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except LongcausalError as error:
+            if not any(problem.endswith(str(error)) for problem in self):
+                self.append(f"{place}: {error}")
+            return None
+
+
+def _top_level(values: dict[str, Any], problems: _Problems) -> Spec:
+    """The spec less its faulty keys, so that the rest can be checked too."""
+    for key in [key for key in values if key not in Spec.model_fields]:
+        problems.append(f"unknown key {key!r}. {suggestion(key, Spec.model_fields)}")
+        del values[key]
+    try:
+        return Spec.model_validate(values)
+    except ValidationError as error:
+        problems += problems_of(error)
+        faulty = {found["loc"][0] for found in error.errors()}
+        sound = {key: value for key, value in values.items() if key not in faulty}
+        return Spec.model_construct(None, **{"analyses": {}, **sound})
+
+
+def check_study(spec_path: Path, data: Path | None = None) -> Checked:
+    """`data` replaces the spec's own file."""
+    problems = _Problems()
+    spec = _top_level(read_spec(spec_path), problems)
+    path = data or problems.attempt("data", data_path, spec, spec_path.parent)
+    table = path and problems.attempt("data", load_table, spec, path)
+    id, time = (table.id, table.time) if table else (spec.id, spec.time)
+
+    panel = None
+    if table:
+        plain = problems.attempt("data", Panel, table.frame)
+        named = {"id": id, "time": time, "outcome": spec.outcome, "treatment": spec.treatment}
+        for key, name in named.items():
+            if plain and name is not None:
+                problems.attempt(key, plain.column, name)
+        panel = problems.attempt("data", Panel, table.frame, id, time, spec.reference)
+
+    calls = {}
+    shared = {"id": id, "time": time, "reference": spec.reference or None, "seed": spec.seed}
+    for name, entry in spec.analyses.items():
+        call, found = parse_call(entry, shared)
+        problems += [f"analysis {name!r}: {problem}" for problem in found]
+        if call is not None:
+            calls[name] = call
+            for part in (call, *call.weights) if table and plain else ():
+                _check_on_data(
+                    f"analysis {name!r}", part, panel or plain, panel is not None, problems
+                )
+    if problems:
+        raise refuse(str(spec_path), problems)
+    return Checked(spec, table, calls)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    for item in value if isinstance(value, list | tuple) else [value]:
+        item = item.get("formula") if isinstance(item, Mapping) else item
+        if isinstance(item, str):
+            yield item
+
+
+def _check_on_data(
+    place: str, call: Call, panel: Panel, indexed: bool, problems: _Problems
+) -> None:
+    for option in (*_COLUMNS, *_FORMULAS):
+        for text in _texts(call.options.get(option)):
+            where = f"{place}, {call.type} {option}"
+            if "~" not in text and option in (*_COLUMNS, "treatment", "models"):
+                problems.attempt(where, panel.column, text)
+            elif formula := problems.attempt(where, Formula, text, panel.data.columns):
+                for feature in formula.features.values():
+                    problems.attempt(where, panel.coded, feature.column)
+                if indexed and call.type != "search_model":
+                    problems.attempt(where, build_design, formula, panel)
+                if indexed and option == "formula" and call.options.get("family") in LINKS_OF:
+                    problems.attempt(where, _check_outcome, formula, panel, call.options["family"])
+
+
+def _check_outcome(formula: Formula, panel: Panel, family: str) -> None:
+    get_family(family).check_outcome(formula.response_name, response_values(formula, panel))

@@ -1,0 +1,34 @@
+"""Which columns play the outcome and the treatment in a call."""
+
+from collections.abc import Iterable
+
+from longcausal.analysis.calls import Call
+from longcausal.core.errors import InputError
+from longcausal.data.formula import Formula
+
+
+def _left_column(text: object, columns: Iterable[str]) -> str | None:
+    if not isinstance(text, str) or "~" not in text:
+        return text if isinstance(text, str) else None
+    try:
+        return Formula(text, columns).response_column
+    except InputError:  # the left side is an expression
+        return None
+
+
+def outcome_of(call: Call, columns: Iterable[str]) -> str | None:
+    if call.type == "treatment_weights":
+        return None
+    return _left_column(call.options.get("outcome") or call.options.get("formula"), columns)
+
+
+def treatment_model(call: Call) -> str | None:
+    for weights in call.weights:
+        if weights.type == "treatment_weights":
+            return weights.options["formula"]
+    text = call.options.get("treatment")
+    return text if isinstance(text, str) and "~" in text else None
+
+
+def treatment_of(call: Call, columns: Iterable[str]) -> str | None:
+    return _left_column(treatment_model(call) or call.options.get("treatment"), columns)

@@ -1,0 +1,136 @@
+"""The user's report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+import longcausal
+from longcausal.analysis.calls import Call
+from longcausal.analysis.methods import cited, describe_call
+from longcausal.pipeline.context import Context
+from longcausal.pipeline.plan import Step
+from longcausal.reporting.blocks import (
+    Block,
+    Bullets,
+    Callout,
+    Figure,
+    Heading,
+    Section,
+    Table,
+    Text,
+)
+from longcausal.reporting.panels import panels_of
+
+Tables = dict[str, pd.DataFrame]
+CAPTIONS = {
+    "estimates": "Estimates.",
+    "regimes": "Means under the two static regimes.",
+    "criteria": "Working correlation, scale and information criteria (lower is better).",
+    "fit": "Goodness of fit and information criteria.",
+    "failures": "Draws without a solution.",
+    "weights": "Weights by visit; ess is the effective sample size.",
+}
+HEADINGS = {
+    "std_error": "standard error",
+    "p_value": "p",
+    "conf_low": "95% low",
+    "conf_high": "95% high",
+}
+_POSITIVITY = ["analysis", "term", "truth", "bias", "relative_bias", "variance", "mse", "coverage"]
+
+
+def section(context: Context) -> Section:
+    data, analyses = context.tables("data"), context.plan.steps[1:]
+    results = {step.name: context.tables(step.name) for step in analyses}
+    blocks: list[Block] = [*_data_blocks(data)]
+    findings, methods, checked = [], [], dict[str, str]()
+    for step in analyses:
+        tables = results[step.name]
+        blocks += _analysis_blocks(step, tables)
+        findings += [f"{step.options['label']}: {text}" for text in _findings(tables)]
+        if "error" not in tables:
+            text = describe_call(Call.from_dict(step.options["call"]))
+            methods.append(f"{step.options['label']}. {text}" if len(analyses) > 1 else text)
+        if "checks" in tables:
+            checked |= dict(zip(tables["checks"]["check"], tables["checks"]["source"], strict=True))
+    closing = "; ".join(f"{name.lower()} ({source})" for name, source in checked.items())
+    closing = f"We checked: {closing}. " if checked else ""
+    methods.append(f"{closing}Analyses were run with longcausal {longcausal.__version__}.")
+    blocks += [Heading("Methods"), *map(Text, methods), Bullets(cited(methods))]
+    count = f"{len(analyses)} analyses" if len(analyses) > 1 else "One analysis"
+    return Section(f"{count} of {data['about']['size'][0]}.", findings, blocks)
+
+
+def _findings(tables: Tables) -> Iterator[str]:
+    if "error" in tables:
+        yield f"no result. {tables['error']['text'][0]}"
+    elif "conclusion" in tables:
+        yield tables["conclusion"]["text"][0]
+    elif "checks" in tables and len(checks := tables["checks"]):
+        for tone, words in (("warning", "needs attention"), ("note", "see the note on")):
+            if names := checks["check"][checks["tone"] == tone].str.lower().tolist():
+                yield f"{words}: {'; '.join(names)}."
+        if passed := int((checks["tone"] == "ok").sum()):
+            yield f"{passed} of {len(checks)} checks found nothing wrong."
+    else:
+        yield "done; no check was run."
+
+
+def _figures(step: str, tables: Tables) -> Iterator[Block]:
+    for panel in panels_of(tables):
+        yield Figure(f"{step}-{panel.name}", panel.caption)
+
+
+def _data_blocks(tables: Tables) -> Iterator[Block]:
+    yield Heading("Data")
+    yield Bullets(tables["notes"]["text"].tolist())
+    if "patterns" in tables:
+        caption = f"When {tables['about']['outcome'][0]} was seen (X) and missed (.)."
+        yield Table("patterns", caption, tables["patterns"], source="data")
+    yield from _figures("data", tables)
+
+
+def _analysis_blocks(step: Step, tables: Tables) -> Iterator[Block]:
+    yield Heading(step.options["label"])
+    if "error" in tables:
+        yield Callout("warning", "No result", tables["error"]["text"][0])
+        return
+    yield Text(
+        describe_call(Call.from_dict(step.options["call"])).partition(". ")[0].rstrip(".") + "."
+    )
+    if "conclusion" in tables:
+        yield Callout("note", "Conclusion", tables["conclusion"]["text"][0])
+    for name, caption in CAPTIONS.items():
+        if len(frame := tables.get(name, pd.DataFrame())):
+            yield Table(f"{step.name}-{name}", caption, _readable(frame), step.name, digits=4)
+    yield from _figures(step.name, tables)
+    if len(balance := tables.get("balance", pd.DataFrame())):
+        yield _balance_by_visit(step.name, balance)
+    used = [f"Used: {r.rows:,} rows from {r.subjects:,} subjects." for r in _rows(tables, "used")]
+    used += [f"Left out: {r.rows:,} rows, {r.reason}." for r in _rows(tables, "dropped")]
+    yield Bullets([*used, *tables["notes"]["text"]])
+    for check in _rows(tables, "checks"):
+        yield Callout(check.tone, check.check, check.text)
+
+
+def _rows(tables: Tables, name: str) -> Iterator:
+    return tables.get(name, pd.DataFrame()).itertuples()
+
+
+def _readable(frame: pd.DataFrame) -> pd.DataFrame:
+    if "relative_bias" in frame:
+        errors = [f"{name}_mcse" for name in _POSITIVITY[3:]]
+        frame = frame[[*_POSITIVITY, "failed", *errors]]
+    elif "strength" in frame:
+        frame = frame[["strength", "estimate", "conf_low", "conf_high"]]
+    return frame.rename(columns=HEADINGS)
+
+
+def _balance_by_visit(step: str, balance: pd.DataFrame) -> Table:
+    worst = balance.assign(
+        before=balance["smd_before"].abs(), after=balance["smd_after"].abs().round(6)
+    )
+    worst = worst.groupby(["weights", "time", "group"], sort=False, as_index=False)
+    worst = worst[["n", "ess", "before", "after"]].max()
+    caption = "Balance by visit: the largest standardised difference before and after weighting."
+    return Table(f"{step}-balance", caption, worst, step)

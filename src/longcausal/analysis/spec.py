@@ -1,0 +1,111 @@
+"""The analysis spec: a YAML file that names a data file and the analyses to run on it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import Field
+
+from longcausal.core.errors import InputError
+from longcausal.pipeline.storage import check_format_version
+from longcausal.pipeline.validation import Strict
+
+SPEC_VERSION = 1
+MAX_SPEC_BYTES = 1_000_000
+MAX_SPEC_VALUES = 50_000
+MAX_ANALYSES = 100
+_BOOL, _DATE = "tag:yaml.org,2002:bool", "tag:yaml.org,2002:timestamp"
+
+
+def _name(default: Any = None) -> Any:
+    return Field(default=default, coerce_numbers_to_str=True)
+
+
+class Spec(Strict):
+    """The top level of a spec. docs/analyze.md describes each key."""
+
+    format_version: int = SPEC_VERSION
+    title: str = _name("Analysis report")
+    data: str | None = _name()
+    dataset: str | None = None
+    read: dict[str, Any] = {}  # noqa: RUF012
+    wide: dict[str, Any] | None = None
+    subset: str | None = None
+    id: str | None = _name()
+    time: str | None = _name()
+    number_visits_by: str | None = _name()
+    outcome: str | None = _name()
+    treatment: str | None = _name()
+    reference: dict[str, Any] = {}  # noqa: RUF012
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    checks: bool = True
+    analyses: dict[str, dict[str, Any]] = Field(min_length=1, max_length=MAX_ANALYSES)
+
+
+class _Loader(yaml.SafeLoader):
+    """Plain data only; `no`, `on` and dates stay text, and a repeated key is refused."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [(tag, pattern) for tag, pattern in resolvers if tag not in (_BOOL, _DATE)]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    problem = f"{key.value!r} is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver(_BOOL, re.compile("^(?i:true|false)$"), list("tTfF"))
+for _tag in ("binary", "set", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_undefined)  # type: ignore[type-var]
+
+
+def _check_size(root: yaml.Node, path: Path) -> None:
+    """Aliases can make a small file expand without bound."""
+    pending = [root]
+    for _ in range(MAX_SPEC_VALUES):
+        if not pending:
+            return
+        node = pending.pop()
+        if isinstance(node, yaml.MappingNode):
+            pending += [value for _, value in node.value]
+        elif isinstance(node, yaml.SequenceNode):
+            pending += node.value
+    raise InputError(f"{path} expands to more than {MAX_SPEC_VALUES:,} values. Shorten it.")
+
+
+def read_spec(path: Path) -> dict[str, Any]:
+    """The file as plain data, not yet validated."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_SPEC_BYTES + 1)
+        if len(content) > MAX_SPEC_BYTES:
+            raise InputError(f"{path} is too large for a spec. For a data file, use `init` first.")
+        loader = _Loader(content)
+        if (node := loader.get_single_node()) is not None:
+            _check_size(node, path)
+        values = node and loader.construct_document(node)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. `longcausal init DATA` writes a spec."
+        ) from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{path}{line}: {error.problem}. Indent with spaces, and put double quotes round a "
+            "value that starts with a backtick or holds ': ' or ' #'."
+        ) from None
+    except (yaml.YAMLError, RecursionError, ValueError):
+        raise InputError(f"{path} is not YAML text. Save it as plain UTF-8.") from None
+    if not isinstance(values, dict):
+        raise InputError(f"{path} is not a spec. `longcausal init DATA` writes one.")
+    check_format_version(values.get("format_version", SPEC_VERSION), SPEC_VERSION, path)
+    return values

@@ -1,0 +1,126 @@
+"""The commented spec that `longcausal init` writes."""
+
+import json
+import re
+import textwrap
+from typing import Any
+
+from longcausal.analysis.catalogue import CATALOGUE
+from longcausal.analysis.guess import Guess
+from longcausal.analysis.spec import SPEC_VERSION
+from longcausal.data.formula import quote
+
+MOST_COLUMNS_LISTED = 80
+_PLAIN = re.compile(r"(?!(?i:null|true|false)$)[A-Za-z_][\w./~+*() -]*(?<! )")
+
+
+def _yaml(value: Any) -> str:
+    """A value as YAML, quoted only where it must be. JSON's quoting is YAML's too."""
+    if isinstance(value, str) and _PLAIN.fullmatch(value):
+        return value
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() else json.dumps(value)
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return textwrap.wrap(
+        printable, 96, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# "
+    )
+
+
+def starter_spec(found: Guess, data: str, reading: dict[str, Any]) -> str:
+    panel = found.panel
+    columns = ", ".join(panel.data.columns[:MOST_COLUMNS_LISTED])
+    lines = [
+        *_comment("Check the guesses below, then run: longcausal analyze on this file."),
+        *_comment(f"Columns: {columns}"),
+        f"format_version: {SPEC_VERSION}",
+        "title: Analysis report",
+        f"data: {_yaml(data)}",
+        *([f"read: {_yaml(reading)}"] if reading else []),
+    ]
+    if found.wide:
+        lines += ["", "# The file has a column for each visit; these are stacked into rows."]
+        named = {"id": None} if found.numbered else {}
+        lines.append(f"wide: {_yaml({'columns': found.wide} | named)}")
+    lines += [
+        "",
+        f"id: {_yaml(panel.id)}  # identifies a subject",
+        f"time: {_yaml(panel.time)}  # the scheduled visit",
+    ]
+    if found.order and not panel.time:
+        lines += _comment(
+            f"Subjects share no schedule of {found.order}. Lags, AR(1) and dropout weights need "
+            "one: to number each subject's visits, remove the # below."
+        )
+        lines.append(f"# number_visits_by: {_yaml(found.order)}")
+    lines += [
+        f"outcome: {_yaml(found.outcome)}  # the report describes its dropout",
+        f"treatment: {_yaml(found.treatment)}  # checked for feedback if it changes over time",
+        "# reference: {column: level}  # the level that others are compared with",
+        "",
+        *_comment(
+            "Each analysis has a name of your choice, a type, and that type's options. "
+            f"Types: {', '.join(CATALOGUE)}."
+        ),
+        "analyses:",
+        *_marginal(found),
+        *_causal(found),
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _marginal(found: Guess) -> list[str]:
+    panel, y = found.panel, quote(found.outcome or "OUTCOME")
+    a = found.treatment and quote(found.treatment)
+    time = found.order and quote(found.order)
+    if time and panel.data[found.order].dtype.kind not in "fiu":
+        time = f"C({time})" if panel.time and panel.data[found.order].dtype.kind != "M" else None
+    switches = a and panel.varies_within_subject(panel.data[found.treatment].to_numpy())
+    repeated = panel.n_subjects < panel.rows
+    terms = (" + " if switches else " * ").join(filter(None, [a, time])) or "1"
+    lines = [
+        "  main:",
+        "    type: gee",
+        *_comment(
+            "The outcome ~ its predictors. a * b adds their interaction, I(x**2) a square and C(x) "
+            "a category. A name with spaces goes in `backticks`, and its formula in double quotes.",
+            "    ",
+        ),
+        f"    formula: {_yaml(f'{y} ~ {terms}')}",
+        f"    family: {found.family}  # gaussian, binomial, poisson or gamma",
+        f"    corr: {'exchangeable' if repeated and not switches else 'independence'}"
+        "  # independence, exchangeable, ar1 or unstructured",
+    ]
+    if "dropped out" in found.missed and panel.time:
+        history = f"lag({y}) * {a}" if a and not switches else f"lag({y})"
+        visit = f"C({quote(panel.time)}) + " if time else ""
+        weights = ["dropout_weights:", f"  formula: {_yaml(f'{y} ~ {visit}{history}')}"]
+        if found.missed & {"returned", "entered late"}:
+            advice = "Some subjects miss a visit and return. These weights would censor them there."
+            weights = [f"# {line}" for line in [*weights, "  gaps: censor"]]
+        else:
+            advice = "Subjects drop out. This models who is still seen, and weights for the rest."
+        lines += [*_comment(advice, "    "), *(f"    {line}" for line in weights)]
+    return lines
+
+
+def _causal(found: Guess) -> list[str]:
+    if not (found.treatment and found.outcome):
+        return []
+    a, y = quote(found.treatment), quote(found.outcome)
+    switches = found.panel.varies_within_subject(found.panel.data[found.treatment].to_numpy())
+    if found.panel.time and not switches:
+        return []
+    history = f" + lag({a}) + lag({y})" if found.panel.time else ""
+    return [
+        "",
+        "  # For a causal effect, name the confounders and remove the # from the lines below.",
+        "  # effect:",
+        "  #   type: msm",
+        f"  #   formula: {_yaml(f'{y} ~ {a}')}",
+        f"  #   family: {found.family}",
+        f"  #   treatment: {_yaml(f'{a} ~ CONFOUNDERS{history}')}",
+        f"  #   numerator: {_yaml('1')}",
+    ]

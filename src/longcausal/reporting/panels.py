@@ -1,0 +1,73 @@
+"""Which figures suit a result's tables. Drawing them is the job of plots/result.py."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import pandas as pd
+
+MOST_TERMS = 40
+MOST_AXES = 6
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One figure: for each of its axes, the kind of plot, its table and its title."""
+
+    name: str
+    caption: str
+    axes: Sequence[tuple[str, pd.DataFrame, str]]
+    height: float = 3.0
+
+    @property
+    def columns(self) -> int:
+        return min(len(self.axes), 2)
+
+    @property
+    def rows(self) -> int:
+        return ceil(len(self.axes) / 2)
+
+    @property
+    def width(self) -> float:
+        return 7.0 if self.columns == 1 else 9.0
+
+
+def panels_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
+    estimates = tables.get("estimates", pd.DataFrame())
+    if "strength" in estimates:
+        caption = "The estimate against the strength of unmeasured confounding."
+        yield Panel("sensitivity", caption, [("sensitivity", estimates, "")])
+    elif "bias" in estimates:
+        caption = "Bias against spread for each analysis."
+        yield Panel("tradeoff", caption, [("tradeoff", estimates, "")], 3.8)
+    elif "conf_low" in estimates:
+        effects = estimates[estimates["term"] != "Intercept"] if len(estimates) > 1 else estimates
+        effects = effects.head(MOST_TERMS)
+        caption = "Estimates with 95% confidence intervals, without any intercept."
+        yield Panel("forest", caption, [("forest", effects, "")], 0.9 + 0.28 * len(effects))
+    if "over_time" in tables and tables["over_time"]["time"].nunique() > 1:
+        caption = "The mean outcome under each regime, with pointwise 95% intervals."
+        yield Panel("over_time", caption, [("over_time", tables["over_time"], "")])
+    if "natural_course" in tables:
+        variables = tables["natural_course"].groupby("variable", sort=False)
+        axes = [("natural_course", rows, str(name)) for name, rows in variables][:MOST_AXES]
+        caption = "The models' natural course beside the data. A gap points to a wrong model."
+        yield Panel("natural_course", caption, axes)
+    if "visits" in tables:
+        caption = "The share of subjects whose outcome was seen at each visit."
+        yield Panel("attendance", caption, [("attendance", tables["visits"], "")], 2.2)
+    if axes := list(_weight_axes(tables)):
+        caption = "The weights. Standardised differences below 0.1 (dotted) count as balanced."
+        terms = tables["balance"]["term"].nunique() if "balance" in tables else 0
+        caption = caption if terms else "Fitted probabilities."
+        yield Panel("weights", caption, axes[:MOST_AXES], max(2.8, 0.8 + 0.16 * min(terms, 25)))
+
+
+def _weight_axes(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    if len(tables.get("weights", ())) > 1:
+        yield "weight_range", tables["weights"], "Weights by visit"
+    for kind in ("overlap", "balance"):
+        for weights, rows in tables[kind].groupby("weights") if kind in tables else ():
+            yield kind, rows, f"{kind.capitalize()}: {weights}"
+            if kind == "balance" and rows["time"].nunique() > 1:
+                yield "balance_by_visit", rows, f"Balance by visit: {weights}"

@@ -1,0 +1,78 @@
+"""Plots of any result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from longcausal.core.errors import InputError, check_choice
+from longcausal.reporting.canvas import styled, with_plain_ticks
+from longcausal.reporting.panels import Panel, panels_of
+from longcausal.reporting.plots import gformula, positivity, sensitivity, weights
+
+LONGEST_LABEL = 45
+
+
+def draw_forest(ax: Axes, estimates: pd.DataFrame) -> None:
+    places = -np.arange(len(estimates))
+    ax.hlines(places, estimates["conf_low"], estimates["conf_high"])
+    ax.plot(estimates["estimate"], places, "s")
+    if len(estimates) > 1 or estimates["term"].iloc[0] != "mean":
+        ax.axvline(0, color="#555555", linewidth=0.8)
+    ax.set_yticks(places, [str(term)[:LONGEST_LABEL] for term in estimates["term"]])
+    ax.set(xlabel="Estimate", ylim=(places[-1] - 0.6, 0.6))
+
+
+def draw_attendance(ax: Axes, visits: pd.DataFrame) -> None:
+    ax.bar(weights.visit_axis(ax, visits["time"]), 100 * visits["share"], width=0.6)
+    ax.set(ylabel="Percent seen", ylim=(0, 100))
+
+
+_DRAW = {
+    "attendance": draw_attendance,
+    "balance": weights.draw_balance,
+    "balance_by_visit": weights.draw_balance_by_visit,
+    "forest": draw_forest,
+    "natural_course": gformula.draw_natural_course,
+    "over_time": gformula.draw_over_time,
+    "overlap": positivity.draw_overlap,
+    "sensitivity": sensitivity.draw_sensitivity,
+    "tradeoff": positivity.draw_tradeoff,
+    "weight_range": weights.draw_weight_range,
+}
+
+
+def draw_panels(axes: Sequence[Axes], panel: Panel) -> None:
+    for ax, (kind, table, title) in zip(axes, panel.axes, strict=False):
+        _DRAW[kind](ax, table)  # type: ignore[operator]
+        if title:
+            ax.set_title(title)
+    for ax in axes[len(panel.axes) :]:
+        ax.set_visible(False)
+
+
+def plot(result: Any, kind: str | None = None) -> Figure:
+    """A matplotlib figure of a fit, a diagnostic or a set of weights.
+
+    `kind` is "forest", "weights" (with overlap and balance), "over_time", "natural_course",
+    "tradeoff" or "sensitivity". By default it is the first that suits the result.
+
+    >>> plot(fit, "natural_course").savefig("check.png")
+    """
+    from matplotlib import pyplot
+
+    tables = result.tables() if hasattr(result, "tables") else {}
+    panels = {panel.name: panel for panel in panels_of(tables)}
+    if not panels:
+        raise InputError(f"There is no plot of a {type(result).__name__}. Print it instead.")
+    kind = next(iter(panels)) if kind is None else kind
+    check_choice("kind of plot for this result", kind, panels)
+    panel = panels[kind]
+    with styled():
+        size = (panel.width, panel.height * panel.rows)
+        figure, axes = pyplot.subplots(panel.rows, panel.columns, figsize=size, squeeze=False)
+        draw_panels(list(axes.flat), panel)
+    return with_plain_ticks(figure)
