@@ -1,0 +1,3 @@
+from longcausal.cli import main
+
+main()

@@ -1,0 +1,30 @@
+"""A run's verdicts and summaries alone: small enough to ship, and enough to audit against."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from longcausal.core.errors import InputError
+from longcausal.pipeline.atomic import atomic, read_json, write_json
+from longcausal.pipeline.home import RESOURCES
+
+EXPECTED = RESOURCES / "expected"
+
+
+def export(root: Path, manifest: dict[str, Any], target: Path) -> None:
+    listing = target / "manifest.json"
+    replaceable = listing.is_file() and read_json(listing).get("excerpt")
+    if target.exists() and not replaceable and (target.is_file() or any(target.iterdir())):
+        raise InputError(f"{target} holds other files. Export to a new or empty folder.")
+    kept = {
+        name: checksum
+        for name, checksum in manifest["results"].items()
+        if name == "verdicts.csv" or name.endswith(("/summary.parquet", "/verdicts.parquet"))
+    }
+    with atomic(target, folder=True) as scratch:
+        for name in kept:
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(root / name, scratch / name)
+        config = manifest["config"] | {"outdir": "results"}
+        excerpt = manifest | {"config": config, "results": kept, "excerpt": True}
+        write_json(scratch / "manifest.json", excerpt)

@@ -1,0 +1,79 @@
+"""`longcausal analyze`."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from longcausal.cli.workflow import COMMAND_LOCK, Cores, Extra, Out, Slurm, run_workflow
+
+MOST_ROWS_PRINTED = 60
+
+
+def analyze(
+    spec: Annotated[Path, typer.Argument(help="The spec, as `init` writes it.")] = Path(
+        "analysis.yaml"
+    ),
+    data: Annotated[
+        Path | None, typer.Option(help="A data file to use in place of the spec's.")
+    ] = None,
+    out: Out = Path("results"),
+    cores: Cores = None,
+    slurm: Slurm = False,
+    snakemake: Extra = "",
+) -> None:
+    """Run a spec's analyses and write their report. Exits with 1 if one has no result."""
+    from longcausal import launch
+    from longcausal.analysis.plan import RESOLVED, write_plan
+    from longcausal.analysis.preflight import check_study
+    from longcausal.pipeline.lock import claim
+
+    checked = check_study(spec, data)
+    launch.refuse_other_kind(out, analysis=True)
+    claim(out, COMMAND_LOCK)
+    write_plan(checked, spec, out)
+    labels, config = list(checked.calls), {"analysis": RESOLVED, "seed": checked.spec.seed}
+    del checked  # the jobs read the table from disk
+    run_workflow(out, config, [], cores, slurm, snakemake)
+    if not (out / "manifest.json").exists():
+        return
+    succeeded = [_show(label, out) for label in labels]
+    print(f"Estimates: {(out / 'estimates.csv').resolve()} (and .parquet)")
+    print(*launch.closing_lines(out), sep="\n")
+    raise typer.Exit(0 if all(succeeded) else 1)
+
+
+def _say(text: str) -> None:
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    print(textwrap.fill(printable, 100, subsequent_indent="  "))
+
+
+def _show(label: str, out: Path) -> bool:
+    from longcausal.analysis.plan import KEY, step_name
+    from longcausal.pipeline.layout import Layout
+    from longcausal.pipeline.storage import read_frame
+
+    folder = Path(Layout(out).step(KEY, step_name(label)))
+    tables = {path.stem: read_frame(path) for path in folder.glob("*.parquet")}
+    _say(f"== {label}")
+    if "error" in tables:
+        _say(f"No result. {tables['error']['text'][0]}")
+    else:
+        main = tables.get("estimates", tables.get("weights"))
+        if main is not None and "conclusion" not in tables:
+            print(
+                main.to_string(
+                    index=False, max_rows=MOST_ROWS_PRINTED, float_format="{:.6f}".format
+                )
+            )
+        for text in tables["conclusion"]["text"] if "conclusion" in tables else ():
+            _say(text)
+        for row in tables["dropped"].itertuples():
+            _say(f"Left out: {row.rows:,} rows, {row.reason}.")
+        for check in tables["checks"].itertuples() if "checks" in tables else ():
+            _say(
+                f"[{check.tone}] {check.check}" + ("" if check.tone == "ok" else f": {check.text}")
+            )
+    print()
+    return "error" not in tables
