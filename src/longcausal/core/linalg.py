@@ -91,22 +91,22 @@ def reduced_inverse(matrix: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, 
         values, vectors = np.linalg.eigh(scaled)
         kept = values > SINGULAR * values[..., -1:]
         vectors = vectors * factor
-        inverse = (vectors * np.where(kept, 1 / values, 0.0)[..., None, :]) @ vectors.swapaxes(
-            -1, -2
-        )
+        shrunk = vectors * np.where(kept, 1 / values, 0.0)[..., None, :]
+        inverse = shrunk @ vectors.swapaxes(-1, -2)
     return inverse, kept.sum(axis=-1)
 
 
-def _triangle(design: np.ndarray) -> np.ndarray:
-    """R of a (rows, terms) design's QR decomposition, built from cache-sized runs of rows."""
-    if len(design) > CACHE_ROWS:
-        design = np.vstack([_triangle(design[rows]) for rows in blocks(len(design), 1)])
+def qr_triangle(design: np.ndarray) -> np.ndarray:
+    """R of a (..., rows, terms) design's QR decomposition, built from cache-sized runs of rows."""
+    if design.shape[-2] > CACHE_ROWS:
+        runs = blocks(design.shape[-2], 1)
+        design = np.concatenate([qr_triangle(design[..., rows, :]) for rows in runs], axis=-2)
     return np.asarray(np.linalg.qr(design, mode="r"))
 
 
 def aliased_columns(design: np.ndarray) -> list[int]:
     """The columns of one (rows, terms) design that earlier columns already span."""
-    triangle = _triangle(design)
+    triangle = qr_triangle(design)
     basis = np.empty((len(triangle), 0))
     aliased = []
     for index, column in enumerate(triangle.T):
@@ -126,7 +126,7 @@ def conditioner(design: np.ndarray) -> np.ndarray:
     Fitting on `design @ T` and reporting `T @ coef` keeps calendar years, their squares and
     incomes from costing digits. The (rows, terms) design must have full rank.
     """
-    return np.linalg.inv(_triangle(design)) * np.sqrt(len(design))
+    return np.linalg.inv(qr_triangle(design)) * np.sqrt(len(design))
 
 
 def expit(eta: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
-from longcausal.core.linalg import blocks, invert, reduced_inverse
+from longcausal.core.linalg import blocks, invert, qr_triangle, reduced_inverse
 from longcausal.core.status import Status
 from longcausal.estimators.qif.moments import Moments
 
@@ -101,10 +101,11 @@ def _conditioner(columns: np.ndarray, types: Sequence[str]) -> np.ndarray:
     """
     kinds, terms = np.array(types), len(types)
     change = np.zeros((len(columns), terms, terms))
+    whole = qr_triangle(columns.swapaxes(-1, -2))
     for kind in set(types):
         own = np.flatnonzero(kinds == kind)
         used = own if kind == "I" else np.concatenate([np.flatnonzero(kinds == "I"), own])
-        triangle = np.asarray(np.linalg.qr(columns[:, used].swapaxes(-1, -2), mode="r"))
+        triangle = qr_triangle(whole[..., used])
         singular = (np.diagonal(triangle, axis1=-2, axis2=-1) == 0).any(axis=-1)
         triangle[singular] = np.eye(len(used))  # the starting fit reports these members
         change[:, used[:, None], own] = np.linalg.inv(triangle)[..., -len(own) :]
