@@ -64,7 +64,7 @@ def test_only_iptw_suffers_from_poor_overlap_and_the_conclusion_says_so():
     assert (table.bias.abs() > 4 * table.bias_mcse).tolist() == [True, False, False]
     assert table.coverage.iloc[0] < 0.5
     assert "it matters" in result.conclusion
-    assert result.conclusion.endswith("for a, gcomp.")
+    assert result.conclusion.endswith("gcomp (for a).")
 
 
 def test_the_truth_is_g_computation_with_the_numerators_weight():
@@ -154,6 +154,7 @@ def test_progress_bar(capsys):
     [
         ({"draws": 10**9}, "draws must be"),
         ({"clip": [0.1, 0.7]}, "clip is a probability"),
+        ({"noise": "no"}, "Unknown noise"),
         ({"cap": []}, "cap takes one value"),
         ({"cap": list(range(2, 30)), "clip": np.linspace(0, 0.1, 9)}, "the limit is"),
         ({"method": "save"}, "Did you mean 'seave'"),
@@ -168,3 +169,17 @@ def test_progress_bar(capsys):
 def test_refusals_name_the_cause(options, message):
     with pytest.raises(lc.LongcausalError, match=message):
         diagnose(study(), **options)
+
+
+def test_the_plots_show_every_analysis_and_both_groups():
+    from matplotlib.figure import Figure
+
+    from longcausal.reporting.plots.positivity import draw_overlap, draw_tradeoff
+
+    tables = diagnose(study(), cap=[None, 5], estimator=["iptw", "gcomp"], draws=20).tables()
+    left, right = Figure().subplots(1, 2)
+    draw_tradeoff(left, tables["estimates"])
+    draw_overlap(right, tables["overlap"])
+    assert [len(series.lines[0].get_xdata()) for series in left.containers] == [2, 1]
+    untreated, treated = (p.get_data().values @ np.arange(40) for p in right.patches[::2])
+    assert treated > untreated

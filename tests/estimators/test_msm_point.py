@@ -49,9 +49,7 @@ def test_nhefs_with_censoring_weights(nhefs):
 
 def test_nhefs_g_computation(nhefs):
     model = f"wt82_71 ~ qsmk + {L} + qsmk:smokeintensity"
-    fit = lc.msm(
-        "wt82_71 ~ qsmk", nhefs, treatment=f"qsmk ~ {L}", outcome_model=model, estimator="gcomp"
-    )
+    fit = lc.msm("wt82_71 ~ qsmk", nhefs, treatment="qsmk", outcome_model=model, estimator="gcomp")
     assert np.cumsum(fit.coef) == pytest.approx([1.660267, 5.178841], abs=1e-6)
     assert fit.nobs == 1629
 
@@ -212,6 +210,7 @@ def test_failed_bootstrap_draws_are_counted():
         ("y ~ a", {"corr": "ar1"}, "repeated outcome"),
         ("y ~ a", {"weights": "w"}, "dropout_weights"),
         ("y ~ a", {"id": "site"}, "one subject"),
+        ("y ~ a", {"repeated": "no"}, "Unknown repeated"),
         ("a + v", {}, "left side"),
     ],
 )
@@ -221,6 +220,8 @@ def test_refusals_name_the_cause(formula, options, message):
 
 
 def test_doubtful_models_draw_a_warning():
+    with pytest.warns(lc.LongcausalWarning, match="lacks the treatment a"):
+        lc.msm("y ~ v", study(), treatment="a ~ w")
     with pytest.warns(lc.LongcausalWarning, match="numerator uses w"):
         lc.msm("y ~ a", study(), treatment="a ~ w", numerator="w")
     with pytest.warns(lc.LongcausalWarning, match="outcome model lacks a"):

@@ -12,7 +12,7 @@ from longcausal.core.families import get_family
 from longcausal.core.options import public
 from longcausal.core.results import VCOV_NOTES, Fit
 from longcausal.data.design import response_values
-from longcausal.data.formula import Formula
+from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.estimators.gee import gee_on_panel
 from longcausal.estimators.marginal.options import GeeOptions
@@ -21,6 +21,7 @@ from longcausal.estimators.structural.cautions import cautions
 from longcausal.estimators.structural.equations import ESTIMATORS
 from longcausal.estimators.structural.forms import Models, final_problem, point_problem
 from longcausal.estimators.structural.point import outcome_formula
+from longcausal.weights.losses import LOSSES
 from longcausal.weights.weights import Weights
 
 _OUTCOME_MODEL_NOTES = {
@@ -77,6 +78,7 @@ def msm(
     cap: float | None = None,
     cap_on: str = "weight",
     ridge: float | None = None,
+    separation: str = "refuse",
     gaps: str = "refuse",
     vcov: str = "robust",
     draws: int = 1000,
@@ -94,7 +96,7 @@ def msm(
     ...     id="id", time="time")
 
     Args:
-        treatment: the treatment column on its confounders.
+        treatment: the treatment column on its confounders; for "gcomp", the column will do.
         outcome_model: the outcome on treatment and confounders, for "gcomp" and "dr".
         numerator: a right-hand side in V and past treatment, such as "1", that stabilises.
         id, time: `time` makes the treatment time-varying, which needs "iptw". With `id` alone,
@@ -104,12 +106,15 @@ def msm(
             repeated if any subject has two different outcomes.
         level, corr: a repeated outcome takes "occasion" weights with independence, or one weight
             per "subject" with any working correlation of `gee`.
-        method, by_period, by_history, history, absorbing, delay, clip, cap, cap_on, ridge, gaps:
-            as in `treatment_weights`. `by_history=True` fits the weights for each regime.
+        method, by_period, by_history, history, absorbing, delay, clip, cap, cap_on, ridge,
+            separation, gaps: as in `treatment_weights`. `by_history=True` fits the weights for
+            each regime.
         vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and
             "bootstrap" resamples subjects `draws` times from `seed`.
     """
     check_choice("estimator", estimator, ESTIMATORS)
+    check_choice("method", method, LOSSES)
+    check_choice("repeated", repeated, (None, True, False))
     check_choice("vcov", vcov, VCOV_NOTES)
     check_choice("gaps", gaps, ("refuse", "censor", "skip"))
     if weights is not None and not isinstance(weights, Weights):
@@ -122,13 +127,13 @@ def msm(
     _check_weighting(form, level, corr, weights)
     models = Models(
         structural,
-        Formula(treatment, data.columns),
+        _treatment_model(treatment, estimator, panel),
         None if numerator is None else Formula(numerator, data.columns),
         None if estimator == "iptw" else outcome_formula(outcome_model, structural, panel),
         get_family(family, link),
         {"method": method, "by_period": by_period, "by_history": by_history, "history": history}
         | {"absorbing": absorbing, "level": level, "delay": delay, "gaps": gaps}
-        | {"clip": clip, "cap": cap, "cap_on": cap_on, "ridge": ridge},
+        | {"clip": clip, "cap": cap, "cap_on": cap_on, "ridge": ridge, "separation": separation},
     )
     doubts = cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay)
 
@@ -153,10 +158,18 @@ def msm(
         warnings.warn(doubt, LongcausalWarning, stacklevel=3)
     errors = (VCOV_NOTES if estimator == "iptw" else _OUTCOME_MODEL_NOTES)[vcov]
     notes = [_form_note(form, level, corr), *fit.notes, *doubts, errors]
+    if estimator == "gcomp" and weights is not None:
+        notes.append("G-computation needs no censoring weights, so they were not used.")
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}
     shared["title"] = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
     shared["notes"] = list(dict.fromkeys(notes))
     return MSMFit(**shared, estimator=estimator, form=form, weights=used, gee=marginal)
+
+
+def _treatment_model(treatment: str, estimator: str, panel: Panel) -> Formula:
+    if estimator == "gcomp" and isinstance(treatment, str) and treatment in panel.data.columns:
+        treatment = f"{quote(treatment)} ~ 1"
+    return Formula(treatment, panel.data.columns)
 
 
 def _form(panel: Panel, structural: Formula, estimator: str, repeated: bool | None) -> str:

@@ -14,6 +14,8 @@ from longcausal.estimators.histories.laws import Discrete, Normal, Poisson, Stre
 
 def law_of(name: str, values: np.ndarray, family: Family) -> str:
     """The family that an outcome is drawn from: a 0/1 outcome stays 0/1 whatever is fitted."""
+    if np.nanmin(values) == np.nanmax(values):
+        raise InputError(f"{name!r} has one value only, so there is no bias to measure.")
     if np.isin(values[~np.isnan(values)], (0, 1)).all():
         return "binomial"
     if family.name in ("gaussian", "poisson"):

@@ -76,6 +76,8 @@ def positivity_bias(
         progress: show a bar always (True), never (False), or on a long run in a terminal.
     """
     check_count("draws", draws, 2, MAX_DRAWS)
+    check_choice("noise", noise, (True, False))
+    check_choice("coverage", coverage, (True, False))
     panel, options = Panel(data, id, time, reference), checked_options(options, regime)
     subject = repr(formula) if regime is None else f"the mean of {formula} under {regime!r}"
     if regime is not None:

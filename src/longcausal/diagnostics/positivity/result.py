@@ -137,7 +137,7 @@ def _judge_bias(row: pd.Series, spread: float) -> tuple[bool | None, str]:
     verdict = {
         True: "it matters, and intervals will cover too rarely",
         False: "it is small beside the sampling error",
-        None: f"more draws are needed to tell whether it passes {BIAS_THAT_MATTERS}, and matters",
+        None: f"more draws are needed to tell if it is above {BIAS_THAT_MATTERS}, where it matters",
     }[matters]
     return matters, (
         f"With {row.analysis}, the bias in {row.term} is {row.bias:.3g} (Monte Carlo error "

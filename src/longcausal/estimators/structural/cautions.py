@@ -27,7 +27,12 @@ def cautions(
         doubts[
             "The outcome model lacks {}, so it predicts no effect of it. Add it to outcome_model."
         ] = [column for column in structural.columns if column not in outcome_model.columns]
-    if panel.time is not None:
+    if panel.time is None:
+        doubts[
+            "The marginal structural model lacks the treatment {}. Write its effects in terms of "
+            "that column, not of others derived from it."
+        ] = [] if name in structural.columns else [name]
+    else:
         doubts[
             "The marginal structural model uses {}, which changes over time and predicts "
             "treatment. Unless it is a summary of past treatment, conditioning on it biases the "

@@ -38,8 +38,8 @@ BAND = (
 )
 LAYOUTS = {
     "1": (["Statistic"], ["Term"]),
-    "2": (["Setting"], ["Statistic", "Term"]),
-    "3": (["Setting", "gamma"], ["Term", "Statistic"]),
+    "2": (["Setting", "Statistic"], ["Term"]),
+    "3": (["Setting", "gamma", "Statistic"], ["Term"]),
     "4": (["Setting"], ["Statistic", "Term"]),
     **dict.fromkeys("57", (["Estimator"], ["Term", "Statistic"])),
     **dict.fromkeys("68", (["Statistic"], ["Term"])),
@@ -115,8 +115,7 @@ def _procedure(measures: pd.DataFrame) -> str:
         f"that was not published, so we diagnose {len(draws)} samples and show their mean. The "
         f"first has {draws[0]:,} draws and the others {draws[1]:,}; the band is rescaled to the "
         "spread that the paper's number of draws would give. A clip holds the probability within "
-        f"[c, 1 - c]. {failed.sum():,} of {fits:,} estimates had no "
-        "solution and are left out."
+        f"[c, 1 - c]. Of {fits:,} estimates, {failed.sum():,} failed."
     )
 
 

@@ -29,6 +29,7 @@ def draw_tradeoff(ax: Axes, table: pd.DataFrame, term: str | None = None) -> Non
         ax.errorbar(part["sd"], part["size"], errors, marker=marker, linewidth=1, label=name[:50])
         for row in part.itertuples():
             label = row.analysis.removeprefix(name).lstrip(", ")
+            label = label or ("untruncated" if len(part) > 1 else "")
             ax.annotate(label, (row.sd, row.size), (5, 3), textcoords="offset points", fontsize=7)
     ax.margins(x=0.2, y=0.15)
     ax.set(xlim=ax.get_xlim(), ylim=(0, ax.get_ylim()[1]))
