@@ -45,7 +45,7 @@ class Models:
             panel.data,
             id=panel.id,
             time=panel.time,
-            numerator=self.numerator and self.numerator.text,
+            numerator=None if self.numerator is None else self.numerator.text,
             reference=panel.reference,
             **self.options,
         )
