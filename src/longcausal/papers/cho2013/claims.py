@@ -1,0 +1,29 @@
+"""Which of our results answers each printed cell."""
+
+from longcausal.papers.cho2013.designs import INDEPENDENCE, PRINTED_RHO
+from longcausal.papers.cho2013.plan import REPLICATES
+from longcausal.pipeline.context import Context
+from longcausal.simulation.evidence import Cell, Claim, Measures
+from longcausal.simulation.verdicts import Claims
+
+DESIGN_OF = {"5.1": 1, "5.2": 2}
+SINGULAR = (
+    "With this basis the intercept's two moments are proportional, so their covariance is "
+    "singular. We drop the redundant one; inverting the whole matrix may explain print."
+)
+
+
+def claims(context: Context) -> Claims:
+    measures = Measures(context.summary("settings"), REPLICATES)
+
+    def claim(cell: Cell) -> Claim:
+        setting = f"design={DESIGN_OF[cell.table]};rho={PRINTED_RHO};{cell.setting}"
+        stated = measures.simulated(setting, cell.estimator, cell.term, cell.statistic)
+        if cell.estimator == INDEPENDENCE:
+            return Claim(stated)
+        estimator = f"{cell.estimator}/regrouped"
+        regrouped = measures.simulated(setting, estimator, cell.term, cell.statistic)
+        cause = SINGULAR if cell.estimator == "qif/exchangeable" else ""
+        return Claim(stated, regrouped, "regrouped-clusters", cause)
+
+    return claim

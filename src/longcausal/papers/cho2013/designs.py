@@ -1,0 +1,62 @@
+"""The paper's two settings, and larger samples of the first."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from longcausal.core.linalg import stack_columns
+from longcausal.pipeline.plan import Settings
+from longcausal.simulation.qif_models import QIFModel
+from longcausal.simulation.scenarios import Arrays, Scenario
+
+SIZES, VISITS, CORRELATIONS = (20, 50, 100), (6, 10), (0.3, 0.5, 0.8)
+PRINTED_RHO = 0.5
+LARGER_SIZES = (300, 1000)
+INDEPENDENCE = "gee/independence"
+BASES = ("ar1", "exchangeable")
+
+
+def label(setting: int, rho: float, n: int, t: int) -> str:
+    return f"design={setting};rho={rho};n={n};t={t}"
+
+
+def draw(rng: np.random.Generator, setting: int, rho: float, n: int, t: int) -> Arrays:
+    """y = x + lag(x) + a subject's level + noise, as (visits, subjects), with x a stationary AR(1).
+
+    Setting 1 gives x variance 1, and Setting 2 gives its innovations variance 1.
+    """
+    x = rng.normal(size=(t + 1, n))
+    for visit in range(1, t + 1):
+        x[visit] = rho * x[visit - 1] + np.sqrt(1 - rho**2) * x[visit]
+    if setting == 2:
+        x /= np.sqrt(1 - rho**2)
+    return {"x": x[1:], "y": x[1:] + x[:-1] + rng.normal(size=n) + rng.normal(size=(t, n))}
+
+
+def by_subject(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    return stack_columns(1.0, arrays["x"]), arrays["y"]
+
+
+def regrouped(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """Rows sorted by visit, then cut into runs as if they were sorted by subject."""
+    batch, t, n = arrays["y"].shape
+    cut = {name: grid.reshape(batch, n, t).swapaxes(1, 2).copy() for name, grid in arrays.items()}
+    return by_subject(cut)
+
+
+def _scenario(setting: int, rho: float, n: int, t: int) -> Scenario:
+    model = partial(QIFModel, terms=("intercept", "x"), truth=(0.0, 1 + rho), clusters=by_subject)
+    models = [model(INDEPENDENCE, corr="independence")]
+    for corr in BASES:
+        models += [model(f"qif/{corr}", corr=corr)]
+        models += [model(f"qif/{corr}/type2", corr=corr, types=("I", "II"))]
+        if n in SIZES:
+            models += [model(f"qif/{corr}/regrouped", corr=corr, clusters=regrouped)]
+    cohort = partial(draw, setting=setting, rho=rho, n=n, t=t)
+    return Scenario(label(setting, rho, n, t), n * t, cohort, {"qif": models})
+
+
+def settings(_: Settings) -> list[Scenario]:
+    larger = product([1], [PRINTED_RHO], LARGER_SIZES, VISITS[:1])
+    return [_scenario(*key) for key in (*product((1, 2), CORRELATIONS, SIZES, VISITS), *larger)]

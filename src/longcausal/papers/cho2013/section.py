@@ -1,0 +1,118 @@
+"""This paper's part of the report."""
+
+import pandas as pd
+
+from longcausal.papers.cho2013.claims import DESIGN_OF
+from longcausal.papers.cho2013.designs import (
+    CORRELATIONS,
+    INDEPENDENCE,
+    LARGER_SIZES,
+    PRINTED_RHO,
+    SIZES,
+    VISITS,
+)
+from longcausal.papers.cho2013.exhibits import NAMES, growing, results
+from longcausal.pipeline.context import Context
+from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
+from longcausal.reporting.measure_tables import with_settings
+
+QUESTION = (
+    "When a covariate's earlier values also predict the outcome, a GEE is consistent only with "
+    "the independence working correlation. Do quadratic inference functions (QIF), which weigh "
+    "their moments by the data, escape that bias?"
+)
+MEASURES = {
+    ("intercept", "bias"): "Intercept bias",
+    ("x", "bias"): "Slope bias",
+    ("all", "mse"): "MSE",
+    ("all", "sre"): "SRE",
+}
+GROWING = f"Setting 1 with rho = {PRINTED_RHO} and t = {VISITS[0]}"
+
+
+def section(context: Context) -> Section:
+    table, verdicts = results(context), context.verdicts
+    remedy = _columns(growing(table), ["n", "Estimator"], ["Slope bias", "Slope SRE", "Coverage"])
+    failed = table["Failure rate"].max()
+    blocks: list[Block] = [
+        Heading("The printed tables"),
+        Text(
+            "The outcome is x plus the previous x plus noise, and the model holds only the "
+            "current x, whose true slope is 1 + rho. MSE sums both coefficients' squared errors, "
+            "and SRE is independence's MSE over the estimator's. "
+            + (f"At most {failed:.1%} of a cell's fits failed." if failed else "No fit failed.")
+        ),
+        *(_printed(verdicts, name) for name in DESIGN_OF),
+        Heading("The inconsistency, and a remedy"),
+        Text(
+            "A residual here is related to earlier values of x but not to later ones, which makes "
+            "x of type II in Lai and Small's terms. The type II QIF, which is not in the paper, "
+            "keeps only the moments that pair a residual with the current or a later x."
+        ),
+        Figure("inconsistency", f"{GROWING}. Bars are 95% Monte Carlo intervals."),
+        Table("remedy", f"{GROWING}, as the sample grows.", remedy, source="settings"),
+        Heading("Described in the paper, without a printed table"),
+        Figure("autocorrelation", f"Bias at each autocorrelation, with {SIZES[-1]} subjects."),
+        *(_unprinted(table, rho) for rho in CORRELATIONS if rho != PRINTED_RHO),
+    ]
+    return Section(QUESTION, _findings(table, verdicts), blocks)
+
+
+def _columns(table: pd.DataFrame, labels: list[str], measures: list[str]) -> pd.DataFrame:
+    return table[[*labels, *(column for m in measures for column in (m, f"{m}_mcse"))]]
+
+
+def _printed(verdicts: pd.DataFrame, name: str) -> PrintedTable:
+    cells = with_settings(verdicts[verdicts["table"] == name])
+    cells["Estimator"] = cells["estimator"].map(NAMES)
+    cells["Measure"] = [
+        MEASURES[key] for key in zip(cells["term"], cells["statistic"], strict=True)
+    ]
+    cells["n"], cells["t"] = "n = " + cells["n"].astype(str), "t = " + cells["t"].astype(str)
+    caption = f"Table {name}. Setting {DESIGN_OF[name]}, rho = {PRINTED_RHO}."
+    key = f"table{name.replace('.', '_')}"
+    return PrintedTable(key, caption, cells, ["Estimator", "Measure"], ["n", "t"])
+
+
+def _unprinted(table: pd.DataFrame, rho: float) -> Table:
+    """Both readings side by side, one row a setting and QIF."""
+    rows = table[table["rho"] == rho].rename(columns={"design": "Setting"})
+    labels, measures = ["Setting", "t", "n", "estimator"], ["Slope bias", "MSE", "SRE"]
+    other = rows[rows["estimator"].str.endswith("/regrouped")]
+    other = other.assign(estimator=other["estimator"].str.removesuffix("/regrouped"))
+    other = (
+        _columns(other, labels, ["Slope bias", "SRE"]).set_index(labels).add_prefix("Regrouped: ")
+    )
+    stated = rows[rows["estimator"].isin([INDEPENDENCE, "qif/ar1", "qif/exchangeable"])]
+    frame = _columns(stated, [*labels, "Estimator"], measures).join(other, on=labels)
+    caption = f"Both settings at rho = {rho}, with clusters as stated and regrouped."
+    return Table(f"rho{rho * 10:02.0f}", caption, frame.drop(columns="estimator"), "settings")
+
+
+def _findings(table: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
+    n = LARGER_SIZES[-1]
+    largest = growing(table).query("n == @n").set_index("estimator")
+    plain, typed = (
+        largest.loc[[f"qif/ar1{end}", f"qif/exchangeable{end}"]] for end in ("", "/type2")
+    )
+
+    def both(rows: pd.DataFrame, column: str, style: str) -> str:
+        return " and ".join(format(value, style) for value in rows[column])
+
+    def agreeing(estimator: str) -> tuple[int, int, int]:
+        cells = verdicts[verdicts["estimator"] == estimator]
+        return len(cells), cells["stated_agrees"].sum(), cells["corrected_agrees"].sum()
+
+    counts = [*agreeing(INDEPENDENCE)[:2], *agreeing("qif/ar1"), *agreeing("qif/exchangeable")]
+    return [
+        f"The paper's theorem says that the QIF is inconsistent here. With {n:,} subjects its "
+        f"slope is off by {both(plain, 'Slope bias', '.2f')} (AR(1) and exchangeable; true slope "
+        f"{1 + PRINTED_RHO}), and its 95% intervals cover "
+        f"{both(plain, 'Coverage', '.0%')} of the time.",
+        "Of {} printed independence cells, {} agree with ours. Of {} AR(1) cells, {} agree as "
+        "stated and {} when each cluster holds different people, which removes that bias. Of {} "
+        "exchangeable cells, {} agree as stated and {} regrouped.".format(*counts),
+        f"Keeping only the valid moments (type II) leaves a bias of "
+        f"{both(typed, 'Slope bias', '.3f')}, and gives the slope "
+        f"{both(typed, 'Slope SRE', '.2f')} times the efficiency of independence.",
+    ]
