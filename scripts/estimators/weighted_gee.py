@@ -6,7 +6,7 @@ import numpy as np
 
 from longcausal.core import sandwich
 from longcausal.core.status import first_failure
-from longcausal.estimators.marginal.kernel import GeeSolution
+from longcausal.estimators.marginal.kernel import DRAW_TOLERANCE, GeeSolution
 from longcausal.simulation.gee_targets import GeeTarget
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
@@ -15,7 +15,7 @@ from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
 def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
     for model in scenario.models["weighted_gee"]:
         for target in model.targets(arrays):
-            solution = target.problem.solve()
+            solution = target.problem.solve(tolerance=DRAW_TOLERANCE)
             status = first_failure(target.status, solution.status)
             errors = standard_errors(target, solution)
             yield Estimates(

@@ -105,7 +105,7 @@ def test_a_replicate_equals_the_public_functions(name):
     options = {"corr": strategy.corr, "weighting": strategy.weighting, "weights": weights}
     fit = lc.gee("y ~ x + time", data, family="binomial", **options, **panel)
     ours = replicates(scenario, 1).query("estimator == @name")
-    assert_allclose([ours["estimate"], ours["se"]], [fit.params, fit.bse], rtol=1e-6)
+    assert_allclose([ours["estimate"], ours["se"]], [fit.params, fit.bse], atol=1e-6)
 
 
 def test_weights_recover_the_truth_of_the_stand_in_cohort():

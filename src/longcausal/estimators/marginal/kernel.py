@@ -21,6 +21,8 @@ WEIGHTINGS = ("rrz", "genmod")
 MAX_ITERATIONS = 200
 # The last step moves the fitted means by this share of the residuals' spread.
 TOLERANCE = 1e-8
+# Enough for a bootstrap draw or a replicate, whose own noise is a thousand times as large.
+DRAW_TOLERANCE = 1e-5
 ROUNDING = 1e-14
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -66,12 +68,14 @@ class GeeProblem:
     weighting: str = "rrz"
     offset: np.ndarray | None = None
 
-    def solve(self, start: np.ndarray | None = None) -> GeeSolution:
+    def solve(self, start: np.ndarray | None = None, tolerance: float = TOLERANCE) -> GeeSolution:
         """Alternate moment estimates of the correlation with scoring steps, from the GLM."""
         size = max(len(a) for a in (self.design, self.outcome, self.weights, self.present))
         with np.errstate(all="ignore"):
             parts = [
-                self._select(part)._solve(None if start is None else members(start, part))
+                self._select(part)._solve(
+                    None if start is None else members(start, part), tolerance
+                )
                 for part in blocks(size, self.design.shape[1])
             ]
         last, correlation, status = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -116,7 +120,9 @@ class GeeProblem:
     def _parts(self) -> list["_Part"]:
         return [_Part(self, block) for block in self.clusters.blocks]
 
-    def _solve(self, start: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _solve(
+        self, start: np.ndarray | None, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         glm = fit_glm(
             self.design, self.outcome, self.family, self.weights, offset=self.offset, start=start
         )
@@ -142,7 +148,7 @@ class GeeProblem:
             # A step that took a mean out of the family's range is halved.
             moved = _choose(inside, coef + step, (coef + previous) / 2)
             previous, coef = _choose(inside, coef, previous), _choose(active, moved, coef)
-            converged = active & inside & (length <= TOLERANCE**2 * squares)
+            converged = active & inside & (length <= tolerance**2 * squares)
             status[converged] = Status.OK
             active &= ~converged
             if not active.any():

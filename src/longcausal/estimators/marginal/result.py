@@ -87,7 +87,8 @@ class GeeFit(Fit):
     def tables(self) -> dict[str, pd.DataFrame]:
         matrix = self.working_correlation.iloc[:MAX_TABULATED_VISITS, :MAX_TABULATED_VISITS]
         pairs = matrix.rename_axis(index="time", columns="other_time").stack()
-        criteria = {"corr": self.structure.name, "scale": self.scale, **self.qic()._asdict()}
+        criteria = {"corr": self.structure.name, "rho": np.nan if self.rho is None else self.rho}
+        criteria |= {"scale": self.scale, **self.qic()._asdict()}
         return super().tables() | {
             "correlation": pairs.rename("correlation").reset_index(),
             "criteria": pd.DataFrame([criteria]),

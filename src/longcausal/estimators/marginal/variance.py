@@ -12,7 +12,7 @@ from longcausal.core.errors import InputError, LongcausalWarning
 from longcausal.core.linalg import invert
 from longcausal.core.results import VCOV_NOTES
 from longcausal.core.status import first_failure
-from longcausal.estimators.marginal.kernel import GeeEquations, GeeSolution
+from longcausal.estimators.marginal.kernel import DRAW_TOLERANCE, GeeEquations, GeeSolution
 from longcausal.estimators.marginal.options import GeeOptions
 from longcausal.estimators.marginal.rows import GeeRows
 from longcausal.weights.applied import AppliedWeights
@@ -106,7 +106,7 @@ def resample(
     def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights, status = applied.refit(frequency)
         problem = replace(rows.problem, weights=rows.on_cells(weights * frequency[:, subject]))
-        again = problem.solve(solution.coef)
+        again = problem.solve(solution.coef, DRAW_TOLERANCE)
         return (rows.basis @ again.coef[..., None])[..., 0], first_failure(status, again.status)
 
     return bootstrap(

@@ -15,7 +15,7 @@ from longcausal.papers.tchetgen2012.strategies import STRATEGIES
 from longcausal.pipeline.context import Context
 from longcausal.weights.dropout import dropout_weights
 
-DRAWS = 500
+DRAWS = 300
 # A cohort this large shows where each analysis is heading, which one of CHAP's size cannot.
 LARGE = 50_000
 PAPERS_FOUR = (

@@ -28,7 +28,7 @@ TERMS = {
     "low_dose_change": "Change in log odds on 100 mg",
     "dose_effect": "Log odds ratio of 150 mg at the end",
 }
-_STATISTICS = ("bias", "mcsd", "asse", "coverage", "coverage_fixed", "efficiency", "failure_rate")
+_STATISTICS = ("bias", "mcsd", "coverage", "coverage_fixed", "efficiency", "failure_rate")
 
 
 def beside_quadrature(context: Context, study: str) -> pd.DataFrame:
@@ -52,5 +52,6 @@ def in_focus(cohorts: pd.DataFrame) -> pd.DataFrame:
 
 def stand_in(context: Context) -> pd.DataFrame:
     """The simulated cohort's estimates, beside those of a far larger one."""
-    large = context.table("chap", "large")[["estimator", "term", "estimate"]]
-    return context.table("chap", "estimates").merge(large.rename(columns={"estimate": "large"}))
+    names = {"estimate": "large", "std_error": "large_mcse"}
+    large = context.table("chap", "large")[["estimator", "term", *names]].rename(columns=names)
+    return context.table("chap", "estimates").merge(large)

@@ -96,7 +96,9 @@ def _application(estimates: pd.DataFrame) -> Figure:
         ax.hlines(place, rows["conf_low"], rows["conf_high"])
         ax.plot(rows["estimate"], place, "o", label="Estimate and 95% interval")
         if "truth" in rows:
-            ax.plot(rows["large"], place + 0.25, "^", label="In a far larger cohort")
+            margin = Z_95 * rows["large_mcse"]
+            label = "In a far larger cohort"
+            ax.errorbar(rows["large"], place + 0.3, xerr=margin, fmt="^C1", label=label)
             ax.axvline(rows["truth"].iloc[0], color=GREY, linewidth=0.8, label="Truth")
         ax.set_xlabel(TERMS[term])
     _label_analyses(axes[0])

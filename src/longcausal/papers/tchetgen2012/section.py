@@ -18,9 +18,9 @@ from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Se
 from longcausal.simulation.evidence import Z_BAND
 
 QUESTION = (
-    "An unweighted GEE is consistent whichever working correlation it uses. Does that still hold "
-    "once each visit carries an inverse probability weight, entered as SAS GENMOD and geepack "
-    "enter it, and if not, which analyses are safe?"
+    "An unweighted GEE on complete data is consistent whichever working correlation it uses. Does "
+    "that still hold once each visit carries an inverse probability weight, entered as SAS GENMOD "
+    "and geepack enter it, and if not, which analyses are safe?"
 )
 HEADINGS = {
     "model": "Model",
@@ -29,7 +29,6 @@ HEADINGS = {
     "limit": "Bias by quadrature",
     "bias": "Bias",
     "mcsd": "SD",
-    "asse": "Mean SE",
     "coverage": "Coverage",
     "coverage_fixed": "Coverage, weights as known",
     "efficiency": "Efficiency",
@@ -59,6 +58,7 @@ def section(context: Context) -> Section:
 def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """These columns, with their Monte Carlo errors, under readable names."""
     table = table.replace({"model": MODELS, "estimator": ANALYSES, "term": TERMS})
+    table = table.round({column: 5 for column in table if column.startswith(("limit", "effic"))})
     names = {c + end: HEADINGS[c] + end for c in columns for end in ("", "_mcse")}
     return table[[column for column in names if column in table]].rename(columns=names)
 
@@ -95,7 +95,7 @@ def _theorem(pairs: pd.DataFrame) -> list[Block]:
 
 def _strategies(cohorts: pd.DataFrame) -> list[Block]:
     completing = cohorts.loc[cohorts["model"] != "msm", "completing"].mean()
-    columns = ["limit", "bias", "mcsd", "asse", "coverage", "coverage_fixed", "efficiency"]
+    columns = ["limit", "bias", "mcsd", "coverage", "coverage_fixed", "efficiency"]
     blocks: list[Block] = [
         Heading("The strategies side by side"),
         Text(
@@ -105,8 +105,9 @@ def _strategies(cohorts: pd.DataFrame) -> list[Block]:
             "the default of lc.gee, weights the residuals alone and spans the missed visits; it "
             "does not suit treatment weights, and lc.gee refuses it there. The unweighted "
             "exchangeable fit does well here only because these outcomes are exactly "
-            "exchangeable and selection reads nothing else. Efficiency is the mean squared error "
-            f"of occasion weights with independence over the row's. {_failures(cohorts)}"
+            "exchangeable, selection reads nothing else, and treatment has no effect. Efficiency "
+            "is the mean squared error of occasion weights with independence over the row's. "
+            f"{_failures(cohorts)}"
         ),
         Figure("strategies", "One coefficient of each model, with 95% Monte Carlo intervals."),
     ]
@@ -118,10 +119,12 @@ def _strategies(cohorts: pd.DataFrame) -> list[Block]:
 
 
 def _intervals(estimates: pd.DataFrame) -> str:
+    failed = estimates["failed_draws"].max()
+    failures = f"up to {failed} failed and are left out" if failed else "none failed"
     return (
         f"The paper's four analyses have percentile intervals from {estimates['draws'].max():,} "
-        f"bootstrap draws that refit the weights ({estimates['failed_draws'].max()} failed at "
-        "most); the other two have sandwich intervals."
+        f"bootstrap draws that refit the weights ({failures}); the other two have sandwich "
+        "intervals."
     )
 
 
