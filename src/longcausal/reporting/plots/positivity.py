@@ -22,11 +22,15 @@ def draw_tradeoff(ax: Axes, table: pd.DataFrame, term: str | None = None) -> Non
         return
     rows = rows.assign(sd=np.sqrt(rows["variance"]), size=rows["bias"].abs()).sort_values("sd")
     series = rows["analysis"].str.replace(r", (clip|cap) [^,]+", "", regex=True)
+    # One estimator's lines lie close together, so only its first names the truncations.
+    named = set(series.sort_index().groupby(rows["estimator"]).first())
     for index, name in enumerate(series.sort_index().unique()):
         part = rows[series == name]
         marker = MARKERS[index % len(MARKERS)]
         errors = 2 * part["bias_mcse"]
         ax.errorbar(part["sd"], part["size"], errors, marker=marker, linewidth=1, label=name[:50])
+        if name not in named:
+            continue
         for row in part.itertuples():
             label = row.analysis.removeprefix(name).lstrip(", ")
             label = label or ("untruncated" if len(part) > 1 else "")
