@@ -152,6 +152,19 @@ def test_a_treatment_that_never_stops():
     assert (np.abs(fit.params - [0.5, 0, 0]) < 3 * fit.bse).all()
 
 
+def test_a_baseline_visit_without_treatment_shortens_the_default_lags():
+    data = linear_feedback().assign(a=lambda d: d["a"] * (d["time"] > 0))
+    assert lc.snmm("y ~ a", data, **LINEAR).tables()["effects"]["lag"].tolist() == [0, 1, 2]
+    assert lc.snmm("y ~ a", data, **LINEAR, by="visit").terms[0] == "a [time 1]"
+
+
+def test_one_subject_and_a_constant_outcome_are_refused():
+    with pytest.raises(lc.InputError, match="more subjects"):
+        lc.snmm("y ~ a", linear_feedback(1, 30), **KEYS, treatment="a ~ 1", lags=1)
+    with pytest.raises(lc.InputError, match="constant"):
+        lc.snmm("y ~ a", linear_feedback().assign(y=1), **LINEAR)
+
+
 def test_order_labels_units_and_missing_days_do_not_matter():
     data = linear_feedback(300)
     data.loc[::23, ["a", "y", "x"]] = np.nan
@@ -228,6 +241,8 @@ def test_a_multiplicative_strength_is_a_log_ratio(nhefs):
     found = lc.sensitivity("death ~ qsmk", nhefs, **options, strengths=[0, 0.2])
     assert np.diff(found.tidy()["estimate"]) == pytest.approx(-0.2)
     assert found.interval_tipping_point == 0
+    with pytest.raises(lc.InputError, match="log ratios"):
+        lc.sensitivity("death ~ qsmk", nhefs, **options, strengths=[1000])
     assert "includes zero even without confounding" in found.conclusion
 
 

@@ -157,9 +157,11 @@ def _roles(
     check_count("delay", delay, 0, 1)
     if delay and current:
         raise InputError(f"With delay=1, {treatment!r} follows the outcome. Use lag({treatment}).")
-    named = [confounders] if isinstance(confounders, str) else list(confounders or ())
+    named = list(confounders) if isinstance(confounders, list | tuple) else [confounders]
+    named = [column for column in named if column is not None]
     for column in named:
-        panel.column(column)
+        if panel.column(column).isna().all():
+            raise InputError(f"The confounder {column!r} is empty in every row. Leave it out.")
         if column in (outcome, treatment):
             raise InputError(f"{column!r} is the outcome or the treatment, not a confounder.")
     implied = [formula.predictors[a].column for a in stochastic_features(marginal.design, panel)]

@@ -172,7 +172,8 @@ def _refuse_failure(solution: QIFSolution, rows: ModelRows, family: Family, subj
     )
     raise ConvergenceError(
         f"The QIF for {design.formula.text!r} has no solution ({status.reason}). A term may rest "
-        "on very few subjects. Merge rare categories, try another corr, or use gee()."
+        "on very few subjects, or the model fit exactly. Merge rare categories, try another "
+        "corr, or use gee()."
     )
 
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from html import escape
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import ConvergenceError, InputError, check_choice, check_count
+from longcausal.core.errors import InputError, LongcausalError, check_choice, check_count
+from longcausal.core.measures import Z_95
 from longcausal.core.options import public
 from longcausal.core.results import Fit, Summary
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
@@ -21,7 +21,7 @@ from longcausal.weights.weights import Weights
 DEFAULT_STRENGTHS = 21
 MAX_STRENGTHS = 201
 MAX_DOUBLINGS = 14
-Z_95 = NormalDist().inv_cdf(0.975)
+MAX_LOG_RATIO = 10
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -99,21 +99,7 @@ def sensitivity(
     if not isinstance(decay, int | float) or not 0 <= decay <= 1:
         raise InputError(f"decay is a number from 0 to 1, not {decay!r}.")
     grid = None if strengths is None else _checked(strengths)
-    options = Options(
-        treatment=treatment,
-        id=id,
-        time=time,
-        scale=scale,
-        lags=lags,
-        by=by,
-        delay=delay,
-        outcome_model=outcome_model,
-        by_period=by_period,
-        absorbing=absorbing,
-        weights=weights,
-        reference=reference,
-    )
-    problem = build_problem(formula, data, options)
+    problem = build_problem(formula, data, Options.among(locals()))
     terms = [*problem.terms["term"], *(REGIME_TERMS if problem.contrasted else ())]
     term = term or ("difference" if problem.contrasted else terms[0])
     check_choice("term", term, terms)
@@ -121,6 +107,11 @@ def sensitivity(
 
     @cache
     def fit(strength: float) -> Fit:
+        if scale == "multiplicative" and abs(strength) > MAX_LOG_RATIO:
+            raise InputError(
+                f"On the multiplicative scale strengths are log ratios, from {-MAX_LOG_RATIO} to "
+                f"{MAX_LOG_RATIO}, not {strength:g}."
+            )
         coef, cov = estimation.estimate(strength * float(decay) ** (lag - lag[0]))
         return Fit(title="", terms=terms, coef=coef, cov=cov, nobs=0, n_subjects=0)
 
@@ -134,6 +125,7 @@ def sensitivity(
     interval = _first_root(lambda strength: limit(strength, Z_95), step)
     if grid is None:
         reach = max(1.5 * np.nan_to_num(abs(tipping)), 2 * step)
+        reach = min(reach, MAX_LOG_RATIO) if scale == "multiplicative" else reach
         half = DEFAULT_STRENGTHS // 2
         grid = reach * np.arange(-half, half + 1) / half
     curve = pd.concat({c: fit(c).tidy() for c in grid.tolist()}, names=["strength"])
@@ -176,7 +168,7 @@ def _first_root(height: Callable[[float], float], step: float) -> float:
         try:
             if height(far) <= 0:
                 return float(brentq(height, near, far, xtol=1e-6 * step))
-        except ConvergenceError:
+        except LongcausalError:  # beyond the strengths at which the model can be fitted
             break
         near, far = far, 2 * far
     return np.nan

@@ -1,7 +1,7 @@
 """From formulas on a panel to the arrays of a structural nested mean model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,10 @@ class Options:
     absorbing: bool
     weights: Weights | None
     reference: Mapping[str, Any] | None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +98,7 @@ def build_problem(formula: str, data: pd.DataFrame, options: Options) -> Problem
     modelled = _modelled_cells(fitted) & grids[-1].complete
 
     outcomes = visit_major(panel, np.where(applied.values > 0, outcome, np.nan))
-    pairs = _pairs(outcomes, delay, options)
+    pairs = _pairs(outcomes, int(modelled.any(axis=1).argmax()), delay, options)
     _check_size(pairs, outcomes.shape[1], len(names), sum(g.matrix.shape[-1] for g in grids))
     working = _working_terms([*(grid.matrix for grid in grids), modifiers], modelled)
     treated = visit_major(panel, levels.codes)
@@ -130,6 +134,8 @@ def describe_lags(pairs: Pairs) -> str:
 
 def _outcome(blip: Formula, panel: Panel, scale: str) -> np.ndarray:
     outcome = panel.numbers(blip.response_column)
+    if len(np.unique(outcome[~np.isnan(outcome)])) < 2:
+        raise InputError(f"{blip.response_name!r} is empty or constant. Check the outcome column.")
     if scale == "multiplicative" and (outcome < 0).any():
         raise InputError(
             f"A multiplicative model needs an outcome of 0 or more, and {blip.response_name!r} "
@@ -219,11 +225,13 @@ def _modelled_cells(treatment: Component) -> np.ndarray:
     return cells.reshape(treatment.at_risk.shape)
 
 
-def _pairs(outcomes: np.ndarray, delay: int, options: Options) -> Pairs:
+def _pairs(outcomes: np.ndarray, first: int, delay: int, options: Options) -> Pairs:
+    """`first` is the first visit at which treatment varies."""
     visits = np.flatnonzero(~np.isnan(outcomes).all(axis=1))
-    if not len(visits) or visits[-1] < delay:
+    visits = visits[visits >= first + delay]
+    if not len(visits):
         raise InputError("No outcome follows a treatment. Check the outcome, time and delay.")
-    longest, lags = int(visits[-1]), options.lags
+    longest, lags = int(visits[-1]) - first, options.lags
     if lags is None:
         lags = min(longest, DEFAULT_LAGS) if options.by == "lag" else longest
     check_count("lags", lags, delay, longest)
@@ -256,6 +264,11 @@ def _terms(names: list[str], pairs: Pairs, panel: Panel, by: str) -> pd.DataFram
 
 
 def _check_rank(blips: Blips, usable: np.ndarray, terms: pd.Series, formula: str) -> None:
+    if (subjects := usable[0].any(axis=0).sum()) <= len(terms):
+        raise InputError(
+            f"The model {formula!r} has {len(terms)} effects, and its errors need more subjects "
+            f"than that, not {subjects:,}. Check the id column, or use fewer lags."
+        )
     for arm in (0, 1):
         own = blips.own[usable & (blips.treated == arm)]
         if aliased := aliased_columns(np.vstack([own, np.zeros((len(terms), len(terms)))])):

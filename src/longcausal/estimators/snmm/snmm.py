@@ -80,21 +80,7 @@ def snmm(
         reference: the reference level of any categorical column, by column name.
     """
     check_choice("vcov", vcov, _VCOV_NOTES)
-    options = Options(
-        treatment=treatment,
-        id=id,
-        time=time,
-        scale=scale,
-        lags=lags,
-        by=by,
-        delay=delay,
-        outcome_model=outcome_model,
-        by_period=by_period,
-        absorbing=absorbing,
-        weights=weights,
-        reference=reference,
-    )
-    problem = build_problem(formula, data, options)
+    problem = build_problem(formula, data, Options.among(locals()))
     estimation, count = Estimation(problem), len(problem.terms)
     estimates, cov = estimation.estimate()
     resampled = estimation.resample(estimates[:count], draws, seed) if vcov == "bootstrap" else None

@@ -39,7 +39,8 @@ def section(context: Context) -> Section:
         Text(
             "The outcome is x plus the previous x plus noise, and the model holds only the "
             "current x, whose true slope is 1 + rho. MSE sums both coefficients' squared errors, "
-            "and SRE is independence's MSE over the estimator's. "
+            "and SRE is independence's MSE over the estimator's. The text defines the QIF as the "
+            "minimum of Q; both readings here iterate its estimating equation, as R's qif does. "
             + (f"At most {failed:.1%} of a cell's fits failed." if failed else "No fit failed.")
         ),
         *(_printed(verdicts, name) for name in DESIGN_OF),
@@ -113,6 +114,6 @@ def _findings(table: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
         "stated and {} when each cluster holds different people, which removes that bias. Of {} "
         "exchangeable cells, {} agree as stated and {} regrouped.".format(*counts),
         f"Keeping only the valid moments (type II) leaves a bias of "
-        f"{both(typed, 'Slope bias', '.3f')}, and gives the slope "
+        f"{both(typed, 'Slope bias', 'z.3f')}, and gives the slope "
         f"{both(typed, 'Slope SRE', '.2f')} times the efficiency of independence.",
     ]
