@@ -110,5 +110,5 @@ def test_short_series_are_counted(data):
     constant = data.query("time > 0").groupby("id")["y"].nunique() == 1
     assert (status == "the response never changes").tolist() == constant.tolist()
     assert f"{(status == 'fitted').sum()} of 300 subjects" in str(found.summary())
-    with pytest.raises(lc.ConvergenceError, match="0 of 300.*too few visits: 300"):
+    with pytest.raises(lc.ConvergenceError, match=r"0 of 300.*too few visits: 300"):
         lc.gformula([MODELS[0], "a"], data.query("time < 4"), heterogeneity="by_subject", **ROLES)

@@ -162,6 +162,8 @@ def _check_outcome(model: HistoryModel, outcome: str) -> None:
             f"The outcome {outcome!r} is a category, which has no mean. Model it as binary "
             "variables, using 'when' for the later ones, and name one of them."
         )
+    if not model.pieces[outcome][-1].size:
+        raise InputError(f"The outcome {outcome!r} has one value in all usable rows. Check it.")
     if model.first[outcome] >= len(model.times):
         raise InputError(f"No {outcome!r} lies in the visits asked for. Change start or until.")
 

@@ -11,7 +11,7 @@ from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.estimators.histories.laws import DISCRETE, Discrete
 from longcausal.estimators.histories.terms import Read, Rule, column_numbers, number_of
-from longcausal.estimators.histories.variables import Variable, value_or_rule
+from longcausal.estimators.histories.variables import Variable, check_numbers_kept, value_or_rule
 
 NATURAL = "natural"
 KEYS = ("set", "probability", "when")
@@ -133,6 +133,7 @@ def _chances(
                 f"'probability' is a number or an expression for a binary treatment, and "
                 f"otherwise a mapping of levels to numbers; {spec!r} does not fit {name!r}."
             )
+        check_numbers_kept(panel, name)
         return levels, None, (Rule(spec, panel) if isinstance(spec, str) else float(spec),)
     shares = list(spec.values())
     if (

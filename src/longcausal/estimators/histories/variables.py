@@ -49,6 +49,17 @@ class Variable:
         return max((feature.first_period for feature in features), default=0)
 
 
+def check_numbers_kept(panel: Panel, name: str) -> None:
+    """A rule gives codes, so it would be misread if these differ from the column's numbers."""
+    values = panel.coded(name).values
+    levels = list(values.categories) if isinstance(values, pd.Categorical) else []
+    if levels != list(range(len(levels))) and not any(isinstance(v, str) for v in levels):
+        raise InputError(
+            f"{name!r} holds numbers that are read as categories ({first_few(levels)}), so a rule "
+            "or probability for it is ambiguous. Pass it as plain numbers, without a reference."
+        )
+
+
 def value_or_rule(panel: Panel, name: str, value: Any) -> Rule | float:
     """A number or a label of the column, or else an expression."""
     try:
@@ -56,6 +67,7 @@ def value_or_rule(panel: Panel, name: str, value: Any) -> Rule | float:
     except InputError as no_level:
         if not isinstance(value, str):
             raise
+        check_numbers_kept(panel, name)
         try:
             return Rule(value, panel)
         except InputError as no_rule:
@@ -92,8 +104,8 @@ def _family(panel: Panel, name: str, family: str | None) -> str:
     if family is None:
         family = "binomial" if binary else "multinomial" if labelled else "gaussian"
     check_choice("family", family, FAMILIES)
-    shown = first_few(panel.levels(name).levels if labelled else (f"{v:g}" for v in seen))
     if (family == "binomial" or labelled) and not binary and family != "multinomial":
+        shown = first_few(panel.levels(name).levels if labelled else (f"{v:g}" for v in seen))
         raise InputError(
             f"{name!r} holds {shown}, which the {family} family cannot model. Use 'multinomial' "
             "for categories, 'poisson' for counts or 'gaussian' for measurements."
@@ -279,9 +291,10 @@ def _piece(
     label: str,
 ) -> Piece:
     family, response = variable.family, values[rows]
-    support, codes = np.unique(response, return_inverse=True)
+    support = np.unique(response)
     if family in DISCRETE or len(support) == 1:
-        family, response = "multinomial" if len(support) > 2 else "binomial", codes.astype(float)
+        family = "multinomial" if len(support) > 2 else "binomial"
+        response = np.searchsorted(support, response).astype(float)
     if not used:
         raise InputError(f"The {label} has no term left. Give it an intercept.")
     matrix = terms.design.matrix[rows][:, used]

@@ -38,7 +38,7 @@ def draw_over_time(ax: Axes, over_time: pd.DataFrame, measure: str = "mean") -> 
             ax.vlines(place, *limits, color=line.get_color())
         else:
             style = {"marker": marker, "markevery": every, "markersize": 4, "label": term}
-            (line,) = ax.plot(rows["place"], rows["estimate"], **style)  # type: ignore[arg-type]
+            (line,) = ax.plot(rows["place"], rows["estimate"], **style)
             ax.fill_between(rows["place"], *limits, color=line.get_color(), alpha=0.15, linewidth=0)
     ax.set_ylabel("Mean outcome" if measure == "mean" else measure.capitalize())
     ax.legend()

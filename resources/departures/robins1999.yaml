@@ -1,0 +1,17 @@
+- id: employment
+  title: Which way round employment is coded
+  status: shown
+  text_says: >-
+    A third of the mothers are employed (Table 1), and the regressions hold an indicator of being
+    employed. In the public file that is 1 - emp.
+  we_do: >-
+    Use the file's emp as coded, which is 1 for two thirds of the mothers, in the regressions and
+    in the profile (1, 0, 0, 0). Table 1 still uses 1 - emp.
+  cells: The intercepts and employment coefficients of Tables 2 to 4, and the g-formula effects.
+- id: gee-intercept
+  title: The formula for the GEE effect
+  status: shown
+  text_says: The probability without stress is expit(a1 + a4'x), with the first lag's coefficient.
+  we_do: >-
+    It is expit(a0 + a4'x), with the intercept, as in Proposition 4. Both readings use emp as coded.
+  cells: The GEE effect in the text and its p-value.

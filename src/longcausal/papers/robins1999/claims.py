@@ -1,0 +1,67 @@
+"""Which of our results answers each printed cell."""
+
+from math import nan
+
+import pandas as pd
+
+from longcausal.pipeline.context import Context
+from longcausal.simulation.evidence import AnotherExtract, Cell, Claim, NotCheckable
+from longcausal.simulation.sustained import TERM
+from longcausal.simulation.verdicts import Claims
+
+READINGS = ("stated", "corrected")
+SEVERITY = ("model=25", "model=exposure-severity", "model=25-26")
+COLUMNS = {"estimate": "estimate", "se": "std_error", "p": "p_value"}
+ANALYSES = {"model=19": "gformula", "model=19;order=reversed": "reversed", "model=12": "gee"}
+EXTRACT = "The public file is another extract of the study."
+
+
+def claims(context: Context) -> Claims:
+    def claim(cell: Cell) -> Claim | NotCheckable:
+        if cell.setting in SEVERITY:
+            return NotCheckable("The public file does not record the severity of illness.")
+        if missing := context.missing("mscm"):
+            return NotCheckable(missing)
+        if cell.table == "1":
+            shares = context.table("regressions", "proportions").set_index("term")
+            share = _evidence(shares.loc[cell.term], "estimate", "proportion", "regressions")
+            return Claim(share, cause=EXTRACT)
+        if cell.estimator == "lr-test":
+            tests = context.table("regressions", "tests").set_index("condition")
+            return Claim(
+                _evidence(tests.loc["causal_null"], "p", "p", "regressions"), cause=EXTRACT
+            )
+        return _effect(cell, context) if cell.table == "text" else _coefficient(cell, context)
+
+    return claim
+
+
+def _evidence(row: pd.Series, statistic: str, kind: str, source: str) -> AnotherExtract:
+    return AnotherExtract(
+        value=row[COLUMNS[statistic]],
+        kind=kind if statistic == "estimate" else statistic,
+        interval=(row.get("conf_low", nan), row.get("conf_high", nan)),
+        source=source,
+    )
+
+
+def _coefficient(cell: Cell, context: Context) -> Claim:
+    fits = context.table("regressions", "coefficients").set_index(["table", "term", "reading"])
+    stated, corrected = (
+        _evidence(fits.loc[cell.table, cell.term, r], cell.statistic, "coefficient", "regressions")
+        for r in READINGS
+    )
+    # Turning a column round changes only its own sign and the intercept.
+    if cell.term == "intercept" or (cell.term, cell.statistic) == ("employed", "estimate"):
+        return Claim(stated, corrected, "employment", EXTRACT)
+    return Claim(stated, cause=EXTRACT)
+
+
+def _effect(cell: Cell, context: Context) -> Claim:
+    fits = context.table("effects", "effects").set_index(["analysis", "term", "reading"])
+    analysis, term = ANALYSES[cell.setting], TERM if cell.term == "difference" else cell.term
+    stated, corrected = (
+        _evidence(fits.loc[analysis, term, r], cell.statistic, "effect", "effects")
+        for r in READINGS
+    )
+    return Claim(stated, corrected, "gee-intercept" if analysis == "gee" else "employment", EXTRACT)

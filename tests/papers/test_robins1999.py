@@ -1,0 +1,100 @@
+"""Robins et al. (1999): the diaries, their stand-in, and the methods against a known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import longcausal as lc
+from longcausal.core.streams import stream
+from longcausal.papers.robins1999 import designs, effects, regressions, severity
+from longcausal.papers.robins1999.diaries import World, tidy_extract
+from longcausal.papers.robins1999.models import COVARIATES
+from longcausal.papers.robins1999.plan import PLAN
+from longcausal.pipeline.plan import Settings
+from longcausal.simulation.replicates import recompute
+from longcausal.simulation.sustained import TERM, as_frame
+
+STUDY, SETTING = PLAN.study("feedback"), f"n={designs.SUBJECTS}"
+
+
+@pytest.fixture(scope="module")
+def replicates():
+    table = recompute(STUDY, PLAN.key, Settings(1), SETTING, range(1500)).to_pandas()
+    return table[table["term"] == TERM].assign(error=lambda t: t["estimate"] - t["truth"])
+
+
+@pytest.fixture(scope="module")
+def extract(public_file):
+    return tidy_extract(lc.read_table(public_file("mscm.rda")))
+
+
+@pytest.mark.parametrize("estimator", ["gformula", "msm", "snmm"])
+def test_causal_methods_recover_the_truth_under_feedback(replicates, estimator):
+    rows = replicates[replicates["estimator"] == estimator]
+    assert not rows["status"].any()
+    assert abs(rows["error"].mean()) < 3.5 * rows["error"].sem()
+    assert 0.93 <= (rows["error"].abs() < 1.96 * rows["se"]).mean() <= 0.97
+
+
+@pytest.mark.parametrize("estimator", ["gee/independence", "gee/exchangeable"])
+def test_gee_does_not(replicates, estimator):
+    rows = replicates[replicates["estimator"] == estimator]
+    assert abs(rows["error"].mean()) > 10 * rows["error"].sem()
+    if estimator == "gee/independence":
+        assert (rows["error"].abs() < 1.96 * rows["se"]).mean() < 0.7
+
+
+def test_a_replicate_is_what_the_public_functions_give(replicates):
+    data = as_frame(designs.series(stream(1, f"{PLAN.key}/{STUDY.name}", SETTING, 7)))
+    panel, treatment = {"id": "id", "time": "time"}, "a ~ lag(a, fill=0) + y"
+    lags = [f"lag(a, {k}, fill=0)" for k in (1, 2, 3)]
+    marginal, total = f"y ~ {' + '.join(lags)}", dict.fromkeys(lags, 1)
+    weighting = {"treatment": treatment, "numerator": "lag(a, fill=0)", "delay": 1}
+    models = [designs.OUTCOME_MODEL, "a"]
+    fits = {
+        "gformula": lc.gformula(models, data, outcome="y", treatment="a", **panel).contrast(TERM),
+        "msm": lc.msm(marginal, data, **weighting, **panel).contrast(total),
+        "snmm": lc.snmm("y ~ a", data, treatment=treatment, **panel).contrast([1, 1, 1]),
+        "gee/independence": lc.gee(marginal, data, **panel).contrast(total),
+    }
+    simulated = replicates[replicates["replicate"] == 7].set_index("estimator")
+    for name, fit in fits.items():
+        expected = [fit.coef[0], fit.bse.iloc[0]]
+        assert_allclose(simulated.loc[name, ["estimate", "se"]].astype(float), expected, rtol=1e-5)
+
+
+def test_the_extract_gives_the_figures_of_an_independent_implementation(extract):
+    found = regressions.tables(extract)
+    tests = found["tests"].set_index("condition")
+    assert tests.loc["future_treatment", "rows"] == 4053
+    assert tests.loc["causal_null", "statistic"] == pytest.approx(14.780, abs=5e-4)
+
+    fit = effects.model_19(extract)
+    assert fit.nobs == 4012
+    slopes = [0.28285, -0.10508, 0.43864, 2.37522, 0.34988, 0.40058, 0.08388, 0.31734, -0.47904]
+    assert_allclose(fit.tables()["models"]["estimate"], [-2.86304, *slopes], atol=1e-5)
+    assert_allclose(fit.params[["always", "never", TERM]], [0.3102, 0.1452, 0.1650], atol=5e-5)
+    other = effects.model_19(extract, profile=dict.fromkeys(COVARIATES, 0))
+    assert_allclose(other.params[["always", "never", TERM]], [0.1915, 0.0863, 0.1052], atol=5e-5)
+    marginal = effects.printed_effects(extract).query(
+        "analysis == 'gee' and reading == 'corrected'"
+    )
+    assert marginal["estimate"].item() == pytest.approx(0.1908, abs=5e-5)
+
+
+def test_the_stand_in_follows_the_printed_models():
+    world = World.printed()
+    fits = regressions.tables(world.draw(stream(0), 600))["coefficients"]
+    for table, truth in {"3": world.stress, "4": world.illness}.items():
+        rows = fits[(fits["table"] == table) & (fits["reading"] == "corrected")].set_index("term")
+        assert (((rows["estimate"] - pd.Series(truth)) / rows["std_error"]).abs() < 3.5).all()
+
+
+def test_severity_must_be_adjusted_for_where_it_confounds():
+    found = severity.tables(seed=0, pairs=1000)
+    rows = found["effects"].set_index(["models", "term"])
+    z = np.abs(rows["estimate"] - rows["truth"]) / rows["std_error"]
+    assert z["Models 25 and 26"].max() < 3
+    assert z["Model 19, without severity", TERM] > 2
+    assert found["tests"]["rejected"].all()
