@@ -23,8 +23,8 @@ TERM = "always - never"
 def as_frame(series: Arrays) -> pd.DataFrame:
     """One study's (visits, subjects) arrays in long format."""
     time, subject = np.indices(series["y"].shape)
-    columns = {"id": subject, "time": time, **series}
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    columns: Arrays = {"id": subject, "time": time, **series}
+    return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
 
 def treatment_history(arrays: Arrays) -> np.ndarray:

@@ -11,7 +11,7 @@ from longcausal.core.linalg import by_column
 from longcausal.core.status import Status
 from longcausal.estimators.histories.laws import fit_law
 from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.variables import Piece
+from longcausal.estimators.histories.pieces import Piece
 
 FITTED = "fitted"
 _REASONS = {

@@ -13,15 +13,10 @@ from longcausal.data.coding import fold
 from longcausal.data.history import Feature
 from longcausal.data.panel import MAX_VISITS, Panel
 from longcausal.estimators.histories.cohort import Population
+from longcausal.estimators.histories.pieces import Piece, build_pieces, numbered
 from longcausal.estimators.histories.regimes import Regime, read_regime
 from longcausal.estimators.histories.terms import column_numbers, number_of
-from longcausal.estimators.histories.variables import (
-    Piece,
-    Variable,
-    build_pieces,
-    numbered,
-    read_variable,
-)
+from longcausal.estimators.histories.variables import Variable, read_variable
 
 MAX_VARIABLES = 50
 
