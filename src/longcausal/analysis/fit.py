@@ -15,9 +15,6 @@ from longcausal.core.results import Fit
 from longcausal.pipeline.context import Context
 from longcausal.weights.weights import Weights
 
-# Enough of the fitted probabilities to draw their distribution.
-MOST_PROBABILITIES = 20_000
-
 
 def fit(context: Context) -> dict[str, pd.DataFrame]:
     """A refusal becomes the table "error", so that the other analyses are still reported."""
@@ -32,9 +29,6 @@ def fit(context: Context) -> dict[str, pd.DataFrame]:
     weights = result if isinstance(result, Weights) else getattr(result, "weights", None)
     if weights := weights or own_weights:
         tables |= weights.tables()
-    if "overlap" in tables:
-        ordered = tables["overlap"].sort_values(["weights", "group", "probability"])
-        tables["overlap"] = ordered.iloc[:: 1 + len(ordered) // MOST_PROBABILITIES]
     if options["checks"]:
         subject = Subject(call, data, result, weights, own_weights, options["treatment"])
         tables["checks"] = pd.DataFrame(run_checks(subject), columns=Finding._fields)

@@ -49,7 +49,8 @@ def _words(name: str, value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def describe_call(call: Call) -> str:
+def describe_call(call: Call) -> list[str]:
+    """Sentences, of which the first says what was fitted."""
     settings = call.settings
     sentences = [CATALOGUE[call.type].sentence]
     if call.type == "msm" and settings["estimator"] == "gcomp":
@@ -59,7 +60,7 @@ def describe_call(call: Call) -> str:
     sentences += [text for name, text in _DETAILS.items() if settings.get(name)]
     words = {name: _words(name, value) for name, value in settings.items()}
     parts = [sentence.format(**words) for sentence in sentences]
-    parts += map(describe_call, call.weights)
+    parts += [sentence for weights in call.weights for sentence in describe_call(weights)]
     if call.type == "gee" and call.weights and settings["corr"] != "independence":
         how = {"rrz": "over all scheduled visits", "genmod": "in the manner of SAS GENMOD"}
         parts.append(
@@ -68,7 +69,7 @@ def describe_call(call: Call) -> str:
         )
     if "vcov" in settings:
         parts.append(_ERRORS[settings["vcov"]].format(**words))
-    return " ".join(parts)
+    return parts
 
 
 def cited(texts: Iterable[str]) -> list[str]:

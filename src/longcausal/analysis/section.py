@@ -25,10 +25,10 @@ Tables = dict[str, pd.DataFrame]
 CAPTIONS = {
     "estimates": "Estimates.",
     "regimes": "Means under the two static regimes.",
+    "models": "The fitted models.",
     "criteria": "Working correlation, scale and information criteria (lower is better).",
     "fit": "Goodness of fit and information criteria.",
     "failures": "Draws without a solution.",
-    "weights": "Weights by visit; ess is the effective sample size.",
 }
 HEADINGS = {
     "std_error": "standard error",
@@ -49,7 +49,7 @@ def section(context: Context) -> Section:
         blocks += _analysis_blocks(step, tables)
         findings += [f"{step.options['label']}: {text}" for text in _findings(tables)]
         if "error" not in tables:
-            text = describe_call(Call.from_dict(step.options["call"]))
+            text = " ".join(describe_call(Call.from_dict(step.options["call"])))
             methods.append(f"{step.options['label']}. {text}" if len(analyses) > 1 else text)
         if "checks" in tables:
             checked |= dict(zip(tables["checks"]["check"], tables["checks"]["source"], strict=True))
@@ -76,7 +76,7 @@ def _findings(tables: Tables) -> Iterator[str]:
         yield "done; no check was run."
 
 
-def _figures(step: str, tables: Tables) -> Iterator[Block]:
+def _figures(step: str, tables: Tables) -> Iterator[Figure]:
     for panel in panels_of(tables):
         yield Figure(f"{step}-{panel.name}", panel.caption)
 
@@ -95,22 +95,28 @@ def _analysis_blocks(step: Step, tables: Tables) -> Iterator[Block]:
     if "error" in tables:
         yield Callout("warning", "No result", tables["error"]["text"][0])
         return
-    yield Text(
-        describe_call(Call.from_dict(step.options["call"])).partition(". ")[0].rstrip(".") + "."
-    )
+    yield Text(describe_call(Call.from_dict(step.options["call"]))[0])
     if "conclusion" in tables:
         yield Callout("note", "Conclusion", tables["conclusion"]["text"][0])
-    for name, caption in CAPTIONS.items():
-        if len(frame := tables.get(name, pd.DataFrame())):
-            yield Table(f"{step.name}-{name}", caption, _readable(frame), step.name, digits=4)
-    yield from _figures(step.name, tables)
-    if len(balance := tables.get("balance", pd.DataFrame())):
-        yield _balance_by_visit(step.name, balance)
+    figures = list(_figures(step.name, tables))
+    about_weights = [figure for figure in figures if figure.name.endswith("-weights")]
+    yield from _tables(step.name, tables, CAPTIONS)
+    yield from (figure for figure in figures if figure not in about_weights)
     used = [f"Used: {r.rows:,} rows from {r.subjects:,} subjects." for r in _rows(tables, "used")]
     used += [f"Left out: {r.rows:,} rows, {r.reason}." for r in _rows(tables, "dropped")]
     yield Bullets([*used, *tables["notes"]["text"]])
     for check in _rows(tables, "checks"):
         yield Callout(check.tone, check.check, check.text)
+    yield from _tables(step.name, tables, {"weights": "Weights; ess is the effective sample size."})
+    yield from about_weights
+    if len(balance := tables.get("balance", pd.DataFrame())):
+        yield _balance_by_visit(step.name, balance)
+
+
+def _tables(step: str, tables: Tables, captions: dict[str, str]) -> Iterator[Table]:
+    for name, caption in captions.items():
+        if len(frame := tables.get(name, pd.DataFrame())):
+            yield Table(f"{step}-{name}", caption, _readable(frame), step, digits=4)
 
 
 def _rows(tables: Tables, name: str) -> Iterator:

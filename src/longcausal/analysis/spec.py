@@ -93,6 +93,8 @@ def read_spec(path: Path) -> dict[str, Any]:
         if (node := loader.get_single_node()) is not None:
             _check_size(node, path)
         values = node and loader.construct_document(node)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. `longcausal init DATA` writes a spec."

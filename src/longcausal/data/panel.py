@@ -212,6 +212,10 @@ def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     declared = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
     if types.is_float_dtype(column):
         column = column.round(TIME_DECIMALS)
+        if (
+            (column % 1 == 0) & (column.abs() < 2**53)
+        ).all():  # so that visit 1 is not shown as 1.0
+            column = column.astype("int64")
     codes, times = _number(column)
     if declared or not any(isinstance(time, str) for time in times):
         return codes, times

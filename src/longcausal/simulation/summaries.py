@@ -20,7 +20,7 @@ ExtraMeasures = Callable[[pd.DataFrame], Iterable[tuple[str, str, str, Measure]]
 
 
 def _key(table: pa.Table, by: Sequence[str]) -> pa.ChunkedArray:
-    return pc.binary_join_element_wise(*(table[name] for name in by), "\x1f")
+    return pc.binary_join_element_wise(*(table[name].cast(pa.string()) for name in by), "\x1f")
 
 
 def passes(paths: Sequence[str], by: Sequence[str]) -> Iterator[pd.DataFrame]:

@@ -1,0 +1,116 @@
+"""The rules of agreement, and that the check can fail."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from longcausal.papers import paper_plan
+from longcausal.papers.avagyan2021.claims import STATISTICS
+from longcausal.pipeline.plan import Settings
+from longcausal.simulation.evidence import (
+    AnotherExtract,
+    AnotherSample,
+    Claim,
+    Measures,
+    Printed,
+    SameFile,
+    Simulated,
+)
+from longcausal.simulation.replicates import recompute
+from longcausal.simulation.summaries import summarise_frame
+from longcausal.simulation.verdicts import Departure, decide, judge, published
+from longcausal.weights.grid import GridWeights
+from longcausal.weights.propensity import Propensity
+
+LISTED = {status: Departure(status, "", status, "", "", "") for status in ("shown", "conjectured")}
+
+
+def verdict(evidence, text, se=None):
+    return decide(Claim(evidence), Printed.parse(text, se), LISTED)["verdict"]
+
+
+def simulated(value, **more):
+    return Simulated(**{"value": value, "mcse": 0.01, "paper_share": 1, "source": ""} | more)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "inside", "outside", "agreement"),
+    [
+        (SameFile(value=49.075, source=""), "49.07", "49.06", "reproduced"),
+        (simulated(1.0), "1.050", "1.051", "reproduced"),  # 3.5 x 0.01 x sqrt(2) + 0.001
+        (simulated(1.0, paper_share=1 / 99), "1.351", "1.352", "reproduced"),
+        (AnotherSample(value=0.0, sd=0.1, source=""), "-0.35", "-0.36", "compatible"),
+        (AnotherExtract(value=0.5, kind="coefficient", source=""), "0.70", "0.71", "compatible"),
+        (AnotherExtract(value=0.115, kind="se", source=""), "0.100", "0.099", "compatible"),
+        (AnotherExtract(value=0.17, kind="proportion", source=""), "0.14", "0.13", "compatible"),
+        (AnotherExtract(value=0.04, kind="p", source=""), "<0.01", "0.069", "compatible"),
+        (
+            AnotherExtract(value=2, kind="effect", interval=(1, 3), source=""),
+            "1",
+            "4",
+            "compatible",
+        ),
+    ],
+)
+def test_each_band_ends_where_its_rule_says(evidence, inside, outside, agreement):
+    assert verdict(evidence, inside, "0.2") == agreement
+    assert verdict(evidence, outside, "0.2") == "differs"
+    assert verdict(replace(evidence, value=np.nan), inside, "0.2") == "differs"
+
+
+def test_only_a_heavy_tail_makes_a_disagreement_unstable():
+    found = [verdict(simulated(1.0, tail=tail), "2.0") for tail in (0.6, 0.4, np.nan)]
+    assert found == ["unstable", "differs", "differs"]
+
+
+@pytest.mark.parametrize(
+    ("text", "departure", "expected", "ours"),
+    [
+        ("1.00", "shown", "reproduced", 1),
+        ("2.00", "conjectured", "reproduced_as_corrected", 2),
+        ("3.00", "shown", "differs", 2),
+        ("3.00", "conjectured", "differs", 1),
+    ],
+)
+def test_the_stated_reading_is_tried_first(text, departure, expected, ours):
+    found = decide(Claim(simulated(1.0), simulated(2.0), departure), Printed.parse(text), LISTED)
+    assert (found["verdict"], found["ours"]) == (expected, ours)
+    assert (found["as_stated"], found["as_corrected"]) == (1, 2)
+
+
+def table_one():
+    """Claims on the SEAVE rows of the stable-weights paper's Table 1, from a real simulation."""
+    study = paper_plan("avagyan2021").study("scenario1")
+    study = replace(study, estimators=["counterfactual_mean"])
+    estimates = recompute(study, "avagyan2021", Settings(1), "n=500", range(400)).to_pandas()
+    measures = Measures(summarise_frame(estimates).assign(source="scenario1"), 1000)
+    printed = published("avagyan2021").query("table == '1' and setting == 'n=500'")
+
+    def claims(cell):
+        statistic = STATISTICS.get(cell.statistic, cell.statistic)
+        return Claim(measures.simulated(cell.setting, cell.estimator, cell.term, statistic))
+
+    return printed[printed["estimator"].str.endswith("seave")], claims
+
+
+def test_print_moved_by_ten_monte_carlo_errors_differs():
+    printed, claims = table_one()
+    honest = judge("avagyan2021", printed, claims, {})
+    assert (honest["verdict"] == "reproduced").all()
+    moved = pd.to_numeric(honest["printed"]) + 10 * honest["mcse"]
+    moved = printed.assign(printed=moved.map("{:.4f}".format).to_numpy())
+    assert (judge("avagyan2021", moved, claims, {})["verdict"] == "differs").all()
+
+
+def test_an_estimator_that_ignores_its_weights_differs(monkeypatch):
+    real = Propensity.weights
+
+    def ignored(*arguments, **options):
+        weights = real(*arguments, **options)
+        return GridWeights(np.ones_like(weights.values), weights.adjust)
+
+    monkeypatch.setattr(Propensity, "weights", ignored)
+    broken = judge("avagyan2021", *table_one(), {}).set_index("statistic")["verdict"]
+    assert (broken[["bias", "rmse", "mae", "coverage"]] == "differs").all()
