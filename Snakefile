@@ -14,9 +14,8 @@ configfile: f"{workflow.basedir}/config/config.yaml"
 report: "workflow/report/workflow.rst"
 
 
-graph = launch.configure(config)
+graph = launch.configure(config, lambda: workflow.dag_settings.targets)
 layout = graph.layout
-reported = graph.reported(workflow.dag_settings.targets if workflow.dag_settings else [])
 ENVIRONMENT = f"{workflow.basedir}/envs/environment.yaml"
 
 

@@ -7,7 +7,7 @@ import shlex
 import sys
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ def _stop(error: LongcausalError) -> None:
     os._exit(1)
 
 
-def configure(values: Mapping[str, Any]) -> Graph:
+def configure(values: Mapping[str, Any], targets: Callable[[], Collection[str]]) -> Graph:
     try:
         config = validate(Config, values, "The config")
     except LongcausalError as error:
@@ -45,7 +45,7 @@ def configure(values: Mapping[str, Any]) -> Graph:
     if config.analysis:
         plan = Plan.from_json(json.loads(Path(config.analysis).read_bytes())["plan"])
         return Graph(config, {plan.key: plan})
-    return Graph(config, {key: paper_plan(key) for key in paper_keys()})
+    return Graph(config, {key: paper_plan(key) for key in paper_keys()}, targets)
 
 
 def _manifest(root: Path) -> dict[str, Any] | None:

@@ -39,7 +39,7 @@ rule fit:
 # Put the estimates of the user's analyses in one table.
 rule collect_estimates:
     input:
-        [layout.step(key, step.name) for key in reported for step in graph.plans[key].steps],
+        lambda wildcards: [layout.step(key, step.name) for key, step in graph.reported_steps()],
     output:
         parquet=layout.top("estimates.parquet"),
         csv=layout.top("estimates.csv"),
@@ -49,7 +49,7 @@ rule collect_estimates:
     conda:
         ENVIRONMENT
     params:
-        labels=[step.options.get("label") for key in reported for step in graph.plans[key].steps],
+        labels=lambda wildcards: [step.options.get("label") for _, step in graph.reported_steps()],
         code=graph.code("collect_estimates"),
     script:
         "../../scripts/collect_estimates.py"

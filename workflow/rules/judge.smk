@@ -37,7 +37,7 @@ rule judge:
 # Put all verdicts in one table.
 rule collect_verdicts:
     input:
-        [layout.judged(key) for key in reported],
+        lambda wildcards: [layout.judged(key) for key in graph.reported],
     output:
         parquet=layout.top("verdicts.parquet"),
         csv=report(layout.top("verdicts.csv"), caption="../report/verdicts.rst", category="Report"),

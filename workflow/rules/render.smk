@@ -44,8 +44,8 @@ rule tabulate:
 # Join the sections into one page.
 rule render:
     input:
-        figures=[layout.figures(key) for key in reported],
-        tables=[layout.tables(key) for key in reported],
+        figures=lambda wildcards: [layout.figures(key) for key in graph.reported],
+        tables=lambda wildcards: [layout.tables(key) for key in graph.reported],
     output:
         page=report(layout.top("report.html"), caption="../report/page.rst", category="Report"),
     log:
@@ -54,7 +54,7 @@ rule render:
     conda:
         ENVIRONMENT
     params:
-        plans=reported,
+        plans=lambda wildcards: graph.reported,
         settings=graph.settings,
         code=graph.render_code(),
     script:
@@ -64,7 +64,7 @@ rule render:
 # Record the run, last of all.
 rule manifest:
     input:
-        graph.everything(reported),
+        graph.everything,
         layout.top("report.html"),
         (rules.collect_estimates if graph.config.analysis else rules.collect_verdicts).output,
     output:
@@ -75,7 +75,7 @@ rule manifest:
     conda:
         ENVIRONMENT
     params:
-        plans=reported,
+        plans=lambda wildcards: graph.reported,
         config=graph.config.model_dump(),
         code=graph.code("manifest"),
     script:

@@ -1,8 +1,9 @@
 """The inputs and params of the workflow's rules, worked out from the plans and the config."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from longcausal.pipeline.config import Config
 from longcausal.pipeline.fingerprint import fingerprint, sha256
 from longcausal.pipeline.home import PACKAGE, RESOURCES, SCRIPTS
 from longcausal.pipeline.layout import Layout
-from longcausal.pipeline.plan import Plan, Study
+from longcausal.pipeline.plan import Plan, Step, Study
 from longcausal.pipeline.registry import data_set, offline
 
 # Beyond this many blocks a study's blocks grow instead, which bounds the number of jobs.
@@ -24,6 +25,8 @@ Wildcards = Any
 class Graph:
     config: Config
     plans: dict[str, Plan]
+    # A function, because Snakemake knows its targets only once the Snakefile has been parsed.
+    targets: Callable[[], Collection[str]] = tuple
 
     @property
     def layout(self) -> Layout:
@@ -76,10 +79,13 @@ class Graph:
         judged = [self.layout.judged(wildcards.plan)] if self.plans[wildcards.plan].claims else []
         return [*self.results(wildcards.plan), *judged]
 
-    def everything(self, keys: Sequence[str]) -> list[str]:
-        """Every kept output of these plans."""
+    def reported_steps(self) -> list[tuple[str, Step]]:
+        return [(key, step) for key in self.reported for step in self.plans[key].steps]
+
+    def everything(self, wildcards: Wildcards) -> list[str]:
+        """Every kept output of the reported plans."""
         paths = []
-        for key in keys:
+        for key in self.reported:
             plan = self.plans[key]
             paths += [path for study in plan.studies for path in self.estimates(key, study)]
             paths += [*self.results(key), self.layout.figures(key), self.layout.tables(key)]
@@ -141,8 +147,10 @@ class Graph:
         retry = local is not None or (was_offline and not offline())
         return f"{version}+" if retry and not had else version
 
-    def reported(self, targets: Sequence[str]) -> list[str]:
+    @cached_property
+    def reported(self) -> list[str]:
         """The plans in the report: those asked for, and those it holds for the same settings."""
+        targets = self.targets()
         asked = [key for key in self.plans if key in targets]
         if not asked or "all" in targets:
             return list(self.plans)
