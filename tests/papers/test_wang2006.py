@@ -8,7 +8,7 @@ from longcausal.core.streams import stream
 from longcausal.diagnostics.positivity.draws import Analysis, run_draws
 from longcausal.papers.wang2006.cohort import COHORTS
 from longcausal.papers.wang2006.plan import DRAWS
-from longcausal.papers.wang2006.results import KEY, over_samples
+from longcausal.papers.wang2006.results import full_run_sd
 from longcausal.papers.wang2006.worlds import main_law, selection_law
 from longcausal.weights.recipe import Truncation
 
@@ -48,9 +48,8 @@ def test_a_reduced_model_is_unbiased_only_where_it_also_generates_treatment():
 def test_the_band_is_that_of_a_full_run_whatever_the_draws_used(between):
     rng, draws = np.random.default_rng(0), 300
     values = rng.normal(0, between, 20_000) + rng.normal(0, draws**-0.5, 20_000)
-    columns = {"value": values, "mcse": draws**-0.5, "draws": draws, "tail": np.nan, "source": ""}
-    found = over_samples(pd.DataFrame(dict.fromkeys(KEY, "") | columns))
-    assert found["sd"].item() == pytest.approx(np.hypot(between, DRAWS**-0.5), rel=0.1)
+    found = full_run_sd(pd.Series(values.std()), pd.Series(1 / draws), draws)
+    assert found.item() == pytest.approx(np.hypot(between, DRAWS**-0.5), rel=0.1)
 
 
 @pytest.mark.parametrize(("name", "overlaps"), [("pill-box", True), ("once-daily", False)])

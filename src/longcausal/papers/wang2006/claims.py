@@ -1,7 +1,7 @@
 """Which of our results answers each printed cell."""
 
-from longcausal.papers.wang2006.plan import DRAWS
-from longcausal.papers.wang2006.results import all_measures, over_samples
+from longcausal.papers.wang2006.plan import DRAWS, SAMPLES
+from longcausal.papers.wang2006.results import over_samples
 from longcausal.pipeline.context import Context
 from longcausal.simulation.evidence import (
     AnotherSample,
@@ -17,7 +17,9 @@ PRIVATE = "The REACH cohort is private. The same analysis runs on simulated coho
 
 
 def claims(context: Context) -> Claims:
-    results = over_samples(all_measures(context))
+    results = over_samples(context)
+    # The share of the paper's draws that one replicate of the true world has.
+    share = context.settings.draws(DRAWS // SAMPLES) / DRAWS
 
     def claim(cell: Cell) -> Claim | NotCheckable:
         if cell.table not in "1234":
@@ -29,7 +31,7 @@ def claims(context: Context) -> Claims:
             row = results.loc[world, setting, reading, cell.term, statistic]
             shared = {"value": row["value"], "mcse": row["mcse"], "source": row["source"]}
             if world == "true":
-                return Simulated(**shared, tail=row["tail"], paper_share=DRAWS / row["draws"])
+                return Simulated(**shared, paper_share=1 / (share * row["replicates"]))
             return AnotherSample(**shared, sd=row["sd"])
 
         if cell.table == "1":

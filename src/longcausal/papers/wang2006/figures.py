@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longcausal.papers.wang2006.cohort import COHORTS
-from longcausal.papers.wang2006.results import all_measures, over_samples
-from longcausal.papers.wang2006.simulations import CAPS, CLIPS, GAMMAS
+from longcausal.papers.wang2006.designs import CAPS, CLIPS, GAMMAS
+from longcausal.papers.wang2006.results import by_key, over_samples
 from longcausal.pipeline.context import Context
 from longcausal.reporting.canvas import canvas, mark_simulated
 from longcausal.reporting.plots.positivity import draw_overlap, draw_tradeoff
@@ -17,7 +17,8 @@ EFFECTS = {"a": "a", "a:v": "aV"}
 
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:
-    results, tables = over_samples(all_measures(context)), context.tables("applications")
+    results, tables = over_samples(context), context.tables("applications")
+    results["first"] = by_key(context.table("one_sample", "measures"))["value"]
     yield "figure1", mark_simulated(_steps(tables, "once-daily"))
     yield "figure2", _truncation(results)
     yield "figure3", _intensity(results)

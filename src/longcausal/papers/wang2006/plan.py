@@ -1,13 +1,17 @@
 """What the workflow runs for this paper."""
 
-from longcausal.pipeline.plan import Plan, Step
+from longcausal.pipeline.plan import Plan, Step, Study
 
 DRAWS = 3000
-# The paper diagnoses one unpublished sample. We diagnose SAMPLES: the first with DRAWS draws, and
-# the others, which only measure the spread between samples, with FURTHER_DRAWS.
+# The paper diagnoses one unpublished sample. A replicate here is one such sample.
 SAMPLES = 30
-FURTHER_DRAWS = 300
-SIMULATIONS = ("simulation2", "simulation3_fitted", "simulation3_true", "simulation4")
+DRAWS_PER_SAMPLE = 300
+
+
+def _study(name: str, blocks: int) -> Study:
+    design, measures = f"{__package__}.designs:{name}", f"{__package__}.results:inner_variance"
+    return Study(name, design, SAMPLES, ("positivity",), measures=measures, blocks=blocks)
+
 
 PLAN = Plan(
     key="wang2006",
@@ -15,8 +19,9 @@ PLAN = Plan(
     citation="Wang Y, Petersen ML, Bangsberg D, van der Laan MJ. Diagnosing bias in the inverse "
     "probability of treatment weighted estimator resulting from violation of experimental "
     "treatment assignment. UC Berkeley Division of Biostatistics Working Paper 211, 2006.",
+    studies=(_study("simulation2", 1), _study("simulation3", 3), _study("simulation4", 1)),
     steps=(
-        *(Step(name, f"{__package__}.simulations:{name}") for name in SIMULATIONS),
+        Step("one_sample", f"{__package__}.designs:one_sample"),
         Step("applications", f"{__package__}.applications:analyse", data=("nhefs",)),
     ),
     claims=f"{__package__}.claims:claims",

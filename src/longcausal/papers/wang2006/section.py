@@ -4,8 +4,10 @@ import pandas as pd
 
 from longcausal.papers.wang2006.applications import CAP
 from longcausal.papers.wang2006.cohort import COHORTS, COVARIATES
-from longcausal.papers.wang2006.results import all_measures, over_samples
+from longcausal.papers.wang2006.plan import DRAWS, DRAWS_PER_SAMPLE, SAMPLES
+from longcausal.papers.wang2006.results import over_samples
 from longcausal.pipeline.context import Context
+from longcausal.pipeline.plan import Settings
 from longcausal.reporting.blocks import (
     Block,
     Bullets,
@@ -33,7 +35,7 @@ CAPTIONS = {
     "8": "REACH: the diagnostic for once-daily therapy.",
 }
 BAND = (
-    "The diagnostic is that of our first sample; the band is two standard deviations over samples. "
+    "The diagnostic is that of one sample; the band is two standard deviations over samples. "
     "Drawn under the corrected reading."
 )
 LAYOUTS = {
@@ -70,13 +72,13 @@ SELECTION = {
 
 
 def section(context: Context) -> Section:
-    verdicts, measures = context.verdicts, all_measures(context)
-    results, tables = over_samples(measures), context.tables("applications")
+    verdicts = context.verdicts
+    results, tables = over_samples(context), context.tables("applications")
     blocks: list[Block] = [
         Heading("The method"),
         Figure("figure1", "Figure 1. The diagnostic, on the simulated once-daily cohort.", True),
         Heading("Simulations"),
-        Text(_procedure(measures)),
+        Text(_procedure(results, context.settings)),
         *(_printed(verdicts, table) for table in "12"),
         Figure("figure2", f"Figure 2. Bias by truncation in Simulation 2. {BAND}"),
         _printed(verdicts, "3"),
@@ -104,18 +106,16 @@ def section(context: Context) -> Section:
     return Section(QUESTION, _findings(verdicts, results), blocks)
 
 
-def _procedure(measures: pd.DataFrame) -> str:
-    draws = measures.groupby("sample")["draws"].first()
-    failed = (measures["draws"] - measures["replicates"])[
-        (measures["term"] == "a") & (measures["statistic"] == "bias")
-    ]
-    fits = measures.loc[failed.index, "draws"].sum()
+def _procedure(results: pd.DataFrame, settings: Settings) -> str:
+    samples, failures = settings.replicates(SAMPLES), results.xs("failed", level="statistic")
     return (
-        f"A true bias comes from {draws[0]:,} samples. A printed DEB value comes from one sample "
-        f"that was not published, so we diagnose {len(draws)} samples and show their mean. The "
-        f"first has {draws[0]:,} draws and the others {draws[1]:,}; the band is rescaled to the "
-        "spread that the paper's number of draws would give. A clip holds the probability within "
-        f"[c, 1 - c]. Of {fits:,} estimates, {failed.sum():,} failed."
+        f"A true bias comes from {samples * settings.draws(DRAWS // SAMPLES):,} samples. A printed "
+        f"DEB value comes from one sample that was not published, so we diagnose {samples:,} "
+        f"samples with {settings.draws(DRAWS_PER_SAMPLE):,} draws each and show their mean. The "
+        f"band is rescaled to the spread that the paper's {DRAWS:,} draws would give. The figures "
+        f"show one more sample, with {settings.draws(DRAWS):,} draws. A clip holds the probability "
+        f"within [c, 1 - c]. Estimates without a solution, which are left out: "
+        f"{(failures['value'] * failures['replicates']).sum():,.0f}."
     )
 
 

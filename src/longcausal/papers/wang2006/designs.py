@@ -1,0 +1,126 @@
+"""Simulations 1 to 4, each under the text's reading and under the one that matches print.
+
+Simulation 1 is the setting n=2000, gamma=3 of Simulation 3. An analysis is labelled
+"world|setting|reading". Its world is the "true" law, the models "fitted" to one sample, or the
+true models on one sample's "fixed" covariates.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.streams import stream
+from longcausal.diagnostics.positivity.draws import Analysis, World
+from longcausal.papers.wang2006.plan import DRAWS, DRAWS_PER_SAMPLE, SAMPLES
+from longcausal.papers.wang2006.worlds import Law, main_law, selection_law
+from longcausal.pipeline.context import Context
+from longcausal.pipeline.plan import Settings
+from longcausal.simulation.diagnoses import Diagnosis, draw_seed
+from longcausal.simulation.scenarios import Scenario
+from longcausal.weights.recipe import Truncation
+
+TERMS = ("intercept", "a", "v", "a:v")
+GAMMAS = (1, 2, 3, 5)
+CLIPS = (0.2, 0.1, 0.05, 0)
+CAPS = (5, 10, 20, np.inf)
+
+# Analyses by (setting, reading).
+Analyses = Mapping[tuple[str, str], Analysis]
+
+
+def _scenario(
+    kind: str, law: Law, analyses: Analyses, settings: Settings, generating: str | None = None
+) -> Scenario:
+    """A fitted world takes its treatment from the model `generating`, by default the true one."""
+
+    def world(rng: np.random.Generator) -> tuple[World, np.ndarray]:
+        if kind == "fitted":
+            fitted = law.fitted(rng, generating or law.treatment[0])
+            return fitted, fitted.truth
+        return law if kind == "true" else law.on(law.covariates([rng])), np.array(law.truth)
+
+    # The true world is the same in every replicate, so its replicates share the paper's draws.
+    draws = settings.draws(DRAWS // SAMPLES if kind == "true" else DRAWS_PER_SAMPLE)
+    labelled = {"|".join([kind, *key]): analysis for key, analysis in analyses.items()}
+    diagnosis = Diagnosis(world, labelled, TERMS[: len(law.truth)], draws)
+    return Scenario(next(iter(labelled)), law.n, draw_seed, {"positivity": [diagnosis]})
+
+
+def _both(
+    law: Law, setting: str, stated: Truncation, corrected: Truncation | None = None
+) -> Analyses:
+    model = law.treatment[0]
+    return {
+        (setting, "stated"): Analysis(model=model, truncation=stated),
+        (setting, "corrected"): Analysis(model=model, truncation=corrected or stated, noise=False),
+    }
+
+
+def _truncations() -> list[tuple[Law, Analyses]]:
+    plain, stabilised = (main_law(2000, 10, intercept=4, stabilised=s) for s in (False, True))
+    clips: dict[tuple[str, str], Analysis] = {}
+    caps: dict[tuple[str, str], Analysis] = {}
+    for clip, cap in zip(CLIPS, CAPS, strict=True):
+        clips |= _both(plain, f"clip={clip:g}", Truncation(clip))
+        readings = Truncation(cap=cap), Truncation(cap=cap, cap_on="denominator")
+        caps |= _both(stabilised, f"cap={cap:g}", *readings)
+    return [(plain, clips), (stabilised, caps)]
+
+
+def _intensities() -> Iterator[tuple[Law, Analyses]]:
+    for n, gamma in product((2000, 200), GAMMAS):
+        law = main_law(n, gamma)
+        plain, clipped = (
+            _both(law, f"n={n};clip={clip:g};gamma={gamma}", Truncation(clip)) for clip in (0, 0.1)
+        )
+        yield law, {**plain, **clipped}
+
+
+def _corrected(analyses: Analyses) -> Analyses:
+    return {key: analysis for key, analysis in analyses.items() if key[1] == "corrected"}
+
+
+def simulation2(settings: Settings) -> list[Scenario]:
+    pairs = product(_truncations(), ("true", "fitted"))
+    return [_scenario(kind, law, analyses, settings) for (law, analyses), kind in pairs]
+
+
+def simulation3(settings: Settings) -> list[Scenario]:
+    return [
+        _scenario(kind, law, _corrected(analyses) if kind == "fixed" else analyses, settings)
+        for (law, analyses), kind in product(_intensities(), ("true", "fitted", "fixed"))
+    ]
+
+
+def simulation4(settings: Settings) -> list[Scenario]:
+    """The reading "flipped" has print's sign on w3, but treatment from the true model."""
+    stated, flipped = selection_law(10), selection_law(-10)
+
+    def candidates(reading: str) -> Analyses:
+        return {(f"model={m}", reading): Analysis(model=m) for m in stated.candidates}
+
+    scenarios = [
+        _scenario("true", stated, candidates("stated"), settings),
+        _scenario("true", flipped, candidates("flipped"), settings),
+        _scenario("fitted", stated, candidates("stated"), settings),
+    ]
+    for model in flipped.candidates:
+        own = {(f"model={model}", "corrected"): Analysis(model=model, noise=False)}
+        scenarios.append(_scenario("fitted", flipped, own, settings, model))
+    return scenarios
+
+
+def one_sample(context: Context) -> dict[str, pd.DataFrame]:
+    """The paper's own procedure for Figures 2 and 3: one sample, diagnosed with all its draws."""
+    settings, rows = context.settings, []
+    for law, analyses in (*_truncations(), *_intensities()):
+        scenario = _scenario("fitted", law, _corrected(analyses), settings)
+        diagnosis = replace(scenario.models["positivity"][0], draws=settings.draws(DRAWS))
+        seed = draw_seed(stream(settings.seed, "wang2006", "one sample", scenario.setting))["seed"]
+        for found in diagnosis.estimates([int(seed)]):
+            values = zip(found.terms, found.estimate[0], strict=True)
+            rows += [(found.estimator, term, value) for term, value in values]
+    return {"measures": pd.DataFrame(rows, columns=["estimator", "term", "value"])}
