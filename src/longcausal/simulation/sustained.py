@@ -23,7 +23,7 @@ TERM = "always - never"
 def as_frame(series: Arrays) -> pd.DataFrame:
     """One study's (visits, subjects) arrays in long format."""
     time, subject = np.indices(series["y"].shape)
-    columns: Arrays = {"id": subject, "time": time, **series}
+    columns = {"id": subject, "time": time, **series}
     return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
 

@@ -19,17 +19,19 @@ def findings(context: Context) -> list[str]:
     )
     methods = context.table("methods", "comparison").set_index("method")
     cell = "setting == 'model=19' and term == 'difference' and statistic == 'estimate'"
-    printed = context.verdicts.query(cell)["printed"]
+    printed = context.verdicts.query(cell)["printed"].item()
+    beside = "" if context.missing("mscm") else f", with employment as coded; print has {printed}"
     gap = marginal["estimate"] - formula["estimate"]
     where = "In the simulated diaries" if context.missing("mscm") else "In the public diaries"
     return [
         _agreement(context),
         f"{where}, constant stress changes the share of ill children by {with_interval(formula)} "
-        f"for the paper's profile, with employment as coded; print has {printed.item()}. "
+        f"for the paper's profile{beside}. "
         f"The GEE gives {marginal['estimate']:.3f}, {abs(gap):.3f} "
         f"{'more' if gap > 0 else 'less'}. With stress first within a day the effect is "
         f"{later['estimate']:.3f}.",
-        f"Over the whole sample the effect is {methods['estimate']['G-formula, model 19']:.3f} by "
+        f"{where}, the effect over all pairs is "
+        f"{methods['estimate']['G-formula, model 19']:.3f} by "
         f"the g-formula, {methods['estimate']['MSM, daily weights']:.3f} by the MSM and "
         f"{methods['estimate']['SNMM, multiplicative']:.3f} by the SNMM. Allowing for lasting "
         "differences between pairs by random intercepts gives "
