@@ -5,6 +5,7 @@ The arrays "y" and "a" are (batch, visits, subjects), and at each visit y comes 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ TERM = "always - never"
 def as_frame(series: Arrays) -> pd.DataFrame:
     """One study's (visits, subjects) arrays in long format."""
     time, subject = np.indices(series["y"].shape)
-    columns = {"id": subject, "time": time, **series}
+    columns: dict[str, Any] = {"id": subject, "time": time, **series}
     return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
 
