@@ -30,9 +30,11 @@ wildcard_constraints:
     load=r"\d+",
 
 
+# The targets name every output, so that a deleted one is made again.
 rule all:
     default_target: True
     input:
+        graph.everything,
         layout.top("manifest.json"),
 
 
@@ -42,7 +44,7 @@ for key in graph.plans:
         name:
             key
         input:
-            layout.top("manifest.json"),
+            rules.all.input,
 
 
 include: "workflow/rules/data.smk"

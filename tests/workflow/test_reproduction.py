@@ -89,7 +89,7 @@ def test_a_second_run_and_a_touch_rerun_nothing(project):
     [
         ("src/longcausal/reporting/plots/errors.py", {"plot"} | DOWNSTREAM),
         ("src/longcausal/reporting/templates/report.css", DOWNSTREAM),
-        ("src/longcausal/simulation/evidence.py", JUDGED - {"summarise"}),
+        ("src/longcausal/papers/cho2013/claims.py", JUDGED - {"summarise"}),
         ("scripts/estimators/qif.py", {"simulate", "estimate"} | JUDGED),
         ("src/longcausal/cli/audit.py", set()),
     ],

@@ -65,8 +65,6 @@ rule render:
 rule manifest:
     input:
         graph.everything,
-        layout.top("report.html"),
-        (rules.collect_estimates if graph.config.analysis else rules.collect_verdicts).output,
     output:
         manifest=layout.top("manifest.json"),
     log:

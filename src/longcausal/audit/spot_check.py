@@ -57,5 +57,5 @@ def _stored(
         if name.startswith(folder):
             start, stop = map(int, Path(name).name.partition(".")[0].split("-"))
             if start <= replicate < stop:
-                parts += [group.filter(wanted) for group in row_groups(root / name)]
+                parts += [group.filter(wanted).cast(ESTIMATES) for group in row_groups(root / name)]
     return pa.concat_tables(parts)

@@ -83,8 +83,9 @@ class Graph:
         return [(key, step) for key in self.reported for step in self.plans[key].steps]
 
     def everything(self, wildcards: Wildcards) -> list[str]:
-        """Every kept output of the reported plans."""
-        paths = []
+        """Every kept output of the reported plans, but for the manifest that lists them."""
+        table = "estimates" if self.config.analysis else "verdicts"
+        paths = [*map(self.layout.top, ("report.html", f"{table}.parquet", f"{table}.csv"))]
         for key in self.reported:
             plan = self.plans[key]
             paths += [path for study in plan.studies for path in self.estimates(key, study)]
@@ -130,12 +131,22 @@ class Graph:
         return self.code("render", *sorted((PACKAGE / "reporting" / "templates").iterdir()))
 
     def data_version(self, wildcards: Wildcards) -> str:
+        return self._data_versions[wildcards.dataset]
+
+    @cached_property
+    def _data_versions(self) -> dict[str, str]:
+        """Read once: Snakemake asks again after it has removed or rewritten a job's output."""
+        return {
+            name: self._data_version(name) for plan in self.plans.values() for name in plan.data
+        }
+
+    def _data_version(self, name: str) -> str:
         """A value that changes exactly when a data set must be fetched again.
 
         It must not change merely because the job's own download has filled the cache, so it is
         handed back from the job's status until a missing file turns up or a wrong one appears.
         """
-        data = data_set(wildcards.dataset)
+        data = data_set(name)
         try:
             status = json.loads(Path(self.layout.data(data.name), "status.json").read_bytes())
             version, had, was_offline = status["version"], status["sha256"], status["offline"]
