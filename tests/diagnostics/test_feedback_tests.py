@@ -155,9 +155,38 @@ def test_two_visits_and_a_treatment_that_never_stops():
         ("y ~ a", {"models": {"feedback": "a ~ y"}}, "needs a model and the terms"),
         ("y ~ a", {"models": {"feedback": {"model": "a ~ y", "added": "y"}}}, "already has"),
         ("y ~ a", {"where": "time > 9"}, "0 complete rows"),
-        ("y ~ a", {"confounders": "copy"}, "separation.*copy"),
+        (
+            "y ~ a",
+            {"models": {"outcome_history": {"model": "y ~ a", "added": "copy"}}},
+            "separation.*copy",
+        ),
     ],
 )
 def test_refusals(formula, options, message):
     with pytest.raises(lc.LongcausalError, match=message):
         lc.feedback_tests(formula, unrelated(0).assign(copy=lambda d: d["y"]), **KEYS | options)
+
+
+def test_a_rare_treatment_leaves_a_test_open_and_is_not_called_valid():
+    data = unrelated(0, n=300)
+    rare = np.random.default_rng(1).random(len(data)) < 0.01
+    found = lc.feedback_tests("y ~ lag(a)", data.assign(a=rare), **KEYS)
+    table = found.tidy().set_index("condition")
+    assert np.isnan(table.loc["feedback", "p_value"])
+    assert table["p_value"].notna().any()
+    assert not found.gee_valid
+    assert "Nothing speaks against" not in found.conclusion
+    assert any(note.startswith("feedback cannot be tested") for note in found.notes)
+    assert set(found.tables()["coefficients"]["condition"]) == set(table.dropna().index)
+
+
+def test_an_untestable_half_of_a_pair_leaves_the_causal_reading_open():
+    data = unrelated(0, n=400)
+    data["y"] += data["x"]
+    found = lc.feedback_tests(
+        "y ~ a", data.assign(x=data["x"] + 50 * data["a"]), **KEYS, confounders="x"
+    )
+    assert "confounders_outcome" in rejected(found)
+    assert "confounders_treatment" not in found.fits
+    assert found.causal is None
+    assert "left open" in found.conclusion

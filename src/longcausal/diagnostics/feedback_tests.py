@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import InputError, check_choice, check_count
+from longcausal.core.errors import ConvergenceError, InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import public
-from longcausal.core.results import Fit
+from longcausal.core.results import ChiSquareTest, Fit
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
@@ -36,14 +37,17 @@ class FeedbackTests(Findings):
     """One row a condition. `fits` holds each test's regression, with the added terms.
 
     `gee_valid` and `causal` are true where the tests found nothing against, in turn, a working
-    correlation other than independence and a causal reading of the coefficients.
+    correlation other than independence and a causal reading of the coefficients. They are None
+    where that rests on a condition which could not be tested.
     """
 
     fits: Mapping[str, Fit]
-    gee_valid: bool
-    causal: bool
+    gee_valid: bool | None
+    causal: bool | None
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        if not self.fits:
+            return super().tables()
         parts = pd.concat(
             {name: fit.tidy() for name, fit in self.fits.items()}, names=["condition"]
         )
@@ -106,24 +110,37 @@ def feedback_tests(
     study = Study(panel, marginal, distribution, treatment, confounders, delay, lags, rows)
 
     models = _checked(models)
-    fits, table = {}, []
+    fits, table, untestable = {}, [], {}
     for name, (equation, hypothesis) in CONDITIONS.items():
         if name not in models and name.startswith("confounders") and not confounders:
             continue
         model = study.own_model(name, models[name]) if name in models else study.default_model(name)
         regression = model.regression()
-        fit = fits[name] = regression.fit(robust=test != "lr")
-        found = regression.test(test, fit)
-        row = {"condition": name, "equation": equation, "hypothesis": hypothesis}
-        table.append(row | found._asdict() | {"rejected": found.p_value < alpha, "rows": fit.nobs})
+        try:
+            fit = regression.fit(robust=test != "lr")
+            found, fits[name] = regression.test(test, fit), fit
+        except ConvergenceError as error:
+            if name in models:
+                raise
+            found, untestable[name] = ChiSquareTest(np.nan, 0, np.nan), str(error)
+        row = {"condition": name, "equation": equation, "hypothesis": hypothesis, **found._asdict()}
+        table.append(row | {"rejected": found.p_value < alpha, "rows": len(regression.response)})
 
     tests = pd.DataFrame(table)
-    gee_valid, causal, conclusion = _conclude(tests, outcome, treatment, alpha)
+    failed = set(tests.loc[tests["rejected"], "condition"])
+    gee_valid, on_gee = _judge_gee(failed, set(untestable), outcome, treatment)
+    causal, on_cause = _judge_confounding(failed, set(untestable), outcome, treatment)
+    sentences = [
+        on_gee,
+        on_cause,
+        _judge_null(failed, set(untestable), outcome, treatment),
+        f"Each test is at level {alpha:g}; one that does not reject is no proof of its condition.",
+    ]
     return FeedbackTests(
         title=f"Feedback tests for {formula}",
         table=tests,
-        conclusion=conclusion,
-        notes=[*panel.notes, *_notes(study, tests), TESTS[test]],
+        conclusion=" ".join(sentences),
+        notes=[*panel.notes, *_notes(study, tests, untestable), TESTS[test]],
         fits=fits,
         gee_valid=gee_valid,
         causal=causal,
@@ -168,7 +185,7 @@ def _roles(
     return delay, [column for column in dict.fromkeys(named + implied) if column != treatment]
 
 
-def _notes(study: Study, tests: pd.DataFrame) -> list[str]:
+def _notes(study: Study, tests: pd.DataFrame, untestable: Mapping[str, str]) -> list[str]:
     order = "precedes" if study.delay else "follows"
     notes = [
         f"Within a row, {study.outcome} {order} {study.treatment}.",
@@ -178,44 +195,61 @@ def _notes(study: Study, tests: pd.DataFrame) -> list[str]:
         notes.append(f"Time-varying confounders: {', '.join(study.confounders)}.")
     if study.absorbing:
         notes.append(f"{study.treatment} never stops, so its default models are of starting it.")
-    untested = tests.loc[tests["df"] == 0, "condition"]
-    return notes + [f"{name} cannot be tested: no term is left to add." for name in untested]
+    for name in tests.loc[tests["df"] == 0, "condition"]:
+        why = untestable.get(name, "No term is left to add.")
+        notes.append(f"{name} cannot be tested. {why}")
+    if untestable:
+        notes.append("Fewer `lags`, or a smaller regression in `models`, may make a test possible.")
+    return notes
 
 
-def _conclude(tests: pd.DataFrame, y: str, a: str, alpha: float) -> tuple[bool, bool, str]:
-    failed = set(tests.loc[tests["rejected"], "condition"])
-    reasons = [
-        reason
-        for name, reason in {
-            "future_treatment": f"later {a} predicts {y}",
-            "earlier_treatment": f"earlier values that the model omits predict {y}",
-            "feedback": f"{y} feeds back into {a}",
-        }.items()
-        if name in failed
-    ]
-    confounding = [
-        reason
-        for names, reason in {
-            ("outcome_history", "feedback"): f"earlier {y} predicts both {a} and {y}",
-            (
-                "confounders_outcome",
-                "confounders_treatment",
-            ): f"the confounders predict both {a} and {y}",
-        }.items()
-        if failed.issuperset(names)
-    ]
-    sentences = [
-        f"Use only the independence working correlation: {'; '.join(reasons)}."
-        if reasons
-        else "Nothing speaks against a working correlation other than independence.",
-        f"The GEE coefficients cannot be read causally: {'; '.join(confounding)}. Use gformula, "
-        "msm or snmm."
-        if confounding
-        else "No time-varying confounding was found, so the coefficients may be read causally "
-        "if nothing unmeasured confounds them.",
-        f"The hypothesis that {a} has no effect on {y} is "
-        f"{'rejected' if 'causal_null' in failed else 'not rejected'}, assuming no unmeasured "
-        "confounding.",
-        f"Each test is at level {alpha:g}; one that does not reject is no proof of its condition.",
-    ]
-    return not reasons, not confounding, " ".join(sentences)
+def _judge_gee(failed: set[str], untestable: set[str], y: str, a: str) -> tuple[bool | None, str]:
+    reasons = {
+        "future_treatment": f"later {a} predicts {y}",
+        "earlier_treatment": f"earlier values that the model omits predict {y}",
+        "feedback": f"{y} feeds back into {a}",
+    }
+    if found := [reason for name, reason in reasons.items() if name in failed]:
+        return False, f"Use only the independence working correlation: {'; '.join(found)}."
+    if unknown := [name for name in reasons if name in untestable]:
+        return None, (
+            "Keep to the independence working correlation: "
+            f"{', '.join(unknown)} could not be tested."
+        )
+    return True, "Nothing speaks against a working correlation other than independence."
+
+
+def _judge_confounding(
+    failed: set[str], untestable: set[str], y: str, a: str
+) -> tuple[bool | None, str]:
+    """Confounding needs both conditions of a pair to fail."""
+    reasons = {
+        ("outcome_history", "feedback"): f"earlier {y} predicts both {a} and {y}",
+        (
+            "confounders_outcome",
+            "confounders_treatment",
+        ): f"the confounders predict both {a} and {y}",
+    }
+    if found := [reason for pair, reason in reasons.items() if failed.issuperset(pair)]:
+        return False, (
+            f"The GEE coefficients cannot be read causally: {'; '.join(found)}. Use gformula, "
+            "msm or snmm."
+        )
+    open_pairs = [pair for pair in reasons if (failed | untestable).issuperset(pair)]
+    if unknown := [name for pair in open_pairs for name in pair if name in untestable]:
+        return None, (
+            "Whether the coefficients can be read causally is left open: "
+            f"{', '.join(unknown)} could not be tested."
+        )
+    return True, (
+        "No time-varying confounding was found, so the coefficients may be read causally "
+        "if nothing unmeasured confounds them."
+    )
+
+
+def _judge_null(failed: set[str], untestable: set[str], y: str, a: str) -> str:
+    hypothesis = f"The hypothesis that {a} has no effect on {y}"
+    if "causal_null" in untestable:
+        return f"{hypothesis} could not be tested."
+    verdict = "rejected" if "causal_null" in failed else "not rejected"
+    return f"{hypothesis} is {verdict}, assuming no unmeasured confounding."
