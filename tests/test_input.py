@@ -240,7 +240,7 @@ def test_returns_and_late_entries_are_refused_or_censored(name, missed, how):
     if not ANALYSES[name].has("simulates"):
         assert "2 subjects were censored" in told(ANALYSES[name](data, gaps="censor"))
     else:
-        assert np.isfinite(numbers(ANALYSES[name](data, options={"gaps": "censor"}))).any()
+        assert np.isfinite(numbers(ANALYSES[name](data, gaps="censor"))).any()
 
 
 @each("visits")

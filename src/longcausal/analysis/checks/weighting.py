@@ -75,7 +75,9 @@ def positivity(subject: Subject) -> Verdict:
     generating = _generating_models(subject, Formula(model, subject.data.columns))
     weighting = next((w for w in call.weights if w.type == "treatment_weights"), call)
     weights, own = weighting.settings, weighting.options
-    options = {k: weights[k] for k in ("numerator", "method", "clip", "cap") if weights.get(k)}
+    options = {
+        k: weights[k] for k in ("numerator", "method", "clip", "cap", "gaps") if weights.get(k)
+    }
     passed = MEAN_OPTIONS if call.type == "counterfactual_mean" else MSM_OPTIONS
     found = positivity_bias(
         call.options.get("formula") or subject.outcome,

@@ -17,7 +17,7 @@ from longcausal.estimators.structural.forms import Models
 from longcausal.weights.treatment import regime_codes, treatment_levels
 
 MSM_OPTIONS = (
-    *("link", "repeated", "level", "delay", "gaps"),
+    *("link", "repeated", "level", "delay"),
     *("by_period", "by_history", "history", "absorbing"),
 )
 MEAN_OPTIONS = ("history", "normalize")
@@ -38,6 +38,7 @@ class Diagnosed:
     models: Models
     regime: Any
     options: Mapping[str, Any]
+    gaps: str
 
     def fit(self, analysis: Analysis) -> MSMFit | CounterfactualMeanFit:
         """One analysis of the real data."""
@@ -64,6 +65,7 @@ class Diagnosed:
             family=models.family.name,
             numerator=None if models.numerator is None else models.numerator.text,
             cap_on=truncation.cap_on,
+            gaps=self.gaps,
             **shared,
         )
 

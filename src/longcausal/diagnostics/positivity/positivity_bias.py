@@ -44,6 +44,7 @@ def positivity_bias(
     clip: float | Sequence[float | None] | None = None,
     cap: float | Sequence[float | None] | None = None,
     cap_on: str = "weight",
+    gaps: str = "refuse",
     options: Mapping[str, Any] | None = None,
     noise: bool = True,
     coverage: bool = True,
@@ -69,6 +70,7 @@ def positivity_bias(
             run on the same draws. `candidates` are treatment models to analyse the draws with, in
             place of `treatment`. None in a list of `clip` or `cap` means no truncation.
         covariates: with `time`, a model for each time-varying confounder, as in `gformula`.
+        gaps: as in `msm`. It acts on the real data; the draws have no gaps.
         options: further options of the estimator, such as {"by_history": True} or {"delay": 1}.
         noise: False sets each outcome of a point treatment to its mean, which understates the
             variance and makes coverage meaningless.
@@ -76,6 +78,7 @@ def positivity_bias(
         progress: show a bar always (True), never (False), or on a long run in a terminal.
     """
     check_count("draws", draws, 2, MAX_DRAWS)
+    check_choice("gaps", gaps, ("refuse", "censor", "skip"))
     check_choice("noise", noise, (True, False))
     check_choice("coverage", coverage, (True, False))
     panel, options = Panel(data, id, time, reference), checked_options(options, regime)
@@ -98,7 +101,7 @@ def positivity_bias(
     given = panel
     panel, dropped = _complete(given, models, tried)
 
-    diagnosed = Diagnosed(panel, models, regime, options)
+    diagnosed = Diagnosed(panel, models, regime, options, gaps)
     plain = diagnosed.fit(Analysis(model=models.treatment.right_side))
     assert plain.weights is not None
     if len(analyses) * draws * len(plain.terms) > MAX_STORED_ESTIMATES:
