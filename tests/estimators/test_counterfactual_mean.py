@@ -92,3 +92,46 @@ def test_dropout_weights_remove_selection_bias():
     fit = lc.counterfactual_mean("y", data, weights=staying, **CALL | {"method": "mle"})
     assert abs(fit.params["mean"] - 2.5) < 3 * fit.bse["mean"]
     assert lc.counterfactual_mean("y", data, **CALL).params["mean"] > 2.5 + 4 * fit.bse["mean"]
+
+
+@pytest.fixture(scope="module")
+def thinned():
+    """Most of the treated leave after the first visit, the more so if x was high."""
+    data = treated_cohort(n=40_000)
+    first = data[:40_000]
+    stays = np.random.default_rng(5).random(40_000) < expit(1 - 1.5 * first["a"] * (1 + first["x"]))
+    return data[np.concatenate([np.ones(40_000, dtype=bool), stays])]
+
+
+def staying(data, **options):
+    return lc.dropout_weights("y ~ lag(a) * lag(x)", data, id="id", time="time", **options)
+
+
+@pytest.mark.parametrize("method", ["mle", "seave"])
+def test_covariates_missing_by_chance_do_not_bias_it_under_dropout(thinned, method):
+    blank = (thinned["time"] == 1) & (thinned["id"] % 2 == 0)
+    data = thinned.assign(x=thinned["x"].mask(blank))
+    call = CALL | {"treatment": "a ~ x + v", "method": method, "weights": staying(data)}
+    fit = lc.counterfactual_mean("y", data, **call | {"regime": 0})
+    assert abs(fit.params["mean"] - 1) < 3 * fit.bse["mean"] < 0.1
+    assert any("only help to fit the weights" in note for note in fit.notes)
+    with pytest.raises(lc.InputError, match="normalize=True"):
+        lc.counterfactual_mean("y", data, normalize=False, **call)
+
+
+@pytest.mark.parametrize(("numerator", "normalize"), [("1", False), ("lag(x)", True)])
+def test_a_numerator_in_the_dropout_weights_changes_nothing(thinned, numerator, normalize):
+    data = thinned[thinned["id"] < 2000]
+    plain, stabilised = (
+        lc.counterfactual_mean("y", data, weights=weights, normalize=normalize, **CALL)
+        for weights in (staying(data), staying(data, numerator=numerator))
+    )
+    assert_allclose(stabilised.tidy().iloc[:, 1:], plain.tidy().iloc[:, 1:])
+
+
+def test_the_treatment_is_not_weighted_twice(cohort):
+    again = lc.treatment_weights("a ~ x", cohort, id="id", time="time")
+    with pytest.raises(lc.InputError, match="must not be given again"):
+        lc.counterfactual_mean("y", cohort, weights=again, **CALL)
+    with pytest.raises(lc.InputError, match="must not be given again"):
+        lc.msm("y ~ a", cohort, treatment="a ~ x", id="id", time="time", weights=again)

@@ -148,3 +148,21 @@ def test_unsound_choices_are_refused_or_flagged():
         lc.msm("y ~ a + x", data, **REPEATED)
     with pytest.warns(lc.LongcausalWarning, match="set delay=1"):
         lc.msm("y ~ lag(a)", data, treatment="a ~ y", **KEYS)
+
+
+def test_an_outcome_in_a_row_of_its_own_after_the_last_treatment():
+    data = treated_cohort()
+    closing = data.query("time == 1").assign(time=2, a=np.nan, x=np.nan)
+    options = {"treatment": "a ~ x + lag(a)", "id": "id", "time": "time", "repeated": False}
+    later = pd.concat([data.assign(y=np.nan), closing])
+    fit = lc.msm("y ~ lag(a) + lag(a, 2)", later, delay=1, **options)
+    expected = lc.msm("y ~ a + lag(a)", data, **options)
+    np.testing.assert_allclose([fit.coef, fit.bse], [expected.coef, expected.bse])
+    assert not any("no weight" in note for note in fit.notes)
+
+
+def test_a_dropout_numerator_that_the_model_lacks_warns():
+    data, keys = treated_cohort().drop(index=range(600, 700)), {"id": "id", "time": "time"}
+    staying = lc.dropout_weights("y ~ v + lag(y)", data, numerator="v", **keys)
+    with pytest.warns(lc.LongcausalWarning, match="dropout weights uses v"):
+        lc.msm("y ~ a", data, treatment="a ~ x", weights=staying, **keys)

@@ -77,3 +77,41 @@ def test_returns_and_late_entries_are_refused_or_censored(cohort):
 def test_a_covariate_unknown_at_the_missed_visit_is_refused(cohort):
     with pytest.raises(lc.InputError, match=r"lag\(z\)"):
         lc.dropout_weights("y ~ z", cohort.assign(z=cohort["y"] ** 2), **PANEL)
+
+
+def test_a_covariate_often_unknown_for_leavers_is_refused(cohort):
+    z = pd.Series(np.random.default_rng(0).normal(size=len(cohort)))
+    data = cohort.assign(z=z.mask(cohort["y"].isna() & (cohort["id"] % 3 == 0)))
+    for term in ("z", "past_mean(z, 0)"):
+        with pytest.raises(lc.InputError, match=r"uses 'z'.*lag\(z\)"):
+            lc.dropout_weights(f"y ~ {term}", data, **PANEL)
+
+
+def test_leavers_whom_the_model_cannot_use_are_counted(cohort):
+    data = cohort.assign(group=cohort["group"].mask(cohort["id"] < 50))
+    left = data.query("id < 50 and time == 3")["y"].isna().sum()
+    notes = lc.dropout_weights(MODEL, data, **PANEL).notes
+    assert any(note.startswith(f"{left} subjects who left are not in") for note in notes)
+
+
+def test_a_visit_that_nobody_has_reached_changes_nothing(cohort):
+    planned = pd.concat([cohort, cohort.query("time == 3").assign(time=4, y=np.nan)])
+    expected, found = (lc.dropout_weights("y ~ lag(y)", d, **PANEL) for d in (cohort, planned))
+    assert_allclose(found.values[: len(cohort)], expected.values)
+
+
+def test_separation_offers_no_option_that_dropout_weights_lack(cohort):
+    data = cohort.assign(
+        loyal=(cohort.groupby("id")["y"].transform("count") == 4) & (cohort["id"] < 60)
+    )
+    with pytest.raises(lc.ConvergenceError, match="loyal") as refusal:
+        lc.dropout_weights("y ~ loyal", data, **PANEL)
+    assert "separation=" not in str(refusal.value)
+
+
+def test_a_numerator_covariate_that_the_model_lacks_warns(cohort):
+    weights = lc.dropout_weights(MODEL, cohort, numerator="C(time) + group", **PANEL)
+    with pytest.warns(lc.LongcausalWarning, match="dropout weights uses group, which"):
+        fit = lc.gee("y ~ 1", cohort, weights=weights, **PANEL)
+    assert "uses group" in str(fit.summary())
+    assert "numerator" not in str(lc.gee("y ~ group", cohort, weights=weights, **PANEL).summary())

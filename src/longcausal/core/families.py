@@ -95,6 +95,13 @@ class Family:
             return mu * (1 - mu)
         return mu if self.name == "poisson" else mu**2
 
+    def divisor(self, eta: np.ndarray, mu: np.ndarray) -> np.ndarray:
+        """The variance to divide by: exact in the tails, and infinite where it underflows, so
+        that a certain row adds nothing."""
+        complement = _COMPLEMENTS.get(self.link.name)
+        variance = self.variance(mu) if complement is None else mu * complement(eta)
+        return np.where(variance == 0, np.inf, variance)
+
     def quasi_likelihood(self, mu: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Per row, at unit scale; NaN where mu is outside the family's range."""
         if self.name == "gaussian":

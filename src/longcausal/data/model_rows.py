@@ -36,28 +36,26 @@ def model_rows(
     family: Family,
     offset: str | None = None,
     needs: Mapping[str, np.ndarray] | None = None,
+    weights: np.ndarray | None = None,
 ) -> ModelRows:
-    """Refuses an outcome outside the family, and terms that the rows used cannot estimate."""
+    """Refuses an outcome outside the family, and terms that the rows used cannot estimate.
+
+    The design's categories are those of the rows used.
+    """
     name, outcome = formula.response_name, response_values(formula, panel)
     shift = np.zeros(panel.rows)
     if offset is not None:
         shift = Expression(offset, panel.data.columns).on(panel)
     needs = {**(needs or {}), f"{name} missing": ~np.isnan(outcome)}
-    design, used, dropped = usable_design(
-        formula, panel, needs | {"offset missing": ~np.isnan(shift)}
-    )
+    if weights is not None:
+        needs |= {"weight missing": ~np.isnan(weights), "weight 0": weights != 0}
+    needs["offset missing"] = ~np.isnan(shift)
+
+    candidates = usable_rows(needs)[0]
+    design = build_design(formula, panel, candidates)
+    used, dropped = usable_rows(needs | missing_predictors(design))
+    if (used != candidates).any():
+        design = build_design(formula, panel, used)
     family.check_outcome(name, outcome[used])
     design.check_rank(slice(None) if used.all() else used, "model")
     return ModelRows(design, outcome, shift, used, dropped)
-
-
-def usable_design(
-    model: Formula | Design, panel: Panel, needs: Mapping[str, np.ndarray]
-) -> tuple[Design, np.ndarray, dict[str, int]]:
-    """The design with its categories taken from the rows used, those rows, and the others."""
-    rows = usable_rows(needs)[0]
-    design = model if isinstance(model, Design) else build_design(model, panel, rows)
-    used, dropped = usable_rows({**needs, **missing_predictors(design)})
-    if design is not model and (used != rows).any():
-        design = build_design(design.formula, panel, used)
-    return design, used, dropped

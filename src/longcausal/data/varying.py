@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.data.design import Design
+from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 
 
@@ -14,6 +15,15 @@ def columns_reading(design: Design) -> dict[str, np.ndarray]:
         for alias in design.formula.features_in(str(term)):
             reading[alias][columns] = True
     return reading
+
+
+def covariates(formula: Formula, panel: Panel, treatment: str | None = None) -> list[str]:
+    """The columns read, other than the treatment and functions of time."""
+    return [
+        name
+        for name in formula.columns
+        if name != treatment and panel.varies_within_visit(panel.column(name).to_numpy())
+    ]
 
 
 def stochastic_columns(design: Design, panel: Panel) -> np.ndarray:

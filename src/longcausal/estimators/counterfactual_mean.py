@@ -16,7 +16,9 @@ from longcausal.data.design import build_design, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.weighted_kernels import mean_equations
+from longcausal.weights.alignment import locate
 from longcausal.weights.applied import AppliedWeights
+from longcausal.weights.compatibility import check_further_weights, unstabilised
 from longcausal.weights.fitting import GridDesign, visit_major
 from longcausal.weights.treatment import treatment_weights
 from longcausal.weights.weights import Weights
@@ -63,15 +65,17 @@ def counterfactual_mean(
         regime: one treatment level, or one per visit.
         method, clip, cap, ridge, separation: see `treatment_weights`.
         history: each visit's model takes the terms of "all" visits so far, or the "current" one.
-        normalize: False gives the Horvitz-Thompson mean, sum w_i Y_i / n. SEAVE's are equal.
-        weights: dropout weights. Without them, subjects with incomplete data are left out.
+        normalize: False gives the Horvitz-Thompson mean, sum w_i Y_i / n. SEAVE's are equal,
+            unless weights are truncated or multiplied.
+        weights: dropout weights, of which any numerator is left out. Without them, subjects with
+            incomplete data are left out.
         vcov: "robust" allows for the estimated weights, "fixed" does not, and "bootstrap"
             resamples subjects `draws` times from `seed`.
     """
     check_choice("vcov", vcov, VCOV_NOTES)
-    if weights is not None and not isinstance(weights, Weights):
-        raise InputError("weights must come from dropout_weights().")
     panel = Panel(data, id, time, reference)
+    check_further_weights(weights, Formula(treatment, data.columns))
+    weights, notes = unstabilised(weights, "since the mean is that of everyone")
     if panel.time is None and panel.n_subjects < panel.rows:
         raise InputError(f"Subjects have several rows. Give the time column beside id={id!r}.")
     kept, dropped = complete_subjects(outcome, treatment, panel, censoring=weights is not None)
@@ -88,24 +92,21 @@ def counterfactual_mean(
         cap=cap,
         ridge=ridge,
         separation=separation,
+        gaps="censor",
         reference=reference,
     )
     fitted = fitted if weights is None else fitted * weights
     applied = AppliedWeights(fitted, panel)
 
-    # Each subject's last-visit row; a subject without one has weight 0.
-    row = np.zeros(panel.n_subjects, dtype=np.intp)
-    last = np.flatnonzero(panel.period == panel.n_periods - 1)
-    row[panel.subject[last]] = last
-    y = panel.numbers(outcome)[row]
-    present = (panel.period[row] == panel.n_periods - 1) & (
-        panel.subject[row] == np.arange(len(row))
-    )
-    present &= ~np.isnan(y)
-    y = np.where(present, y, 0.0)
+    row, y, present = _final_outcomes(panel, outcome)
     w = np.nan_to_num(applied.values[row]) * present
     if np.count_nonzero(w) < 2:
         raise InputError("Fewer than two subjects followed the regime to the end. Choose another.")
+    if weights is not None and (lost := _unaccounted(applied, present)):
+        what = f"{lost:,} subjects lack data for a reason that the dropout weights do not model"
+        if not normalize:
+            raise InputError(f"{what}, which would shrink the sum of weights. Set normalize=True.")
+        notes.append(f"{what}; they only help to fit the weights.")
 
     mean, scores, sensitivity, information = mean_equations(w[None], y[None], normalize)
     draws_made = None
@@ -120,12 +121,11 @@ def counterfactual_mean(
         cov = draws_made.cov
     else:
         if vcov == "robust":
-            scores = applied.adjusted(scores[0], sandwich.sum_by(row, sensitivity[0], panel.rows))[
-                None
-            ]
+            by_row = sandwich.sum_by(row, sensitivity[0], panel.rows)
+            scores = applied.adjusted(scores[0], by_row)[None]
         cov = sandwich.covariance(sandwich.influence(scores, information), sample_variance=True)[0]
 
-    followers = f"{np.count_nonzero(w):,} subjects followed the regime to the end."
+    notes.append(f"{np.count_nonzero(w):,} subjects followed the regime to the end.")
     return CounterfactualMeanFit(
         title=f"Mean of {outcome} under regime {regime!r} ({method.upper()} weights)",
         terms=["mean"],
@@ -135,24 +135,47 @@ def counterfactual_mean(
         n_subjects=panel.n_subjects,
         bootstrap=draws_made,
         dropped=dropped,
-        notes=list(dict.fromkeys([*panel.notes, *applied.notes, followers, VCOV_NOTES[vcov]])),
+        notes=list(dict.fromkeys([*panel.notes, *applied.notes, *notes, VCOV_NOTES[vcov]])),
         weights=fitted,
     )
 
 
+def _final_outcomes(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By subject: the last visit's row, its outcome, and whether there is one (else both are 0)."""
+    values = panel.numbers(outcome)
+    last = np.flatnonzero((panel.period == panel.n_periods - 1) & ~np.isnan(values))
+    row, present = np.zeros(panel.n_subjects, dtype=np.intp), np.zeros(panel.n_subjects, dtype=bool)
+    row[panel.subject[last]], present[panel.subject[last]] = last, True
+    return row, np.where(present, values[row], 0.0), present
+
+
+def _unaccounted(applied: AppliedWeights, present: np.ndarray) -> int:
+    """How many subjects have lost their weight or their outcome other than by modelled dropout."""
+    panel = applied.panel
+    last = panel.period == panel.n_periods - 1
+    lost = last & (applied.values != 0) & (np.isnan(applied.values) | ~present[panel.subject])
+    for part in applied.components:
+        if part.kind == "dropout" and part.panel.time is not None and part.recipe.keep is not None:
+            entered = part.recipe.keep[0, 0]  # no model explains who missed the first visit
+            lost |= ~entered[locate(part, panel) % len(entered)]
+    return len(np.unique(panel.subject[lost]))
+
+
 def complete_subjects(
-    outcome: str, treatment: str, panel: Panel, censoring: bool
+    outcome: str, treatment: str, panel: Panel, censoring: bool, delay: int = 0
 ) -> tuple[np.ndarray, dict[str, int]]:
-    """The rows of subjects whose data are whole; with `censoring`, whole until they left."""
+    """The rows of subjects with the outcome, and with whole data at the visits that precede it.
+
+    With `censoring` the first visit is enough. To ask for more would remove more of those who
+    stay than of those who leave, and so distort the early treatment models.
+    """
     formula = Formula(treatment, panel.data.columns)
     treated = visit_major(panel, panel.column(formula.response_column).notna().to_numpy(), False)
     known = GridDesign.of(build_design(formula, panel), panel).complete & treated
-    ended = ~np.isnan(visit_major(panel, panel.numbers(outcome))[-1])
-    whole = known.all(axis=0)
-    needs = {"of subjects lacking a visit, treatment or covariate": whole}
-    if censoring:
-        needs = {reason: usable | (~ended & known[0]) for reason, usable in needs.items()}
-    else:
+    needed = known[: 1 if censoring else len(known) - delay]
+    needs = {"of subjects lacking a visit, treatment or covariate": needed.all(axis=0)}
+    if not censoring:
+        ended = ~np.isnan(visit_major(panel, panel.numbers(outcome))[-1])
         needs[f"of subjects lacking {outcome} at the end"] = ended
     shape = panel.unit_rows.shape
     return usable_rows(

@@ -1,18 +1,18 @@
 """Marginal regression by generalised estimating equations, with or without weights."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from longcausal.core import sandwich
-from longcausal.core.errors import ConvergenceError, InputError, first_few
+from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning, first_few
 from longcausal.core.families import get_family
 from longcausal.core.linalg import invert
 from longcausal.core.options import public
 from longcausal.core.status import Status
-from longcausal.data.design import Design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.marginal import variance
@@ -21,6 +21,7 @@ from longcausal.estimators.marginal.options import GeeOptions
 from longcausal.estimators.marginal.result import MAX_TABULATED_VISITS, GeeFit, goodness
 from longcausal.estimators.marginal.rows import GeeRows, gee_rows
 from longcausal.weights.applied import AppliedWeights
+from longcausal.weights.compatibility import numerator_doubts
 
 # Residuals this small beside the outcome are rounding errors.
 EXACT_FIT = 1e-13
@@ -85,19 +86,20 @@ def gee(
     panel = Panel(data, id, time, reference)
     if id is None and corr != "independence":
         raise InputError(f"corr={corr!r} needs id, the column that identifies subjects.")
-    return gee_on_panel(Formula(formula, data.columns), panel, options, weights)
+    parsed = Formula(formula, data.columns)
+    doubts = numerator_doubts(weights, parsed)
+    fit = gee_on_panel(parsed, panel, options, weights, doubts)
+    for doubt in doubts:
+        warnings.warn(doubt, LongcausalWarning, stacklevel=3)
+    return fit
 
 
 def gee_on_panel(
-    model: Formula | Design,
-    panel: Panel,
-    options: GeeOptions,
-    weights: Any = None,
-    needs: Mapping[str, np.ndarray] | None = None,
+    formula: Formula, panel: Panel, options: GeeOptions, weights: Any, doubts: Sequence[str] = ()
 ) -> GeeFit:
-    """`gee` for other estimators. `needs` holds further masks for `usable_rows`."""
+    """`gee` for other estimators. `doubts` join the notes."""
     applied = AppliedWeights(weights, panel)
-    rows = gee_rows(model, panel, applied, options, needs or {})
+    rows = gee_rows(formula, panel, applied, options)
     variance.check_vcov(rows, applied, options)
     problem, basis = rows.problem, rows.basis
     solution = problem.solve()
@@ -127,6 +129,7 @@ def gee_on_panel(
         *panel.notes,
         *applied.notes,
         *rows.notes,
+        *doubts,
         *variance.vcov_notes(rows, applied, options),
     ]
     return GeeFit(

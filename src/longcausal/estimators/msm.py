@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from longcausal.core.errors import InputError, LongcausalWarning, check_choice
+from longcausal.core.errors import InputError, LongcausalWarning, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import public
 from longcausal.core.results import VCOV_NOTES, Fit
@@ -21,6 +21,7 @@ from longcausal.estimators.structural.cautions import cautions
 from longcausal.estimators.structural.equations import ESTIMATORS
 from longcausal.estimators.structural.forms import Models, final_problem, point_problem
 from longcausal.estimators.structural.point import outcome_formula
+from longcausal.weights.compatibility import check_further_weights, numerator_doubts
 from longcausal.weights.losses import LOSSES
 from longcausal.weights.weights import Weights
 
@@ -117,17 +118,16 @@ def msm(
     check_choice("repeated", repeated, (None, True, False))
     check_choice("vcov", vcov, VCOV_NOTES)
     check_choice("gaps", gaps, ("refuse", "censor", "skip"))
-    if weights is not None and not isinstance(weights, Weights):
-        raise InputError(
-            "weights must come from dropout_weights(); msm fits its own for treatment."
-        )
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, data.columns)
     form = _form(panel, structural, estimator, repeated)
+    assignment = _treatment_model(treatment, estimator, panel)
+    check_further_weights(weights, assignment)
+    check_count("delay", delay, 0, panel.n_periods - 1)
     _check_weighting(form, level, corr, weights)
     models = Models(
         structural,
-        _treatment_model(treatment, estimator, panel),
+        assignment,
         None if numerator is None else Formula(numerator, data.columns),
         None if estimator == "iptw" else outcome_formula(outcome_model, structural, panel),
         get_family(family, link),
@@ -136,6 +136,8 @@ def msm(
         | {"clip": clip, "cap": cap, "cap_on": cap_on, "ridge": ridge, "separation": separation},
     )
     doubts = cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay)
+    if estimator == "iptw":
+        doubts += numerator_doubts(weights, structural)
 
     fit: Fit
     used: Weights | None
@@ -158,6 +160,8 @@ def msm(
         warnings.warn(doubt, LongcausalWarning, stacklevel=3)
     errors = (VCOV_NOTES if estimator == "iptw" else _OUTCOME_MODEL_NOTES)[vcov]
     notes = [_form_note(form, level, corr), *fit.notes, *doubts, errors]
+    if form == "repeated" and numerator is None and level == "occasion":
+        notes.append("Without a numerator, weights grow by visit and the last visits count most.")
     if estimator == "gcomp" and weights is not None:
         notes.append("G-computation needs no censoring weights, so they were not used.")
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}

@@ -1,5 +1,7 @@
 """Find the rows of one table in the table that some weights were fitted on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,8 @@ _FIX = "Fit the weights on the same table, or on one that contains it."
 def locate(component: Component, target: Panel) -> np.ndarray:
     """The cell of the component's flattened grid for each row of `target`.
 
-    Rows are matched by id and time where the weights have them, and else by the index.
+    Rows are matched by id and time where the weights have them, and else by the index; where
+    that repeats, also by their contents.
     """
     source = component.panel
     if source.time is not None:
@@ -27,19 +30,32 @@ def locate(component: Component, target: Panel) -> np.ndarray:
     if source.id is not None and source.n_subjects == source.rows:
         return np.argsort(source.subject)[_find(source.ids, target, source.id)]
 
-    if source.data.index.equals(target.data.index):
-        rows = np.arange(source.rows)
-    elif source.data.index.is_unique:
-        rows = source.data.index.get_indexer(target.data.index)
-    else:
-        rows = np.full(target.rows, -1)
     used = {feature.column for feature in component.grid.design.formula.features.values()}
-    if (rows < 0).any() or not all(
-        source.column(name).array.take(rows).equals(target.column(name).array)
-        for name in used & set(target.data.columns)
-    ):
+
+    def agree(rows: np.ndarray) -> bool:
+        return bool((rows >= 0).all()) and all(
+            source.column(name).array.take(rows).equals(target.column(name).array)
+            for name in used & set(target.data.columns)
+        )
+
+    index = source.data.index
+    if index.equals(target.data.index) and agree(rows := np.arange(source.rows)):
+        return rows
+    rows = index.get_indexer(target.data.index) if index.is_unique else _by_contents(source, target)
+    if not agree(rows):
         raise InputError(f"The weights were fitted on other rows than these. {_FIX}")
     return rows
+
+
+def _by_contents(source: Panel, target: Panel) -> np.ndarray:
+    """The source's row with the same label and cells, or -1. Equal rows pair off in order."""
+    shared = source.data.columns.intersection(target.data.columns)
+
+    def keys(panel: Panel) -> pd.MultiIndex:
+        digest = pd.util.hash_pandas_object(panel.data[shared], categorize=False).to_numpy()
+        return pd.MultiIndex.from_arrays([digest, pd.Series(digest).groupby(digest).cumcount()])
+
+    return np.asarray(keys(source).get_indexer(keys(target)))
 
 
 def _find(known: pd.Index, target: Panel, column: str | None) -> np.ndarray:
@@ -55,14 +71,19 @@ def _find(known: pd.Index, target: Panel, column: str | None) -> np.ndarray:
     return found[codes]
 
 
-def unit_labels(component: Component, id: str | None) -> pd.Index:
-    """The subject that each unit of a component belongs to, for an estimator with this `id`."""
-    source = component.panel
-    row = source.unit_rows.max(axis=1)
-    column = id or source.id
-    if column is None:
-        index = source.data.index
-        return index.to_flat_index()[row] if index.is_unique else pd.Index(row)
-    if column == source.id:
-        return source.ids[source.subject[row]]
-    return pd.Index(source.column(column).iloc[row].tolist())
+def unit_labels(components: Sequence[Component], id: str | None) -> list[pd.Index]:
+    """The subject that each unit of each component belongs to, for an estimator with this `id`."""
+    largest = max(components, key=lambda component: component.panel.rows)
+    indexed = all(component.panel.data.index.is_unique for component in components)
+
+    def labels(source: Panel) -> pd.Index:
+        row, column = source.unit_rows.max(axis=1), id or source.id
+        if column is None:
+            return (
+                source.data.index.to_flat_index() if indexed else pd.Index(locate(largest, source))
+            )
+        if column == source.id:
+            return source.ids[source.subject[row]]
+        return pd.Index(source.column(column).iloc[row].tolist())
+
+    return [labels(component.panel) for component in components]

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.errors import InputError
+from longcausal.core.linalg import blocks
 from longcausal.core.sandwich import sum_by
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate, unit_labels
 from longcausal.weights.component import Component
 from longcausal.weights.weights import Weights, row_values
+
+# Grid cells times terms adjusted at once, which keeps memory level however many terms there are.
+ADJUSTED_CELLS = 4_000_000
 
 
 class AppliedWeights:
@@ -35,7 +39,7 @@ class AppliedWeights:
         self._subject_of_unit = self._number_subjects()
 
     def _number_subjects(self) -> list[np.ndarray]:
-        labels = [unit_labels(component, self.panel.id) for component in self.components]
+        labels = unit_labels(self.components, self.panel.id)
         of_row = [
             label[cells % len(label)] for label, cells in zip(labels, self._cells, strict=True)
         ]
@@ -70,9 +74,11 @@ class AppliedWeights:
         total = np.zeros((self.n_subjects, scores.shape[1]))
         total[: len(scores)] = scores
         for index, component in enumerate(self.components):
-            grid = sum_by(self._cells[index], sensitivity, component.defined.size)
-            added = component.weights.adjust(grid.reshape(1, *component.defined.shape, -1))[0]
-            total += sum_by(self._subject_of_unit[index], added, self.n_subjects)
+            shape = component.defined.shape
+            for terms in blocks(scores.shape[1], component.defined.size, ADJUSTED_CELLS):
+                grid = sum_by(self._cells[index], sensitivity[:, terms], component.defined.size)
+                added = component.weights.adjust(grid.reshape(1, *shape, -1))[0]
+                total[:, terms] += sum_by(self._subject_of_unit[index], added, self.n_subjects)
         return total
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

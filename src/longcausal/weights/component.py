@@ -20,7 +20,8 @@ class Component:
 
     Grids are (visits, units). `defined` is false where missing data leave no weight, `at_risk`
     marks the cells that the models saw, and `groups` labels the codes of `response` whose rows
-    should resemble everyone at risk once weighted.
+    should resemble everyone at risk once weighted. `numerator_columns` are the covariates that
+    the numerator reads, which a weighted model must hold too.
     """
 
     kind: str
@@ -32,12 +33,13 @@ class Component:
     defined: np.ndarray
     groups: dict[int, Any]
     numerator_terms: Sequence[str] = ()
+    numerator_columns: Sequence[str] = ()
     remarks: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.recipe.numerator is not None and self.fitted.numerator is not None:
-            refuse_failure(self.recipe.numerator, self.fitted.numerator)
-        refuse_failure(self.recipe.denominator, self.fitted.denominator)
+            refuse_failure(self.recipe.numerator, self.fitted.numerator, self.kind)
+        refuse_failure(self.recipe.denominator, self.fitted.denominator, self.kind)
 
     @cached_property
     def fitted(self) -> Fitted:

@@ -12,6 +12,7 @@ from longcausal.data.coding import fold
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.data.varying import covariates
 from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, prepare, visit_major
 from longcausal.weights.gaps import unbroken
@@ -20,6 +21,9 @@ from longcausal.weights.layouts import regime_pieces
 from longcausal.weights.propensity import Propensity
 from longcausal.weights.recipe import Recipe, Truncation
 from longcausal.weights.weights import Weights
+
+# How much more often a covariate may be unknown for those who leave than for those who stay.
+MAX_EXCESS_UNKNOWN = 0.1
 
 
 @public
@@ -78,18 +82,19 @@ def dropout_weights(
     read = [column for text in formulas for column in Formula(text, data.columns).columns]
     full = panel if time is None else panel.completed(read, blank=empty)
 
-    components = []
+    components, reached = [], stayed.any(axis=1, keepdims=True)
     for name, text, leavers in by_cause:
         staying = ~leavers
-        # At a visit where nobody leaves the probability is 1, not a model's limit.
-        modelled = at_risk & leavers.any(axis=1, keepdims=True)
+        # A visit that nobody misses, or that nobody has reached, needs no model.
+        modelled = at_risk & leavers.any(axis=1, keepdims=True) & reached
         texts = [text] if numerator is None else [text, numerator]
         grids = [
-            _design(Formula(t, data.columns), full, stayed | at_risk, modelled & ~seen)
-            for t in texts
+            _design(Formula(t, data.columns), full, stayed | at_risk, modelled, seen) for t in texts
         ]
         complete = np.all([grid.complete for grid in grids], axis=0)
         defined = ~np.logical_or.accumulate(modelled & ~complete, axis=0)
+        if unseen := int((modelled & ~defined & leavers).sum()):
+            notes.append(f"{unseen:,} subjects who left are not in the {name}, which lacks data.")
         modelled &= defined
         if lacking := int((stayed & ~defined).sum()):
             notes.append(f"{lacking:,} rows have no weight: the {name} lacks data there or before.")
@@ -117,6 +122,7 @@ def dropout_weights(
                 defined=defined | ~stayed,
                 groups={1: name.replace("dropout model", "stayed")},
                 numerator_terms=grids[1].design.names if numerator is not None else (),
+                numerator_columns=covariates(grids[1].design.formula, panel) if numerator else (),
                 remarks=[*full.notes, *notes],
             )
         )
@@ -153,19 +159,34 @@ def _causes(
     ] or [("dropout model", formula, leaving)]
 
 
-def _design(formula: Formula, full: Panel, in_study: np.ndarray, missed: np.ndarray) -> GridDesign:
+def _design(
+    formula: Formula, full: Panel, in_study: np.ndarray, modelled: np.ndarray, seen: np.ndarray
+) -> GridDesign:
     design = build_design(formula, full, full.from_grid(in_study.T))
-    leaving = full.from_grid(missed.T)
-    for alias, values in design.values.items():
-        feature = formula.predictors[alias]
-        if feature.k == 0 and leaving.any() and pd.isna(values)[leaving].mean() > 0.5:
+    leaving, staying = (full.from_grid((modelled & which).T) for which in (~seen, seen))
+    for name in dict.fromkeys(f.column for f in formula.predictors.values() if f.k == 0):
+        unknown = pd.isna(full.coded(name).values)
+        if _lost_by_leaving(unknown[leaving], unknown[staying]):
+            advice = f"Use its previous value, lag({name})." if full.time else "Leave it out."
             raise InputError(
-                f"The dropout model uses {feature.column!r}, which is unknown at the visit that "
-                f"a subject misses. Use its previous value, lag({feature.column})."
+                f"The dropout model uses {name!r}, which is unknown at the visit that a subject "
+                f"misses ({unknown[leaving].sum():,} of {leaving.sum():,} times). {advice}"
             )
     grid = GridDesign.of(design, full)
     grid.check_rank(in_study & grid.complete, "dropout model")
     return grid
+
+
+def _lost_by_leaving(leavers: np.ndarray, stayers: np.ndarray) -> bool:
+    """Whether a column is mostly unknown for leavers, or clearly more often than for stayers.
+
+    A model of the complete rows would then understate the risk of leaving.
+    """
+    if not leavers.size or not stayers.size:
+        return False
+    excess = leavers.mean() - stayers.mean()
+    error = np.concatenate([leavers, stayers]).std() * np.sqrt(1 / leavers.size + 1 / stayers.size)
+    return bool(leavers.mean() > 0.5 or excess > max(MAX_EXCESS_UNKNOWN, 4 * error))
 
 
 def _model(

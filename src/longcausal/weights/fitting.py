@@ -14,6 +14,10 @@ from longcausal.weights.layouts import pooled_pieces
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
 CERTAIN = 1 - 1e-7
+_REMEDIES = {
+    "treatment": " In treatment_weights, counterfactual_mean and msm, separation='limit' gives "
+    "those rows probability 1."
+}
 
 
 def visit_major(panel: Panel, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
@@ -26,7 +30,7 @@ class GridDesign:
     """A design on the (visits, units, terms) grid.
 
     At an early visit a column may reach back before the study; it is zero there, and such a
-    visit gets a model of its own without it.
+    visit gets a model of its own without it. `design` keeps the names and the coding, not the rows.
     """
 
     design: Design
@@ -39,7 +43,9 @@ class GridDesign:
         for period in range(min(design.first_period.max(), len(matrix))):
             matrix[period][:, design.first_period > period] = 0.0
         complete = ~np.isnan(matrix).any(axis=-1) & (panel.unit_rows.T >= 0)
-        return cls(design, np.nan_to_num(matrix, copy=False), complete)
+        # Weights keep their grid for life, so it must not hold the design twice.
+        described = replace(design, matrix=np.empty((0, len(design.names))), values={})
+        return cls(described, np.nan_to_num(matrix, copy=False), complete)
 
     def check_rank(self, cells: np.ndarray, model: str) -> None:
         replace(self.design, matrix=self.matrix[cells]).check_rank(slice(None), model)
@@ -123,7 +129,7 @@ def at_the_limit(propensity: Propensity) -> tuple[Propensity, list[str]]:
     return propensity, notes
 
 
-def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
+def refuse_failure(propensity: Propensity, fit: PropensityFit, kind: str) -> None:
     """Raise for the first piece that has no solution, naming the terms at fault."""
     for piece, solution in zip(propensity.pieces, fit.solutions, strict=True):
         status = Status(solution.status[0])
@@ -139,8 +145,7 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
         raise ConvergenceError(
             f"The {piece.label} has no solution ({status.reason}): {terms} predicts the response "
             "perfectly in some rows. Drop that term, merge rare categories, or restrict the "
-            "study to rows in which either response can occur. For treatment weights, "
-            "separation='limit' gives those rows probability 1."
+            f"study to rows in which either response can occur.{_REMEDIES.get(kind, '')}"
         )
 
 

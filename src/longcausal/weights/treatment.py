@@ -13,6 +13,7 @@ from longcausal.data.coding import Levels
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.data.varying import covariates
 from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
 from longcausal.weights.gaps import unbroken
@@ -102,7 +103,7 @@ def treatment_weights(
     if gaps != "skip":
         at_risk = np.logical_and.accumulate(at_risk, axis=0)
     defined = at_risk | (gaps == "skip")
-    if lacking := int((~at_risk & (panel.unit_rows.T >= 0)).sum()):
+    if lacking := int((~shift(at_risk[None], delay, True)[0] & (panel.unit_rows.T >= 0)).sum()):
         effect = "add no factor" if gaps == "skip" else "have no weight"
         notes.append(f"{lacking:,} rows {effect}: the treatment model lacks data there or before.")
     grids[0].check_rank(at_risk, "treatment model")
@@ -147,6 +148,7 @@ def treatment_weights(
         defined=defined,
         groups={code: f"{treatment.name} = {name}" for code, name in enumerate(treatment.levels)},
         numerator_terms=grids[1].design.names if numerator is not None else (),
+        numerator_columns=[c for f in formulas[1:] for c in covariates(f, panel, treatment.name)],
         remarks=[*panel.notes, *notes],
     )
     return Weights([component])

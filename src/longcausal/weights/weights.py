@@ -1,12 +1,14 @@
 """The `Weights` object that users hold and multiply."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from longcausal.core.errors import InputError
+from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate
 from longcausal.weights.component import Component
 from longcausal.weights.grid import effective_sample_size
@@ -21,9 +23,7 @@ class Weights:
 
     def __init__(self, components: Sequence[Component]) -> None:
         self.components = tuple(components)
-        panels = [component.panel for component in components]
-        self._panel = max(panels, key=lambda panel: panel.time is not None)
-        self._cells = [locate(component, self._panel) for component in components]
+        self._panel, self._cells = _common_rows(self.components)
 
     def __mul__(self, other: "Weights") -> "Weights":
         if not isinstance(other, Weights):
@@ -88,6 +88,16 @@ class Weights:
         title = " times ".join(component.description for component in self.components)
         table = self.summary().to_string(index=False, float_format="{:.4g}".format)
         return "\n".join([title[0].upper() + title[1:], "", table, "", *self.notes])
+
+
+def _common_rows(components: Sequence[Component]) -> tuple[Panel, list[np.ndarray]]:
+    """The first of the components' tables that all of them cover, and their cells in it."""
+    timed = [part.panel for part in components if part.panel.time is not None]
+    *others, last = timed or [part.panel for part in components]
+    for panel in others:
+        with suppress(InputError):
+            return panel, [locate(part, panel) for part in components]
+    return last, [locate(part, last) for part in components]
 
 
 def row_values(components: Sequence[Component], cells: Sequence[np.ndarray]) -> np.ndarray:

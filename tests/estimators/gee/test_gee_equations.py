@@ -122,7 +122,7 @@ def at_baseline(data):
 
 HELD = {"corr": "ar1", "corr_value": 0.4}
 PRODUCTS = {
-    "stabilised": (lambda d: leaving(d, numerator="v"), HELD),
+    "stabilised": (lambda d: leaving(d, numerator="a0"), HELD),
     "calibrated": (lambda d: leaving(d, method="seave"), HELD),
     "two causes": (lambda d: leaving(d, cause="why"), HELD),
     "completers": (lambda d: leaving(d, level="subject"), HELD),
@@ -136,7 +136,7 @@ PRODUCTS = {
 def rows_of(data, weights, options, formula="y ~ a0 + time"):
     panel = Panel(data, **PANEL)
     applied = AppliedWeights(weights, panel)
-    return applied, gee_rows(Formula(formula, data.columns), panel, applied, options, {})
+    return applied, gee_rows(Formula(formula, data.columns), panel, applied, options)
 
 
 @pytest.mark.parametrize("name", PRODUCTS)

@@ -233,9 +233,7 @@ class _Part:
         if self.offset is not None:
             eta += self.offset
         mean = self.family.mean(eta)
-        variance = self.family.variance(mean)
-        # A probability that rounds to 0 or 1 adds nothing; one beyond them gives NaN.
-        inverse_sd = 1 / np.sqrt(np.where(variance == 0, np.inf, variance))
+        inverse_sd = 1 / np.sqrt(self.family.divisor(eta, mean))  # NaN beyond the family's range
         if self.family.name == "gamma":
             inverse_sd[mean <= 0] = np.nan
         gain = self.family.link.slope(eta, mean) * inverse_sd

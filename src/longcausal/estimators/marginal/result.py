@@ -110,7 +110,7 @@ def goodness(
     weights, outcome = problem.weights[0], problem.outcome[0]
     eta = rows.predictor(solution.coef)
     mean = family.mean(eta)
-    precision = weights / np.maximum(family.variance(mean), 1e-300)
+    precision = weights / family.divisor(eta, mean)
     independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
     quasi = float(weights @ family.quasi_likelihood(mean, outcome))
     scaled = family.name in ("gaussian", "gamma")

@@ -1,19 +1,14 @@
 """From a formula on a panel to the arrays of a GEE."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from longcausal.core.errors import InputError, first_few
 from longcausal.core.linalg import conditioner, predict
-from longcausal.data.design import (
-    Design,
-    Expression,
-    response_values,
-)
+from longcausal.data.design import Design, Expression
 from longcausal.data.formula import Formula
-from longcausal.data.model_rows import usable_design
+from longcausal.data.model_rows import model_rows
 from longcausal.data.panel import Panel
 from longcausal.estimators.marginal.clusters import Layout, arrange
 from longcausal.estimators.marginal.kernel import GeeProblem
@@ -58,31 +53,23 @@ class GeeRows:
 
 
 def gee_rows(
-    model: Formula | Design,
-    panel: Panel,
-    applied: AppliedWeights,
-    options: GeeOptions,
-    needs: Mapping[str, np.ndarray],
+    formula: Formula, panel: Panel, applied: AppliedWeights, options: GeeOptions
 ) -> GeeRows:
-    formula = model.formula if isinstance(model, Design) else model
-    name, correlation = formula.response_name, options.correlation(panel)
-    outcome = response_values(formula, panel)
-    offset = None if options.offset is None else Expression(options.offset, panel.data.columns)
-    shift = None if offset is None else offset.on(panel)
-    needs = {**needs, f"{name} missing": ~np.isnan(outcome)}
-    needs |= {"weight missing": ~np.isnan(applied.values), "weight 0": applied.values != 0}
-    if shift is not None:
-        needs["offset missing"] = ~np.isnan(shift)
-    design, used, dropped = usable_design(model, panel, needs)
-    options.family.check_outcome(name, outcome[used])
+    correlation = options.correlation(panel)
+    rows = model_rows(formula, panel, options.family, options.offset, weights=applied.values)
+    design, outcome, used = rows.design, rows.outcome, rows.used
+    shift = None if options.offset is None else rows.offset
     if shift is None and not np.ptp(outcome[used]):
-        raise InputError(f"{name!r} is {outcome[used][0]:g} in every usable row. Check the column.")
-    design.check_rank(slice(None) if used.all() else used, "model")
+        raise InputError(
+            f"{formula.response_name!r} is {outcome[used][0]:g} in every usable row. "
+            "Check the column."
+        )
 
     scheduled, notes = review_weights(applied, used, correlation, options.weighting)
     matrix, spanned, full = design.matrix, used, panel
     if scheduled:
         gone = np.isnan(outcome) | (applied.values == 0)
+        offset = None if options.offset is None else Expression(options.offset, panel.data.columns)
         full, matrix, shift, spanned = _whole_schedule(design, offset, panel, used, gone)
     layout = arrange(full.subject, full.period, spanned, panel.n_periods)
     _refuse_one_cluster(layout, panel)
@@ -102,7 +89,9 @@ def gee_rows(
         options.weighting,
         None if shift is None else shift[layout.row][None],
     )
-    return GeeRows(problem, design, basis, layout.subjects, source, used, scheduled, dropped, notes)
+    return GeeRows(
+        problem, design, basis, layout.subjects, source, used, scheduled, rows.dropped, notes
+    )
 
 
 def _whole_schedule(

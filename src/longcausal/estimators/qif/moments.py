@@ -52,7 +52,7 @@ class Moments:
         """(d mu / d eta) / sd and the Pearson residual of some subjects; zero where absent."""
         eta = self.offset[..., who] + (coef[..., None, None] * self.design[..., who]).sum(axis=1)
         mu, present = self.family.mean(eta), self.present[..., who]
-        sd = np.sqrt(self.family.variance(mu))
+        sd = np.sqrt(self.family.divisor(eta, mu))
         gain = np.where(present, self.family.link.slope(eta, mu) / sd, 0.0)
         return gain, np.where(present, (self.response[..., who] - mu) / sd, 0.0)
 

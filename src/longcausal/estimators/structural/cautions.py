@@ -1,10 +1,9 @@
 """Model choices that can be computed, but that usually cost a causal reading."""
 
-import pandas as pd
-
 from longcausal.core.errors import first_few
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.data.varying import covariates
 
 
 def cautions(
@@ -22,7 +21,7 @@ def cautions(
         doubts[
             "The numerator uses {}, which the marginal structural model lacks, so confounding by "
             "it is not removed. Add it to the model or take it out of the numerator."
-        ] = [c for c in _covariates(numerator, name, panel) if c not in structural.columns]
+        ] = [c for c in covariates(numerator, panel, name) if c not in structural.columns]
     if outcome_model is not None:
         doubts[
             "The outcome model lacks {}, so it predicts no effect of it. Add it to outcome_model."
@@ -39,7 +38,7 @@ def cautions(
             "effect: leave it to the treatment model."
         ] = [
             column
-            for column in _covariates(structural, name, panel)
+            for column in covariates(structural, panel, name)
             if column in treatment.columns
             and panel.varies_within_subject(panel.column(column).to_numpy())
         ]
@@ -50,13 +49,3 @@ def cautions(
             "treatment, set delay=1; otherwise use only earlier outcomes."
         ] = [feature.column for feature in outcome if feature in treatment.predictors.values()]
     return [text.format(first_few(columns)) for text, columns in doubts.items() if columns]
-
-
-def _covariates(formula: Formula, treatment: str, panel: Panel) -> list[str]:
-    """The columns read, other than the treatment and functions of time."""
-
-    def set_by_visit(column: str) -> bool:
-        values = pd.Series(panel.column(column).to_numpy())
-        return bool(values.groupby(panel.period).nunique().max() <= 1)
-
-    return [c for c in formula.columns if c != treatment and not set_by_visit(c)]

@@ -127,7 +127,7 @@ class Standardised:
         )
         eta = predict(design, coef)
         mean = self.family.mean(eta)
-        gain = self.family.link.slope(eta, mean) / self.family.variance(mean)
+        gain = self.family.link.slope(eta, mean) / self.family.divisor(eta, mean)
         sensitivity = design * (gain * self._correction(weights))[..., None]
         reliance = gain * (self.projection - self.seen * copies.tile(weights))
         scores = plug_in + sensitivity + self._outcome_adjustment(reliance)

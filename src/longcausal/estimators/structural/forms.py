@@ -1,7 +1,7 @@
 """The marginal structural model of one outcome: after a point or a time-varying treatment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from longcausal.estimators.counterfactual_mean import complete_subjects
 from longcausal.estimators.structural.equations import Equations, Standardised, Weighted
 from longcausal.estimators.structural.point import complete_rows, outcome_values, point_designs
 from longcausal.weights.applied import AppliedWeights
+from longcausal.weights.compatibility import unstabilised
 from longcausal.weights.fitting import visit_major
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.treatment import treatment_levels, treatment_weights
@@ -125,7 +126,6 @@ def point_problem(
     panel: Panel, models: Models, estimator: str, censoring: Weights | None
 ) -> Problem:
     """Rows that lack only the outcome are kept where the estimator can speak for them."""
-    panel, censoring = _with_unique_index(panel, censoring)
     formulas = [models.structural, models.treatment, models.numerator, models.outcome]
     treatment_levels(models.treatment, panel)
     kept, dropped = complete_rows(
@@ -150,38 +150,14 @@ def point_problem(
         return Standardised(designs.copies, *arrays, models.family, observed[None], count)
 
     _refuse_failure(equations(None).outcome_fit, f"outcome model {models.outcome.text!r}")
-    notes = []
+    censoring, notes = unstabilised(censoring, "for double robustness")
     if lacking := int((~observed).sum()):
         notes.append(f"{lacking:,} rows lack the outcome; their predictions are averaged too.")
-    if censoring is not None and any(part.recipe.numerator for part in censoring.components):
-        censoring = _unstabilised(censoring)
-        notes.append("The censoring weights' numerator is left out, for double robustness.")
     weights = models.weights(panel, censoring) if estimator == "dr" else None
     rows = np.arange(panel.rows)
     return Problem(
         panel, rows, equations, weights, designs.terms, designs.transform, dropped, tuple(notes)
     )
-
-
-def _unstabilised(weights: Weights) -> Weights:
-    return Weights(
-        [replace(c, recipe=replace(c.recipe, numerator=None)) for c in weights.components]
-    )
-
-
-def _with_unique_index(panel: Panel, censoring: Weights | None) -> tuple[Panel, Weights | None]:
-    """Number the rows where a repeated index could not match a subset to its censoring weights."""
-
-    def numbered(old: Panel) -> Panel:
-        return Panel(old.data.reset_index(drop=True), old.id, old.time, old.reference)
-
-    index = panel.data.index
-    if censoring is None or index.is_unique:
-        return panel, censoring
-    if not all(part.panel.data.index.equals(index) for part in censoring.components):
-        return panel, censoring
-    parts = [replace(part, panel=numbered(part.panel)) for part in censoring.components]
-    return numbered(panel), Weights(parts)
 
 
 def final_problem(panel: Panel, models: Models, censoring: Weights | None) -> Problem:
@@ -194,7 +170,11 @@ def final_problem(panel: Panel, models: Models, censoring: Weights | None) -> Pr
             iter(models.structural.features_in(models.structural.response or "").values())
         )
         kept, dropped = complete_subjects(
-            outcome.column, models.treatment.text, panel, censoring is not None
+            outcome.column,
+            models.treatment.text,
+            panel,
+            censoring is not None,
+            models.options["delay"],
         )
         panel = _subset(panel, kept)
     return _weighted_problem(panel, models, censoring, panel.period == panel.n_periods - 1, dropped)
