@@ -110,3 +110,19 @@ def test_row_order_ids_and_labels_do_not_matter():
 def test_refusals_name_the_cause(options, message):
     with pytest.raises(lc.InputError, match=message):
         diagnose("y ~ a", cohort(), **options)
+
+
+@pytest.mark.parametrize(("doses", "reference"), [((0, 1), 1), ((10, 20), 10), ((2, 1), 2)])
+def test_a_reference_level_among_numbers_does_not_change_the_regime(doses, reference):
+    data = cohort(2000, strength=0.3)
+    coded = data.assign(a=np.where(data.a, doses[1], doses[0]))
+    table = diagnose("y", coded, regime=doses[1], reference={"a": reference}, draws=20).tidy()
+    assert table.truth[0] == pytest.approx(1.75, abs=0.1)
+    assert abs(table.bias[0]) < 3.5 * table.bias_mcse[0]
+
+
+def test_a_treatment_that_never_stops_may_have_numbered_categories():
+    data, options = cohort(absorbing=True), {"treatment": "a ~ x", "options": {"absorbing": True}}
+    coded = data.assign(a=pd.Categorical(10 * data.a + 10))
+    plain, again = (diagnose("y ~ a", d, draws=5, **options).tidy() for d in (data, coded))
+    assert again.bias.to_numpy() == pytest.approx(plain.bias.to_numpy())

@@ -13,7 +13,7 @@ from support.feedback import (
     linear_feedback,
 )
 from support.numerical import stacked_covariance
-from support.worlds import disguised
+from support.worlds import disguised, treated_cohort
 
 import longcausal as lc
 
@@ -252,3 +252,9 @@ def test_a_multiplicative_strength_is_a_log_ratio(nhefs):
 def test_sensitivity_refuses_bad_options(options):
     with pytest.raises(lc.InputError, match=next(iter(options))):
         lc.sensitivity("y ~ a", linear_feedback(100), **LINEAR, **options)
+
+
+def test_the_regimes_say_which_label_is_always():
+    data = treated_cohort().assign(a=lambda d: np.where(d["a"], "drug", "placebo"))
+    fit = lc.snmm("y ~ a", data, treatment="a ~ x", id="id", time="time")
+    assert "Always is 'placebo', and never is 'drug'." in str(fit.regimes.summary())

@@ -56,6 +56,8 @@ class HistoryWorld:
         self.outcome = models.structural.response_column
         numbers = column_numbers(panel, self.treatment)
         self.support = np.unique(numbers[~np.isnan(numbers)])
+        # Draws hold the support's numbers, but a regime is written in the column's own levels.
+        self.levels = panel.levels(self.treatment).levels
         self.rows = panel.n_subjects * panel.n_periods
 
         treated, values = (
@@ -107,7 +109,7 @@ class HistoryWorld:
         }
         treatment["family"] = "binomial" if list(self.support) == [0, 1] else "multinomial"
         if self.target.absorbing:
-            treatment |= {"when": self._untreated, "otherwise": self.support[1]}
+            treatment |= {"when": self._untreated, "otherwise": self.levels[1]}
         order = [treatment]
         if self.final is None and self.models.outcome is not None:
             formula = f"{quote(self.outcome)} ~ {self.models.outcome.right_side}"
@@ -181,11 +183,11 @@ class HistoryWorld:
         target, model = self.target, self.model
         regime: Any = "natural"
         if target.regime is not None:
-            regime = [self.support[code] for code in target.regime]
+            regime = [{"set": self.levels[code]} for code in target.regime]
         elif self.models.numerator is not None:
             model = self._history_model(self.models.numerator)
         else:
-            regime = {"probability": dict.fromkeys(self.support.tolist(), 1 / target.levels)}
+            regime = {"probability": dict.fromkeys(self.levels, 1 / target.levels)}
             regime |= {"when": self._untreated} if target.absorbing else {}
         return Simulator(model, regime, self.features, self.simulator.population)
 

@@ -119,15 +119,17 @@ def regime_notes(problem: Problem) -> list[str]:
     pairs, panel = problem.blips.pairs, problem.panel
     if not problem.contrasted:
         return ["A modifier varies over time, so the model alone gives no always-never contrast."]
+    never, always = panel.levels(problem.treatment.grid.design.formula.response_column).levels
+    notes = [] if (never, always) == (0, 1) else [f"Always is {always!r}, and never is {never!r}."]
     if panel.time is None:
-        return []
+        return notes
     first, last = panel.times[pairs.target[pairs.by_lag[-1]][[0, -1]]]
     span = f"are for {panel.time} {first}"
     if first != last:
         span = f"average over {panel.time} {first} to {last}"
     complete = pairs.origin[-1] == 0
     rest = "" if complete else f", and assume no effect beyond {describe_lags(pairs)}"
-    return [f"The means under always and never {span}{rest}."]
+    return [*notes, f"The means under always and never {span}{rest}."]
 
 
 def _out_of_range(means: np.ndarray, problem: Problem) -> list[str]:
