@@ -80,6 +80,13 @@ def test_the_stated_reading_is_tried_first(text, departure, expected, ours):
     assert (found["as_stated"], found["as_corrected"]) == (1, 2)
 
 
+def test_a_whole_number_has_the_precision_of_its_column():
+    printed = published("avagyan2021").query("table == '1' and statistic == 'coverage'")
+    found = judge("avagyan2021", printed, lambda cell: Claim(simulated(0.5)), {})
+    assert (found["printed"] == "1").any()
+    assert (found["verdict"] == "differs").all()
+
+
 def table_one():
     """Claims on the SEAVE rows of the stable-weights paper's Table 1, from a real simulation."""
     study = paper_plan("avagyan2021").study("scenario1")

@@ -58,6 +58,8 @@ def verdict_cell(row: Any) -> dict[str, Any]:
     decimals = len(row.printed.partition(".")[2])
 
     def like_print(value: float) -> str:
+        if not decimals and value % 1:
+            return significant(value)
         tiny = row.statistic == "p" and 0 < value < 10.0**-decimals
         return f"{value:.1g}" if tiny else "" if isnan(value) else f"{value:.{decimals}f}"
 

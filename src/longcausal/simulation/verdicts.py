@@ -96,6 +96,10 @@ def judge(
     """One row for each row of `printed`."""
     text_of = {Cell(*row[:-1]): row[-1] for row in printed.itertuples(index=False)}
     blank = {"departure": "", "source": "", "stated_agrees": False, "corrected_agrees": False}
+    # A coverage printed as "1" among values such as 0.984 has their precision, not a unit of 1.
+    units = printed["printed"].map(lambda text: Printed.parse(text).unit)
+    usual = units.groupby([printed["table"], printed["statistic"]]).transform("median")
+    unit_of = dict(zip(text_of, units.mask(units == 1, usual), strict=True))
     rows = []
     for cell, text in text_of.items():
         claim = claims(cell)
@@ -103,6 +107,6 @@ def judge(
             found = blank | {"verdict": "not_checkable", "reason": claim.reason}
         else:
             se = text_of.get(cell._replace(statistic="se"))
-            found = decide(claim, Printed.parse(text, se), listed)
+            found = decide(claim, Printed.parse(text, se)._replace(unit=unit_of[cell]), listed)
         rows.append({"paper": paper, **cell._asdict(), "printed": text, **found})
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -128,10 +128,10 @@ def _findings(context: Context) -> list[str]:
     gain = rmse.filter(regex="mle|cbps").min(axis=1) / rmse["ipw/seave"]
     second = verdicts[verdicts["table"] == "2"]
     findings = [
-        f"{agrees.sum()} of {len(verdicts)} numbers reproduce. SEAVE has the smallest RMSE in "
-        f"{(gain > 1).sum()} of {len(gain)} settings; the best rival's is {gain.min():.1f} to "
-        f"{gain.max():.1f} times as large. Its corrected 95% intervals cover "
-        f"{coverage.min():.0%} to {coverage.max():.0%} of the time.",
+        f"{agrees.sum()} of {len(verdicts)} numbers reproduce. Calibrated (SEAVE) weights give the "
+        f"smallest error in {(gain > 1).sum()} of {len(gain)} settings; the best rival's root mean "
+        f"squared error is {gain.min():.1f} to {gain.max():.1f} times as large. Their corrected "
+        f"95% intervals cover the truth {coverage.min():.0%} to {coverage.max():.0%} of the time.",
         f"Table 2 fits a slope of 0.5 on X1 in the mean of X2 ({second['corrected_agrees'].sum()} "
         f"of {len(second)} cells agree) better than the slope of 1 in the text "
         f"({second['stated_agrees'].sum()} agree)."

@@ -217,12 +217,12 @@ def _findings(verdicts: pd.DataFrame, results: pd.DataFrame) -> list[str]:
         f"{agree.sum()} of the {len(scored)} simulation results agree with print, "
         f"{scored['stated_agrees'].sum()} of them as the text states the method; the other "
         f"{len(verdicts) - len(scored)} numbers need private data. Over {len(both)} settings with "
-        f"true biases in a of up to {both['true'].abs().max():.2f}, the diagnostic's mean is never "
+        f"a true bias of up to {both['true'].abs().max():.2f}, the diagnostic's mean is never "
         f"more than {(both['fitted'] - both['true']).abs().max():.3f} from the true bias.",
         "Table 4 concludes that leaving the confounder W3 out of the weights lowers the bias. That "
-        f"{advice}: the bias in a is {kept:.2f} with W3 and {omitted:.2f} without. The "
+        f"{advice}: the effect is off by {kept:.2f} with W3 and {omitted:.2f} without. The "
         "printed row matches draws in which the reduced model also generates the treatment.",
-        "The printed mean squared errors match draws without outcome noise. For a, untruncated, in "
-        f"Table 2 we find {squared['clip=0', 'corrected']:.4f} without noise and "
+        "The printed mean squared errors match draws without outcome noise. For Table 2's "
+        f"untruncated effect we find {squared['clip=0', 'corrected']:.4f} without noise and "
         f"{squared['clip=0', 'stated']:.4f} with it.",
     ]
