@@ -6,19 +6,15 @@ import pytest
 from scipy.special import expit
 from support.worlds import dropout_cohort
 
-import longcausal as lc
 from longcausal.analysis.calls import parse_call
-from longcausal.analysis.checks.run import run_checks
-from longcausal.analysis.checks.subject import Subject
+from longcausal.analysis.fit import run_analysis
 
 
 def findings(entry, data, treatment=None):
     call, problems = parse_call(entry, {key: key for key in ("id", "time") if key in data})
     assert not problems
-    own = call.fit_weights(data)
-    result = call.run(data, own)
-    subject = Subject(call, data, result, getattr(result, "weights", own), own, treatment)
-    return {finding.check: finding for finding in run_checks(subject)}
+    checks = run_analysis(call, data, treatment=treatment)["checks"]
+    return {finding.check: finding for finding in checks.itertuples()}
 
 
 def exposure_cohort(feedback):
@@ -42,8 +38,7 @@ def test_weights_with_a_working_correlation():
     entry = {"type": "gee", "formula": "y ~ time", "corr": "ar1", "dropout_weights": "y ~ lag(y)"}
     name = "Weights with a working correlation"
     assert findings(entry, dropout_cohort())[name].tone == "ok"
-    with pytest.warns(lc.LongcausalWarning):
-        found = findings(entry | {"weighting": "genmod"}, dropout_cohort())[name]
+    found = findings(entry | {"weighting": "genmod"}, dropout_cohort())[name]
     assert found.tone == "warning"
     assert "corr: independence" in found.text
 
@@ -75,3 +70,34 @@ def test_unstable_weights_and_positivity(confounding, tone):
     found = findings(entry, point_cohort(confounding))
     assert found["Stability of the weights"].tone == found["Positivity bias"].tone == tone
     assert ("seave" in found["Stability of the weights"].text) == (tone == "warning")
+
+
+@pytest.mark.parametrize(("model", "tone"), [("a ~ lag(a)", "warning"), ("a ~ lag(y)", "ok")])
+def test_weights_must_allow_for_the_feedback(model, tone):
+    entry = {"type": "msm", "formula": "y ~ a", "treatment": model}
+    found = findings(entry, exposure_cohort(0.3).query("id < 400"))
+    assert found["Feedback from outcome to exposure"].tone == tone
+
+
+def test_feedback_is_checked_without_a_named_treatment():
+    found = findings({"type": "gee", "formula": "y ~ a + time"}, exposure_cohort(1))
+    assert found["Feedback from outcome to exposure"].tone == "warning"
+
+
+def test_a_check_that_needs_the_visits_says_so():
+    entry = {"type": "gee", "formula": "y ~ a", "corr": "exchangeable"}
+    found = findings(entry, exposure_cohort(1).drop(columns="time"))
+    assert "set time" in found["Time-varying covariates"].text
+
+
+def test_treatment_weights_do_not_excuse_dropout():
+    entry = {"type": "gee", "formula": "y ~ a", "treatment_weights": "a ~ group"}
+    data = dropout_cohort().assign(a=np.random.default_rng(1).integers(0, 2, 2000))
+    assert findings(entry, data)["Dropout without weights"].tone == "warning"
+
+
+def test_chance_imbalance_in_small_groups_is_no_warning():
+    entry = {"type": "treatment_weights", "formula": "a ~ lag(y)", "numerator": "1"}
+    found = findings(entry, exposure_cohort(0).query("id < 60"))["Stability of the weights"]
+    assert found.tone == "ok"
+    assert "chance" in found.text

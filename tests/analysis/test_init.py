@@ -1,10 +1,13 @@
 import pandas as pd
 import pytest
 from support.worlds import dropout_cohort, treated_cohort
+from typer.testing import CliRunner
 
 from longcausal.analysis.guess import guess
 from longcausal.analysis.preflight import check_study
 from longcausal.analysis.starter import starter_spec
+from longcausal.cli import app
+from longcausal.core.errors import InputError
 from longcausal.data.files.read_table import read_table
 
 
@@ -60,3 +63,54 @@ def test_public_files_give_a_result_unedited(public_file, tmp_path, name, id, ti
     roles, fit = start(public_file(name), tmp_path)
     assert roles[:2] == (id, time)
     assert fit.bse.gt(0).all()
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda data: data.assign(id=data["id"].mask(data.index == 7)), "'id' is empty"),
+        (lambda data: data.assign(time=data["time"].mask(data.index == 7)), "'time' is empty"),
+        (lambda data: pd.concat([data, data.head(1)]), "More than one row"),
+        (lambda data: data.assign(y=["<50", *data["y"][1:]], bmi=data.index % 7), "'<50'"),
+    ],
+)
+def test_a_slip_in_a_column_is_named_and_does_not_change_the_guess(tmp_path, slip, message):
+    with pytest.raises(InputError, match=message):
+        start(saved(slip(dropout_cohort()), tmp_path), tmp_path)
+
+
+def test_dates_and_words_serve_as_visits(tmp_path):
+    data = dropout_cohort()
+    days = pd.Timestamp("2024-02-27") + pd.to_timedelta(data["time"], "D")
+    words = data["time"].map(dict(enumerate(["start", "month 3", "month 6", "end"])))
+    plain, dated, worded = (
+        start(saved(data.assign(time=time), tmp_path), tmp_path)[1]
+        for time in (data["time"], days, words)
+    )
+    assert dated.coef == pytest.approx(plain.coef)
+    assert worded.terms[2:5] == [f"C(time)[T.{v}]" for v in ("month 3", "month 6", "end")]
+
+
+def test_codes_are_not_taken_for_amounts(tmp_path):
+    data = dropout_cohort()
+    data = data.assign(group=data["id"] % 3 + 1, y=(data["y"] > 1) + 1)
+    path = saved(data, tmp_path)
+    assert guess(read_table(path)).family == "binomial"
+    assert "C(group)[T.3]" in start(path, tmp_path)[1].terms
+
+
+def test_numbered_covariates_are_not_visits(tmp_path):
+    data = treated_cohort(visits=1).drop(columns="time")
+    data = data.rename(columns={"x": "x1", "v": "x2"})
+    assert start(saved(data, tmp_path), tmp_path)[0] == ("id", None, "y", "a")
+
+
+def test_init_takes_the_options_that_its_messages_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved(dropout_cohort().fillna(-99), tmp_path)
+    lines = (tmp_path / "study.csv").read_text().splitlines()
+    (tmp_path / "study.csv").write_text("\n".join([*lines[:50], "1,2,3,4,5", *lines[50:]]))
+    assert "--skip 51" in str(CliRunner().invoke(app, ["init", "study.csv"]).exception)
+    CliRunner().invoke(app, ["init", "study.csv", "--skip", "51", "--missing", "-99"])
+    table = check_study(tmp_path / "analysis.yaml").table.frame
+    assert table["y"].isna().equals(dropout_cohort()["y"].isna())

@@ -20,6 +20,7 @@ EXPLODING = "k0: &a0 [1, 1]\n" + "".join(
 def check(tmp_path):
     data = treated_cohort(n=300)
     data = data.assign(count=data["id"] % 4, smoker=data["v"].map({0: "no", 1: "yes"}))
+    data["late"] = data["y"].mask(data.index > 550)
     data.assign(cd4=data["id"].astype(object).mask(data.index == 5, "<50")).to_csv(
         tmp_path / "study.csv", index=False
     )
@@ -70,11 +71,19 @@ def test_all_problems_are_listed_at_once(check):
         ("analyses:\n  main:\n    formula: `y` ~ a", "line 3.*double quotes"),
         (EXPLODING, "expands"),
         ("just words", "not a spec"),
-        (HEAD, "analyses: Field required"),
+        (HEAD, "give each analysis a name"),
+        (HEAD + "analyses: {type: gee, formula: y ~ a}", "give each analysis a name"),
+        (one("type: gee, formula: y ~ a") + "\noutcome: x", "the analyses are of 'y'"),
+        (one("type: gee, formula: late ~ a, dropout_weights: v ~ x"), "the outcome itself"),
+        (one("type: msm, formula: y ~ a, treatment: a"), "Add the confounders"),
+        (one("type: gee, formula: a + x"), "no left side"),
+        (one("type: gee, formula: y ~ factor(v)"), r"Write C\(x\)"),
+        (one("type: gee, formula: y ~ a, offset: log(yeras)"), "Unknown column 'yeras'"),
+        (one("type: gee, formula: y ~ a") + "\nvisits: [0]", "visits lacks '1'"),
         ("data: absent.csv\nanalyses: {main: {type: gee, formula: y ~ a}}", "absent.csv"),
         (one("type: qif, formula: y ~ a, dropout_weights: y ~ a"), "unknown option"),
     ],
-    ids=range(11),
+    ids=range(19),
 )
 def test_refusals(check, tmp_path, monkeypatch, text, message):
     monkeypatch.chdir(tmp_path)

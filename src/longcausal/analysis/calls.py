@@ -15,6 +15,7 @@ from longcausal.analysis.catalogue import CATALOGUE, WEIGHT_KINDS
 from longcausal.core.errors import suggestion
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
+_TAKE_A_COLUMN = ("gformula", "feedback_tests")
 _CONTRASTS = TypeAdapter(dict[str, dict[str, float]])
 
 
@@ -97,6 +98,9 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
     allowed = [k for k in WEIGHT_KINDS if takes_weights and (kind == "gee" or "dropout" in k)]
     for name in (name for name in allowed if name in given):
         inner = given.pop(name)
+        if not isinstance(inner, Mapping | str):
+            problems.append(f"{name} is a formula, or options that include one, not {inner!r}.")
+            continue
         inner = inner if isinstance(inner, Mapping) else {"formula": inner}
         call, found = parse_call({**inner, "type": name}, shared)
         weights += [call] if call else []
@@ -112,7 +116,12 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
             "contrasts: give each a name and its terms, as in `at 3: {a: 1, 'a:t': 3}`."
         )
 
+    if kind not in _TAKE_A_COLUMN:  # elsewhere, treatment is a model
+        shared = {key: value for key, value in shared.items() if key != "treatment"}
     options, found = checked_options(function, given, shared, [*allowed, "contrasts"])
+    model = options.get("treatment", "~")
+    if kind not in _TAKE_A_COLUMN and "~" not in model and options.get("estimator") != "gcomp":
+        found.append(f"treatment is a model here. Add the confounders, as in {model} ~ age + sex.")
     for key, value in options.items():
         values = CATALOGUE[kind].values_of(key)
         if values is not None and isinstance(value, str) and value not in values:

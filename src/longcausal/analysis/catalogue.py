@@ -97,8 +97,8 @@ CATALOGUE = {
         _SNMM,
     ),
     "sensitivity": Entry(
-        "We repeated g-estimation (Robins 1994) of {formula} over a range of strengths of "
-        "unmeasured confounding.",
+        "We repeated g-estimation (Robins 1994) of {formula}, with the treatment model "
+        "{treatment}, over a range of strengths of unmeasured confounding.",
         _SNMM,
     ),
     "positivity_bias": Entry(

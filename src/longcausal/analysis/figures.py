@@ -1,18 +1,29 @@
 """The figures of the user's report."""
 
+import textwrap
 from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from longcausal.analysis.wording import explain
 from longcausal.pipeline.context import Context
 from longcausal.reporting.canvas import canvas
-from longcausal.reporting.panels import panels_of
+from longcausal.reporting.panels import Panel, panels_of
 from longcausal.reporting.plots.result import draw_panels
 
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:
     for step in context.plan.steps:
         for panel in panels_of(context.tables(step.name)):
-            figure, axes = canvas(panel.rows, panel.columns, height=panel.height, width=panel.width)
-            draw_panels(axes, panel)
-            yield f"{step.name}-{panel.name}", figure
+            yield f"{step.name}-{panel.name}", draw(panel)
+
+
+def draw(panel: Panel) -> Figure:
+    """A figure that cannot be drawn says so, and costs nothing else in the report."""
+    figure, axes = canvas(panel.rows, panel.columns, height=panel.height, width=panel.width)
+    try:
+        draw_panels(axes, panel)
+    except Exception as error:
+        figure.clear()
+        figure.text(0.02, 0.5, textwrap.fill(f"No figure. {explain(error)}", 90), va="center")
+    return figure

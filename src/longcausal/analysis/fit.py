@@ -1,49 +1,64 @@
 """Run one analysis of a spec, and the checks that apply to it."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import Call
 from longcausal.analysis.checks.run import run_checks
 from longcausal.analysis.checks.subject import Finding, Subject
 from longcausal.analysis.describe import study_frame
-from longcausal.core.errors import InputError, LongcausalError
+from longcausal.analysis.wording import explain, for_spec
+from longcausal.core.errors import InputError, LongcausalWarning
+from longcausal.core.families import get_family
 from longcausal.core.results import Fit
 from longcausal.pipeline.context import Context
 from longcausal.weights.weights import Weights
 
+Tables = dict[str, pd.DataFrame]
+_RATIOS = {"logit": "odds ratio", "log": "ratio of means"}
 
-def fit(context: Context) -> dict[str, pd.DataFrame]:
-    """A refusal becomes the table "error", so that the other analyses are still reported."""
-    options, data = context.options, study_frame(context)
+
+def fit(context: Context) -> Tables:
+    options = context.options
     call = Call.from_dict(options["call"])
+    return run_analysis(call, study_frame(context), options["checks"], options["treatment"])
+
+
+def run_analysis(
+    call: Call, data: pd.DataFrame, checks: bool = True, treatment: str | None = None
+) -> Tables:
+    """Any failure becomes the table "error", so that the other analyses are still reported."""
     try:
-        own_weights = call.fit_weights(data)
-        result = call.run(data, own_weights)
-        tables = _tables(call, result)
-    except LongcausalError as error:
-        return {"error": _texts([str(error)])}
-    weights = result if isinstance(result, Weights) else getattr(result, "weights", None)
-    if weights := weights or own_weights:
-        tables |= weights.tables()
-    if options["checks"]:
-        subject = Subject(call, data, result, weights, own_weights, options["treatment"])
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", LongcausalWarning)
+            own_weights = call.fit_weights(data)
+            result = call.run(data, own_weights)
+        weights = result if isinstance(result, Weights) else getattr(result, "weights", None)
+        weights = weights or own_weights
+        subject = Subject(call, data, result, weights, own_weights, treatment)
+        cautions = [str(w.message) for w in raised if issubclass(w.category, LongcausalWarning)]
+        tables = _tables(subject, cautions)
+    except Exception as error:
+        return {"error": _texts([explain(error)])}
+    if checks:
         tables["checks"] = pd.DataFrame(run_checks(subject), columns=Finding._fields)
     return tables
 
 
 def _texts(texts: Iterable[str]) -> pd.DataFrame:
-    return pd.DataFrame({"text": list(texts)}, dtype=str)
+    return pd.DataFrame({"text": list(dict.fromkeys(map(for_spec, texts)))}, dtype=str)
 
 
-def _tables(call: Call, result: Any) -> dict[str, pd.DataFrame]:
+def _tables(subject: Subject, cautions: list[str]) -> Tables:
+    call, result = subject.call, subject.result
     tables = dict(result.tables())
-    dropped = getattr(result, "dropped", {})
-    tables["dropped"] = pd.DataFrame({"reason": list(dropped), "rows": list(dropped.values())})
-    notes = [*result.notes]
+    if subject.weights and "balance" not in tables:
+        tables |= subject.weights.tables()
+    notes = [note for note in result.notes if note not in cautions]
     if conclusion := getattr(result, "conclusion", None):
         tables["conclusion"] = _texts([conclusion])
     if call.type == "search_model":
@@ -52,9 +67,47 @@ def _tables(call: Call, result: Any) -> dict[str, pd.DataFrame]:
         tables["used"] = pd.DataFrame({"rows": [result.nobs], "subjects": [result.n_subjects]})
         notes += [result.bootstrap.note] if result.bootstrap else []
         if call.contrasts:
-            contrasts = result.contrast(list(call.contrasts.values()))
-            named = replace(contrasts, terms=list(call.contrasts)).tidy()
-            tables["estimates"] = pd.concat([tables["estimates"], named], ignore_index=True)
+            tables["estimates"] = pd.concat(
+                [tables["estimates"], _contrasts(call, result)], ignore_index=True
+            )
+        tables |= _ratios(subject, tables["estimates"])
     elif call.contrasts:
         raise InputError(f"{call.type} has no coefficients to contrast. Remove contrasts.")
-    return tables | {"notes": _texts(notes)}
+    texts = {"sample": _sample(subject), "warnings": cautions, "notes": notes}
+    return tables | {name: _texts(lines) for name, lines in texts.items()}
+
+
+def _contrasts(call: Call, result: Fit) -> pd.DataFrame:
+    try:
+        contrasts = result.contrast(list(call.contrasts.values()))
+    except InputError as error:
+        raise InputError(f"contrasts: {error}") from None
+    return replace(contrasts, terms=list(call.contrasts)).tidy()
+
+
+def _ratios(subject: Subject, estimates: pd.DataFrame) -> Tables:
+    """A regression's exponentiated coefficients, where its link makes them ratios."""
+    if subject.call.type not in ("gee", "qif", "msm"):
+        return {}
+    link = get_family(subject.settings["family"], subject.settings["link"]).link.name
+    if link not in _RATIOS or "Intercept" not in subject.result.terms:
+        return {}
+    effects = estimates[estimates["term"] != "Intercept"].set_index("term")
+    ratios = np.exp(effects[["estimate", "conf_low", "conf_high"]])
+    return {"ratios": ratios.rename(columns={"estimate": _RATIOS[link]}).reset_index()}
+
+
+def _sample(subject: Subject) -> Iterator[str]:
+    """The rows and subjects used and left out, and why."""
+    result, lost = subject.result, 0
+    if hasattr(result, "nobs"):
+        rows, subjects = subject.panel.rows, subject.panel.n_subjects
+        lost = subjects - result.n_subjects
+        yield (
+            f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "
+            f"{subjects:,} subjects."
+        )
+    for reason, count in getattr(result, "dropped", {}).items():
+        yield f"Left out: {count:,} rows, {reason}."
+    if lost > 0:
+        yield f"Left out altogether: {lost:,} subjects, who have no usable row."

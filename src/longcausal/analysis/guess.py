@@ -12,6 +12,9 @@ from longcausal.data.panel import Panel
 from longcausal.data.wide import to_long, wide_groups
 
 MOST_CANDIDATES = 8
+MOST_NAMED_VISITS = 50
+# Up to this share of empty or repeated visits are slips to correct.
+MOST_SLIPS = 0.1
 _NAMES = {
     "id": "id|pid|subject|subj|subjid|usubjid|patient|participant|person|seqn|cluster|name|child",
     "time": "time|visit|wave|period|occasion|week|day|month|year|date|age",
@@ -24,8 +27,9 @@ _NAMES = {
 class Guess:
     """`time` is None where there is no shared schedule; `order` then sorts a subject's rows.
 
-    `wide` lists the stems to stack, and `missed` the ways in which the outcome is incomplete.
-    `numbered` says that the file has no id, so that stacking numbers its rows.
+    `wide` lists the stems to stack, and `missed` counts subjects by how their outcome is
+    incomplete. `numbered` says that the file has no id, so that stacking numbers its rows.
+    `visits` orders visits that are named in words. `doubts` are what the user should look at.
     """
 
     panel: Panel
@@ -34,8 +38,16 @@ class Guess:
     family: str
     order: str | None
     wide: list[str]
-    missed: set[str]
+    missed: dict[str, int]
     numbered: bool
+    visits: list[str]
+    reference: dict[str, float]
+    doubts: list[str]
+
+    @property
+    def switches(self) -> bool:
+        """Whether the treatment changes over time."""
+        return self.treatment is not None and _varies(self.panel, self.treatment)
 
 
 def _rank(role: str, name: str) -> int:
@@ -51,6 +63,10 @@ def _named(role: str, name: str) -> bool:
     return _rank(role, name) <= len(_NAMES[role].split("|"))
 
 
+def _varies(panel: Panel, name: str) -> bool:
+    return panel.varies_within_subject(panel.data[name].to_numpy())
+
+
 def _id(frame: pd.DataFrame, counts: pd.Series) -> str | None:
     whole = [name for name in frame if frame[name].notna().all() and counts[name] > 1]
     if named := [name for name in whole if _named("id", name)]:
@@ -63,82 +79,134 @@ def _id(frame: pd.DataFrame, counts: pd.Series) -> str | None:
         in_runs = (frame[name] != frame[name].shift()).sum() == len(sizes)
         if in_runs or _times(frame, name, counts):
             return name
-    return None
+    return next((name for name in frame if _named("id", name) and counts[name] >= 10), None)
 
 
 def _times(frame: pd.DataFrame, id: str, counts: pd.Series) -> list[str]:
     """Columns that tell a subject's rows apart, those with fewest values first."""
-    others = [name for name in frame if name != id and frame[name].notna().all()]
+
+    def tells_apart(name: str) -> bool:
+        slips = (frame[name].isna() | frame.duplicated([id, name])).mean()
+        if _named("time", name):
+            return slips <= MOST_SLIPS
+        return slips == 0 and counts[name] <= len(frame) / counts[id] * 2
+
+    others = [name for name in frame if name != id]
     others.sort(key=lambda name: (not _named("time", name), counts[name], _rank("time", name)))
-    unique = (name for name in others[:MOST_CANDIDATES] if not frame.duplicated([id, name]).any())
-    return [
-        name
-        for name in unique
-        if _named("time", name) or counts[name] <= len(frame) / counts[id] * 2
-    ]
+    return list(filter(tells_apart, others[:MOST_CANDIDATES]))
 
 
-def _panel(frame: pd.DataFrame, id: str | None, counts: pd.Series) -> tuple[Panel, str | None]:
+def _named_visits(frame: pd.DataFrame, id: str, time: str) -> list[str]:
+    """Visits such as 'baseline' and 'month 3', in the order of the rows of a full subject."""
+    try:
+        Panel(frame, id, time)
+    except InputError:
+        fullest = frame[id] == frame[id].value_counts().index[0]
+        visits = pd.concat([frame.loc[fullest, time], frame[time]]).unique().tolist()
+        return visits if len(visits) <= MOST_NAMED_VISITS else []
+    return []
+
+
+def _panel(
+    frame: pd.DataFrame, id: str | None, counts: pd.Series, doubts: list[str]
+) -> tuple[Panel, str | None, list[str]]:
+    """The panel, the column that orders a subject's rows, and its visits if they are words."""
     times = _times(frame, id, counts) if id and counts[id] < len(frame) else []
     for time in times:
+        sound = frame.dropna(subset=time).drop_duplicates([id, time])
+        if visits := _named_visits(sound, str(id), time):
+            sound = sound.assign(**{time: pd.Categorical(sound[time], visits, ordered=True)})
         try:
-            panel = Panel(frame, id, time)
-            if (panel.row_at >= 0).mean() > 0.2:
-                return panel, time
+            panel = Panel(sound, id, time)
+            if (panel.row_at >= 0).mean() <= 0.2:
+                continue
         except InputError:
             continue
-    return Panel(frame, id), next(iter(times), None)
+        if slips := len(frame) - len(sound):
+            doubts.append(f"{time} is empty, or repeats within {id}, in {slips:,} rows. Fix them.")
+        if visits:
+            doubts.append("The order of the visits was taken from the rows. Check it.")
+        return panel, time, visits
+    return Panel(frame, id), next(iter(times), None), []
 
 
 def _numbers(panel: Panel, name: str) -> pd.Series | None:
+    """A column's numbers, even with text among them, which the analysis will then name."""
     try:
         return pd.Series(panel.numbers(name)).dropna()
     except InputError:
-        return None
+        if not types.is_string_dtype(column := panel.data[name].dropna()):
+            return None
+        values = pd.to_numeric(column.str.replace(",", "."), errors="coerce")
+        return values.dropna() if values.notna().mean() >= 0.5 else None
 
 
-def guess(frame: pd.DataFrame) -> Guess:
-    counts = frame.nunique()
-    id, wide = _id(frame, counts), list[str]()
-    numbered = id is None
-    if (id is None or counts[id] == len(frame)) and (wide := _wide_stems(frame)):
-        frame = to_long(frame, id=id, columns=wide)
-        id, counts = id or "id", frame.nunique()
-    panel, order = _panel(frame, id, counts)
+def _roles(panel: Panel, order: str | None, counts: pd.Series) -> tuple[str | None, str | None]:
+    """The outcome and the treatment."""
+    frame = panel.data
 
     def varies(name: str) -> bool:
-        return panel.varies_within_subject(frame[name].to_numpy())
+        return _varies(panel, name)
 
     def follows_time(name: str) -> bool:
-        return order is not None and frame.groupby(order)[name].nunique().max() <= 1 < counts[name]
+        return panel.time is not None and not panel.varies_within_visit(frame[name].to_numpy())
 
-    scheduled = panel.time is not None
-    rest = [n for n in frame if n not in (id, order) and counts[n] > 1 and not _named("id", n)]
-    rest = [name for name in rest if not (scheduled and follows_time(name))]
+    rest = [n for n in frame if n not in (panel.id, order) and counts[n] > 1]
+    rest = [name for name in rest if not (_named("id", name) or follows_time(name))]
     arms = [name for name in rest if counts[name] <= (5 if _named("treatment", name) else 2)]
     treatment = min(arms, key=lambda name: (_rank("treatment", name), varies(name)), default=None)
     if treatment and not _named("treatment", treatment) and (varies(treatment) or len(rest) == 1):
         treatment = None  # more likely the outcome
     measured = [n for n in rest if n != treatment and _numbers(panel, n) is not None]
-    measured = [name for name in measured if not _is_row_number(frame[name])]
     outcome = min(
-        measured,
+        (name for name in measured if not _is_row_number(frame[name])),
         key=lambda name: (not varies(name), _rank("outcome", name), _named("time", name)),
         default=None,
     )
-    values = _numbers(panel, outcome) if outcome else None
-    binary = values is not None and values.isin([0, 1]).all()
+    return outcome, treatment
+
+
+def _family(panel: Panel, outcome: str | None, doubts: list[str]) -> tuple[str, dict[str, float]]:
+    """The family, and the reference that makes codes such as 1 and 2 an event."""
+    if outcome is None or (values := _numbers(panel, outcome)) is None:
+        return "gaussian", {}
+    if values.isin([0, 1]).all():
+        return "binomial", {}
+    if values.isin([1, 2]).all():
+        doubts.append(f"{outcome} = 2 is taken as the event. If 1 is, set its reference to 2.")
+        return "binomial", {outcome: 1}
+    if values.min() == 0 and (values % 1 == 0).all() and values.skew() > 1:
+        doubts.append(f"{outcome} looks like a count. If it is, set family: poisson.")
+    return "gaussian", {}
+
+
+def guess(frame: pd.DataFrame) -> Guess:
+    counts, doubts = frame.nunique(), list[str]()
+    id, wide = _id(frame, counts), list[str]()
+    numbered = id is None
+    if id and (empty := frame[id].isna().sum()):
+        doubts.append(f"{id} is empty in {empty:,} rows. Fill it in on every row.")
+        frame = frame.assign(**{id: frame[id].ffill().bfill()})
+    if (id is None or counts[id] == len(frame)) and (wide := _wide_stems(frame)):
+        frame = to_long(frame, id=id, columns=wide)
+        id, counts = id or "id", frame.nunique()
+        doubts.append(f"The numbered columns of {', '.join(wide)} are taken to be visits.")
+    if id is None:
+        doubts.append("No id was found, so each row is taken to be a different subject.")
+    panel, order, visits = _panel(frame, id, counts, doubts)
+    outcome, treatment = _roles(panel, order, counts)
+    for role, name in (("outcome", outcome), ("treatment", treatment)):
+        if name and not _named(role, name):
+            doubts.append(f"Nothing in its name says that {name} is the {role}.")
+    if treatment and (sizes := frame[treatment].value_counts()).min() == 1:
+        doubts.append(f"{treatment} is {str(sizes.idxmin())!r} in one row only. Is it a slip?")
+    if outcome is None:
+        doubts.append("No outcome was found. Put its name in place of OUTCOME.")
+    family, reference = _family(panel, outcome, doubts)
     seen = outcome_seen(panel, outcome) if outcome else None
-    missed = set() if seen is None else set(pattern_kinds(seen)) - {"complete"}
+    missed = {} if seen is None else pd.Series(pattern_kinds(seen)).value_counts().to_dict()
     return Guess(
-        panel,
-        outcome,
-        treatment,
-        "binomial" if binary else "gaussian",
-        order,
-        wide,
-        missed,
-        numbered,
+        panel, outcome, treatment, family, order, wide, missed, numbered, visits, reference, doubts
     )
 
 
@@ -147,9 +215,13 @@ def _is_row_number(column: pd.Series) -> bool:
 
 
 def _wide_stems(frame: pd.DataFrame) -> list[str]:
-    """Groups such as y_1, y_2, y_3, unless they are a few among many other columns."""
+    """Groups such as y_1, y_2, y_3, unless they are a few among many other columns, or the
+    covariates x1, x2, x3 of an outcome and a treatment that have one column each."""
     groups = wide_groups(frame.columns)
     longest = max(map(len, groups.values()), default=0)
     stems = [stem for stem, columns in groups.items() if len(columns) >= longest - 1]
-    enough = sum(len(groups[stem]) for stem in stems) >= frame.shape[1] / 3
-    return stems if enough and "time" not in frame else []
+    stacked = {name for stem in stems for name in groups[stem].values()}
+    single_outcome = any(_named("outcome", name) for name in frame if name not in stacked)
+    if single_outcome and not any(_named(r, s) for s in stems for r in ("outcome", "treatment")):
+        return []
+    return stems if len(stacked) >= frame.shape[1] / 3 and "time" not in frame else []

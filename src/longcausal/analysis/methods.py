@@ -21,6 +21,8 @@ _WORDS = {
 }
 _ERRORS = {
     "robust": "Standard errors came from a sandwich estimator that allows for every fitted model.",
+    "plain": "Standard errors came from the robust (sandwich) estimator.",
+    "delta": "Standard errors came from the delta method on the models' sandwich covariance.",
     "fixed": "Sandwich standard errors treated the weights as known.",
     "model": "Standard errors were model-based.",
     "mancl_derouen": "Sandwich standard errors had Mancl and DeRouen's small-sample correction, "
@@ -32,10 +34,31 @@ _DETAILS = {
     "link": "The link was {link}.",
     "offset": "The offset was {offset}.",
     "numerator": "The weights were stabilised by the numerator model {numerator}.",
+    "weights": "Rows were weighted by {weights}, which was taken as known.",
+    "corr_value": "The working correlation was held at {corr_value}.",
+    "by_period": "A separate model was fitted at each visit.",
+    "by_history": "A separate model was fitted for each visit and treatment history.",
+    "absorbing": "Only those not yet treated were modelled.",
+    "delay": "A visit's outcome was taken to precede its treatment.",
+    "cause": "Each cause of leaving in {cause} had its own model.",
+    "ridge": "A model without a solution took a ridge penalty of {ridge}.",
+    "covariates": "The covariates were drawn from {covariates}.",
+    "regimes": "The regimes were {regimes}.",
+    "profile": "Every subject was given {profile}.",
     "clip": "Probabilities were clipped at {clip}.",
     "cap": "Weights were capped at {cap}.",
     "types": "Moments were limited to those valid for the covariate types {types} "
     "(Lai and Small 2007).",
+}
+_CHOICES = {
+    ("gaps", "censor"): "Subjects were censored at their first missed visit.",
+    ("gaps", "skip"): "A missed visit added no factor to a subject's weight.",
+    ("level", "subject"): "Each subject had one weight, that of the last visit.",
+    ("history", "all"): "Each visit's model held the terms of all earlier visits too.",
+    ("normalize", False): "The weights were not normalised.",
+    ("heterogeneity", "random_intercept"): "The models had correlated random intercepts.",
+    ("heterogeneity", "by_subject"): "The models were fitted to each subject separately.",
+    ("engine", "stationary"): "Means were those of the long run.",
 }
 
 
@@ -43,9 +66,11 @@ def _words(name: str, value: Any) -> str:
     if name in ("method", "estimator", "corr", "family") and isinstance(value, str):
         return _WORDS.get(value, value)
     if isinstance(value, Mapping):
-        return value.get("formula") or ", ".join(f"{k}: {v}" for k, v in value.items())
+        pairs = (f"{key}: {_words('', item)}" for key, item in value.items())
+        return str(value.get("formula") or ", ".join(pairs))
     if isinstance(value, list | tuple):
-        return ("; " if name == "models" else ", ").join(_words(name, item) for item in value)
+        between = "; " if name in ("models", "covariates") else ", "
+        return between.join(_words(name, item) for item in value if item is not None)
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -57,10 +82,17 @@ def describe_call(call: Call) -> list[str]:
         sentences = [sentences[0].partition(", with the treatment")[0] + "."]
     if call.type in ("msm", "snmm") and settings["outcome_model"]:
         sentences.append("The outcome model was {outcome_model}.")
+    if settings["time"] is None:
+        settings["history"] = None
+    if call.type == "msm" and settings["corr"] != "independence":
+        sentences.append("The working correlation was {corr}.")
     sentences += [text for name, text in _DETAILS.items() if settings.get(name)]
+    sentences += [text for (name, value), text in _CHOICES.items() if settings.get(name) == value]
     words = {name: _words(name, value) for name, value in settings.items()}
     parts = [sentence.format(**words) for sentence in sentences]
-    parts += [sentence for weights in call.weights for sentence in describe_call(weights)]
+    for weights in call.weights:
+        ignored = call.type == "counterfactual_mean"
+        parts += describe_call(weights.changed(numerator=None) if ignored else weights)
     if call.type == "gee" and call.weights and settings["corr"] != "independence":
         how = {"rrz": "over all scheduled visits", "genmod": "in the manner of SAS GENMOD"}
         parts.append(
@@ -68,8 +100,16 @@ def describe_call(call: Call) -> list[str]:
             "(Tchetgen Tchetgen et al. 2012)."
         )
     if "vcov" in settings:
-        parts.append(_ERRORS[settings["vcov"]].format(**words))
+        parts.append(_ERRORS[_kind_of_errors(call)].format(**words))
     return parts
+
+
+def _kind_of_errors(call: Call) -> str:
+    vcov = call.settings["vcov"]
+    if call.type == "gformula" and vcov == "robust":
+        return "delta"
+    one_model = call.type in ("gee", "qif") and not call.weights
+    return "plain" if one_model and vcov in ("robust", "fixed") else vcov
 
 
 def cited(texts: Iterable[str]) -> list[str]:

@@ -8,11 +8,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from longcausal.analysis.calls import Call, parse_call
+from longcausal.analysis.roles import outcome_of
 from longcausal.analysis.spec import Spec, read_spec
 from longcausal.analysis.study_table import StudyTable, data_path, load_table
-from longcausal.core.errors import LongcausalError, suggestion
+from longcausal.analysis.wording import for_spec
+from longcausal.core.errors import InputError, LongcausalError, suggestion
 from longcausal.core.families import LINKS_OF, get_family
-from longcausal.data.design import build_design, response_values
+from longcausal.data.design import Expression, build_design, response_values
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.pipeline.validation import problems_of, refuse
@@ -27,6 +29,10 @@ _FORMULAS = (
     "models",
 )
 _COLUMNS = ("outcome", "cause", "confounders", "weights")
+_SHAPE = (
+    "analyses: give each analysis a name, with its type and options indented below it, as in\n"
+    "      analyses:\n        main:\n          type: gee\n          formula: y ~ treatment"
+)
 
 
 @dataclass(frozen=True)
@@ -51,10 +57,15 @@ def _top_level(values: dict[str, Any], problems: _Problems) -> Spec:
     for key in [key for key in values if key not in Spec.model_fields]:
         problems.append(f"unknown key {key!r}. {suggestion(key, Spec.model_fields)}")
         del values[key]
+    analyses = values.get("analyses")
+    if not (isinstance(analyses, dict) and all(isinstance(a, dict) for a in analyses.values())):
+        problems.append(_SHAPE)
+        values["analyses"] = {}
     try:
         return Spec.model_validate(values)
     except ValidationError as error:
-        problems += problems_of(error)
+        explained = "analyses" if _SHAPE in problems else None
+        problems += [p for p in problems_of(error) if p.partition(":")[0] != explained]
         faulty = {found["loc"][0] for found in error.errors()}
         sound = {key: value for key, value in values.items() if key not in faulty}
         return Spec.model_construct(None, **{"analyses": {}, **sound})
@@ -79,6 +90,7 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
 
     calls = {}
     shared = {"id": id, "time": time, "reference": spec.reference or None, "seed": spec.seed}
+    shared |= {"outcome": spec.outcome, "treatment": spec.treatment}
     for name, entry in spec.analyses.items():
         call, found = parse_call(entry, shared)
         problems += [f"analysis {name!r}: {problem}" for problem in found]
@@ -88,9 +100,34 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
                 _check_on_data(
                     f"analysis {name!r}", part, panel or plain, panel is not None, problems
                 )
+    if not problems:
+        problems += _disagreements(spec, calls, table)
     if problems:
-        raise refuse(str(spec_path), problems)
+        raise refuse(str(spec_path), [for_spec(problem) for problem in problems])
     return Checked(spec, table, calls)
+
+
+def _disagreements(spec: Spec, calls: dict[str, Call], table: StudyTable) -> Iterator[str]:
+    """An outcome that was changed in one place and not in another."""
+    frame = table.frame
+    outcomes = {name: outcome_of(call, frame.columns) for name, call in calls.items()}
+    outcomes = {k: v for k, v in outcomes.items() if v and calls[k].type != "search_model"}
+    if spec.outcome and outcomes and spec.outcome not in outcomes.values():
+        yield (
+            f"outcome is {spec.outcome!r}, but the analyses are of "
+            f"{next(iter(outcomes.values()))!r}. Change the formulas, or outcome, to agree."
+        )
+    for name, outcome in outcomes.items():
+        for weights in calls[name].weights:
+            modelled = outcome_of(weights, frame.columns)
+            if not modelled or frame[modelled].isna().equals(frame[outcome].isna()):
+                continue
+            # An outcome that is measured once cannot show who attends the visits before it.
+            if table.time is None or frame.groupby(table.id)[outcome].count().max() > 1:
+                yield (
+                    f"analysis {name!r}: dropout_weights models when {modelled!r} is empty, but "
+                    f"the outcome is {outcome!r}. Put the outcome itself on the left of its ~."
+                )
 
 
 def _texts(value: Any) -> Iterator[str]:
@@ -103,6 +140,10 @@ def _texts(value: Any) -> Iterator[str]:
 def _check_on_data(
     place: str, call: Call, panel: Panel, indexed: bool, problems: _Problems
 ) -> None:
+    if offset := call.options.get("offset"):
+        problems.attempt(f"{place}, offset", Expression, offset, panel.data.columns)
+    if call.options.get("link") and (family := call.settings["family"]) in LINKS_OF:
+        problems.attempt(place, get_family, family, call.options["link"])
     for option in (*_COLUMNS, *_FORMULAS):
         for text in _texts(call.options.get(option)):
             where = f"{place}, {call.type} {option}"
@@ -113,9 +154,13 @@ def _check_on_data(
                     problems.attempt(where, panel.coded, feature.column)
                 if indexed and call.type != "search_model":
                     problems.attempt(where, build_design, formula, panel)
-                if indexed and option == "formula" and call.options.get("family") in LINKS_OF:
-                    problems.attempt(where, _check_outcome, formula, panel, call.options["family"])
+                if option == "formula" and call.type != "positivity_bias":
+                    family = call.options.get("family") if indexed else None
+                    problems.attempt(where, _check_outcome, formula, panel, family)
 
 
-def _check_outcome(formula: Formula, panel: Panel, family: str) -> None:
-    get_family(family).check_outcome(formula.response_name, response_values(formula, panel))
+def _check_outcome(formula: Formula, panel: Panel, family: str | None) -> None:
+    if formula.response is None:
+        raise InputError(f"{formula.text!r} has no left side. Write it as in y ~ a + x.")
+    if family is not None and family in LINKS_OF:
+        get_family(family).check_outcome(formula.response_name, response_values(formula, panel))

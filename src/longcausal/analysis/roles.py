@@ -3,17 +3,15 @@
 from collections.abc import Iterable
 
 from longcausal.analysis.calls import Call
-from longcausal.core.errors import InputError
 from longcausal.data.formula import Formula
 
 
 def _left_column(text: object, columns: Iterable[str]) -> str | None:
     if not isinstance(text, str) or "~" not in text:
         return text if isinstance(text, str) else None
-    try:
-        return Formula(text, columns).response_column
-    except InputError:  # the left side is an expression
-        return None
+    formula = Formula(text, columns)
+    read = {feature.column for feature in formula.features_in(formula.response or "").values()}
+    return read.pop() if len(read) == 1 else None
 
 
 def outcome_of(call: Call, columns: Iterable[str]) -> str | None:

@@ -6,6 +6,7 @@ import pandas as pd
 
 import longcausal
 from longcausal.analysis.calls import Call
+from longcausal.analysis.checks.subject import NOT_RUN
 from longcausal.analysis.methods import cited, describe_call
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Step
@@ -24,11 +25,19 @@ from longcausal.reporting.panels import panels_of
 Tables = dict[str, pd.DataFrame]
 CAPTIONS = {
     "estimates": "Estimates.",
+    "ratios": "The estimates as ratios: exp(estimate), with 95% limits.",
     "regimes": "Means under the two static regimes.",
     "models": "The fitted models.",
     "criteria": "Working correlation, scale and information criteria (lower is better).",
     "fit": "Goodness of fit and information criteria.",
     "failures": "Draws without a solution.",
+}
+MAIN_CAPTIONS = {
+    "feedback_tests": "The tests.",
+    "covariate_types": "The tests.",
+    "search_model": "The best model of each size; cv is cross-validated.",
+    "sensitivity": "The estimate at each strength of unmeasured confounding.",
+    "positivity_bias": "Each analysis over the draws, with Monte Carlo errors.",
 }
 HEADINGS = {
     "std_error": "standard error",
@@ -47,12 +56,12 @@ def section(context: Context) -> Section:
     for step in analyses:
         tables = results[step.name]
         blocks += _analysis_blocks(step, tables)
-        findings += [f"{step.options['label']}: {text}" for text in _findings(tables)]
+        findings += [f"{step.options['label']}: {' '.join(_findings(tables))}"]
         if "error" not in tables:
             text = " ".join(describe_call(Call.from_dict(step.options["call"])))
             methods.append(f"{step.options['label']}. {text}" if len(analyses) > 1 else text)
-        if "checks" in tables:
-            checked |= dict(zip(tables["checks"]["check"], tables["checks"]["source"], strict=True))
+        run = (row for row in _rows(tables, "checks") if not row.text.startswith(NOT_RUN))
+        checked |= {row.check: row.source for row in run}
     closing = "; ".join(f"{name.lower()} ({source})" for name, source in checked.items())
     closing = f"We checked: {closing}. " if checked else ""
     methods.append(f"{closing}Analyses were run with longcausal {longcausal.__version__}.")
@@ -63,17 +72,21 @@ def section(context: Context) -> Section:
 
 def _findings(tables: Tables) -> Iterator[str]:
     if "error" in tables:
-        yield f"no result. {tables['error']['text'][0]}"
-    elif "conclusion" in tables:
+        yield f"No result. {tables['error']['text'][0]}"
+        return
+    if "conclusion" in tables:
         yield tables["conclusion"]["text"][0]
-    elif "checks" in tables and len(checks := tables["checks"]):
-        for tone, words in (("warning", "needs attention"), ("note", "see the note on")):
+    else:
+        yield from tables["sample"]["text"][:1]
+    yield from (f"Warning: {text}" for text in tables["warnings"]["text"])
+    if len(checks := tables.get("checks", pd.DataFrame())):
+        for tone, words in (("warning", "Needs attention"), ("note", "See the note on")):
             if names := checks["check"][checks["tone"] == tone].str.lower().tolist():
                 yield f"{words}: {'; '.join(names)}."
         if passed := int((checks["tone"] == "ok").sum()):
             yield f"{passed} of {len(checks)} checks found nothing wrong."
-    else:
-        yield "done; no check was run."
+    elif "conclusion" not in tables:
+        yield "No check was run."
 
 
 def _figures(step: str, tables: Tables) -> Iterator[Figure]:
@@ -95,16 +108,17 @@ def _analysis_blocks(step: Step, tables: Tables) -> Iterator[Block]:
     if "error" in tables:
         yield Callout("warning", "No result", tables["error"]["text"][0])
         return
-    yield Text(describe_call(Call.from_dict(step.options["call"]))[0])
+    call = Call.from_dict(step.options["call"])
+    yield Text(describe_call(call)[0])
+    yield from (Callout("warning", "Warning", text) for text in tables["warnings"]["text"])
     if "conclusion" in tables:
         yield Callout("note", "Conclusion", tables["conclusion"]["text"][0])
     figures = list(_figures(step.name, tables))
     about_weights = [figure for figure in figures if figure.name.endswith("-weights")]
-    yield from _tables(step.name, tables, CAPTIONS)
+    main = {"estimates": MAIN_CAPTIONS[call.type]} if call.type in MAIN_CAPTIONS else {}
+    yield from _tables(step.name, tables, CAPTIONS | main)
     yield from (figure for figure in figures if figure not in about_weights)
-    used = [f"Used: {r.rows:,} rows from {r.subjects:,} subjects." for r in _rows(tables, "used")]
-    used += [f"Left out: {r.rows:,} rows, {r.reason}." for r in _rows(tables, "dropped")]
-    yield Bullets([*used, *tables["notes"]["text"]])
+    yield Bullets([*tables["sample"]["text"], *tables["notes"]["text"]])
     for check in _rows(tables, "checks"):
         yield Callout(check.tone, check.check, check.text)
     yield from _tables(step.name, tables, {"weights": "Weights; ess is the effective sample size."})
@@ -129,7 +143,12 @@ def _readable(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame[[*_POSITIVITY, "failed", *errors]]
     elif "strength" in frame:
         frame = frame[["strength", "estimate", "conf_low", "conf_high"]]
-    return frame.rename(columns=HEADINGS)
+    return frame.rename(columns=_heading)
+
+
+def _heading(name: str) -> str:
+    stem, error, _ = name.partition("_mcse")
+    return HEADINGS.get(stem, stem.replace("_", " ")) + error
 
 
 def _balance_by_visit(step: str, balance: pd.DataFrame) -> Table:

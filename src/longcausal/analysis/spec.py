@@ -34,6 +34,7 @@ class Spec(Strict):
     subset: str | None = None
     id: str | None = _name()
     time: str | None = _name()
+    visits: list[str | float] | None = None
     number_visits_by: str | None = _name()
     outcome: str | None = _name()
     treatment: str | None = _name()

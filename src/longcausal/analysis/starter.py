@@ -8,9 +8,12 @@ from typing import Any
 from longcausal.analysis.catalogue import CATALOGUE
 from longcausal.analysis.guess import Guess
 from longcausal.analysis.spec import SPEC_VERSION
+from longcausal.analysis.study_table import days_column
 from longcausal.data.formula import quote
 
 MOST_COLUMNS_LISTED = 80
+# With fewer, a model of who drops out is apt to have no solution.
+LEAST_DROPOUTS = 20
 _PLAIN = re.compile(r"(?!(?i:null|true|false)$)[A-Za-z_][\w./~+*() -]*(?<! )")
 
 
@@ -34,6 +37,8 @@ def starter_spec(found: Guess, data: str, reading: dict[str, Any]) -> str:
     columns = ", ".join(panel.data.columns[:MOST_COLUMNS_LISTED])
     lines = [
         *_comment("Check the guesses below, then run: longcausal analyze on this file."),
+        *_comment("To change the outcome or the treatment, change it in the formulas too."),
+        *(line for doubt in found.doubts for line in _comment(f"Check: {doubt}")),
         *_comment(f"Columns: {columns}"),
         f"format_version: {SPEC_VERSION}",
         "title: Analysis report",
@@ -49,16 +54,22 @@ def starter_spec(found: Guess, data: str, reading: dict[str, Any]) -> str:
         f"id: {_yaml(panel.id)}  # identifies a subject",
         f"time: {_yaml(panel.time)}  # the scheduled visit",
     ]
-    if found.order and not panel.time:
+    if found.visits:
+        lines.append(f"visits: {_yaml(found.visits)}  # in order")
+    if found.order and not panel.time and _dated(found):
+        lines.append(f"number_visits_by: {_yaml(found.order)}  # subjects share no schedule")
+    elif found.order and not panel.time:
         lines += _comment(
             f"Subjects share no schedule of {found.order}. Lags, AR(1) and dropout weights need "
             "one: to number each subject's visits, remove the # below."
         )
         lines.append(f"# number_visits_by: {_yaml(found.order)}")
+    reference = "# reference: {column: level}"
+    reference = f"reference: {_yaml(found.reference)}" if found.reference else reference
     lines += [
         f"outcome: {_yaml(found.outcome)}  # the report describes its dropout",
         f"treatment: {_yaml(found.treatment)}  # checked for feedback if it changes over time",
-        "# reference: {column: level}  # the level that others are compared with",
+        f"{reference}  # the level that others are compared with",
         "",
         *_comment(
             "Each analysis has a name of your choice, a type, and that type's options. "
@@ -71,16 +82,34 @@ def starter_spec(found: Guess, data: str, reading: dict[str, Any]) -> str:
     return "\n".join([*lines, ""])
 
 
+def _dated(found: Guess) -> bool:
+    return found.panel.data[found.order].dtype.kind == "M"
+
+
+def _time_term(found: Guess) -> str | None:
+    if found.order is None:
+        return None
+    if _dated(found):
+        return quote(days_column(found.order))
+    if found.panel.data[found.order].dtype.kind in "fiu":
+        return quote(found.order)
+    return f"C({quote(found.order)})" if found.panel.time else None
+
+
+def _treatment_term(found: Guess) -> str | None:
+    """Arms coded 1, 2 and 3 are categories, not doses."""
+    if found.treatment is None:
+        return None
+    column, name = found.panel.data[found.treatment], quote(found.treatment)
+    return f"C({name})" if column.dtype.kind in "fiu" and column.nunique() > 2 else name
+
+
 def _marginal(found: Guess) -> list[str]:
     panel, y = found.panel, quote(found.outcome or "OUTCOME")
-    a = found.treatment and quote(found.treatment)
-    time = found.order and quote(found.order)
-    if time and panel.data[found.order].dtype.kind not in "fiu":
-        time = f"C({time})" if panel.time and panel.data[found.order].dtype.kind != "M" else None
-    switches = a and panel.varies_within_subject(panel.data[found.treatment].to_numpy())
+    a, time, switches = _treatment_term(found), _time_term(found), found.switches
     repeated = panel.n_subjects < panel.rows
     terms = (" + " if switches else " * ").join(filter(None, [a, time])) or "1"
-    lines = [
+    return [
         "  main:",
         "    type: gee",
         *_comment(
@@ -92,26 +121,32 @@ def _marginal(found: Guess) -> list[str]:
         f"    family: {found.family}  # gaussian, binomial, poisson or gamma",
         f"    corr: {'exchangeable' if repeated and not switches else 'independence'}"
         "  # independence, exchangeable, ar1 or unstructured",
+        *_dropout(found, y, None if switches else a),
     ]
-    if "dropped out" in found.missed and panel.time:
-        history = f"lag({y}) * {a}" if a and not switches else f"lag({y})"
-        visit = f"C({quote(panel.time)}) + " if time else ""
-        weights = ["dropout_weights:", f"  formula: {_yaml(f'{y} ~ {visit}{history}')}"]
-        if found.missed & {"returned", "entered late"}:
-            advice = "Some subjects miss a visit and return. These weights would censor them there."
-            weights = [f"# {line}" for line in [*weights, "  gaps: censor"]]
-        else:
-            advice = "Subjects drop out. This models who is still seen, and weights for the rest."
-        lines += [*_comment(advice, "    "), *(f"    {line}" for line in weights)]
-    return lines
+
+
+def _dropout(found: Guess, y: str, arm: str | None) -> list[str]:
+    if "dropped out" not in found.missed or found.panel.time is None:
+        return []
+    visit = days_column(found.panel.time) if _dated(found) else found.panel.time
+    formula = f"{y} ~ C({quote(visit)}) + lag({y})" + (f" * {arm}" if arm else "")
+    weights = ["dropout_weights:", f"  formula: {_yaml(formula)}"]
+    if found.missed.keys() & {"returned", "entered late"}:
+        advice = "Some subjects miss a visit and return. These weights would censor them there."
+        weights = [f"# {line}" for line in [*weights, "  gaps: censor"]]
+    elif found.missed["dropped out"] < LEAST_DROPOUTS:
+        advice = "Too few subjects drop out for these weights, unless their model is simpler."
+        weights = [f"# {line}" for line in weights]
+    else:
+        advice = "Subjects drop out. This models who is still seen, and weights for the rest."
+    return [*_comment(advice, "    "), *(f"    {line}" for line in weights)]
 
 
 def _causal(found: Guess) -> list[str]:
     if not (found.treatment and found.outcome):
         return []
     a, y = quote(found.treatment), quote(found.outcome)
-    switches = found.panel.varies_within_subject(found.panel.data[found.treatment].to_numpy())
-    if found.panel.time and not switches:
+    if found.panel.time and not found.switches:
         return []
     history = f" + lag({a}) + lag({y})" if found.panel.time else ""
     return [
@@ -119,7 +154,7 @@ def _causal(found: Guess) -> list[str]:
         "  # For a causal effect, name the confounders and remove the # from the lines below.",
         "  # effect:",
         "  #   type: msm",
-        f"  #   formula: {_yaml(f'{y} ~ {a}')}",
+        f"  #   formula: {_yaml(f'{y} ~ {_treatment_term(found)}')}",
         f"  #   family: {found.family}",
         f"  #   treatment: {_yaml(f'{a} ~ CONFOUNDERS{history}')}",
         f"  #   numerator: {_yaml('1')}",

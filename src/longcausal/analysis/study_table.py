@@ -7,7 +7,9 @@ import pandas as pd
 
 from longcausal.analysis.calls import checked_options
 from longcausal.analysis.spec import Spec
-from longcausal.core.errors import InputError
+from longcausal.analysis.wording import for_spec
+from longcausal.core.errors import InputError, first_few
+from longcausal.data.coding import fold
 from longcausal.data.design import Expression
 from longcausal.data.files.read_table import read_table
 from longcausal.data.panel import Panel
@@ -49,25 +51,67 @@ def load_table(spec: Spec, path: Path) -> StudyTable:
 
     frame = read_table(path, **reading)
     notes = [f"{path.name} has {len(frame):,} rows and {frame.shape[1]:,} columns."]
-    notes += frame.attrs.get("notes", [])
     id, time = spec.id, spec.time
     if spec.wide is not None:
         frame = to_long(frame, **reshaping)
         id, time = reshaping.get("id") or "id", reshaping.get("time", "time")
         notes.append(f"Reshaped from wide to {len(frame):,} rows, one for each {id} and {time}.")
+    notes += map(for_spec, frame.attrs.get("notes", []))
+    if spec.visits is not None:
+        frame = _order_visits(frame, time, spec.visits)
     if spec.number_visits_by is not None:
         time = time or "visit"
         frame = _number_visits(frame, id, spec.number_visits_by, time)
         notes.append(f"{time} numbers each subject's rows in the order of {spec.number_visits_by}.")
+        frame = _add_days(frame, spec.number_visits_by, id, notes)
+    else:
+        frame = _add_days(frame, time, None, notes)
     if spec.subset is not None:
-        kept = (
-            Expression(spec.subset, frame.columns).on(Panel(frame, id, time, spec.reference)) == 1
-        )
-        if not kept.any():
-            raise InputError(f"No row meets subset {spec.subset!r}.")
-        notes.append(f"The subset {spec.subset} leaves out {(~kept).sum():,} rows.")
-        frame = frame[kept]
+        frame = _subset(Panel(frame, id, time, spec.reference), spec.subset, notes)
     return StudyTable(frame.reset_index(drop=True), path, notes, id, time)
+
+
+def days_column(dates: str) -> str:
+    """The name under which formulas can use a column of visit dates."""
+    return f"{dates}_days"
+
+
+def _add_days(
+    frame: pd.DataFrame, dates: str | None, within: str | None, notes: list[str]
+) -> pd.DataFrame:
+    if dates is None or dates not in frame or frame[dates].dtype.kind != "M":
+        return frame
+    if (name := days_column(dates)) in frame:
+        return frame
+    first = frame.groupby(within)[dates].transform("min") if within else frame[dates].min()
+    whose = "each subject's" if within else "the study's"
+    notes.append(f"{name} counts the days since {whose} first {dates}.")
+    return frame.assign(**{name: (frame[dates] - first) / pd.Timedelta(days=1)})
+
+
+def _order_visits(frame: pd.DataFrame, time: str | None, visits: list[str | float]) -> pd.DataFrame:
+    if time is None:
+        raise InputError("visits lists the values of the time column in order. Name it as time.")
+    column = Panel(frame).column(time)
+    label_of = {fold(v): v if isinstance(v, str) else fold(v) for v in visits}
+    seen = {value: label_of.get(fold(value)) for value in column.dropna().unique()}
+    if unlisted := [repr(str(value)) for value, label in seen.items() if label is None]:
+        raise InputError(f"visits lacks {first_few(unlisted)}, found in {time!r}. List them all.")
+    ordered = pd.Categorical(column.map(seen), list(label_of.values()), ordered=True)
+    return frame.assign(**{time: ordered})
+
+
+def _subset(panel: Panel, rule: str, notes: list[str]) -> pd.DataFrame:
+    try:
+        kept = Expression(rule, panel.data.columns).on(panel) == 1
+    except InputError as error:
+        example = "(age >= 18) & (sex == 'f')"
+        raise InputError(f"subset: {error} A subset reads like {example}.") from None
+    if not kept.any():
+        raise InputError(f"No row meets subset {rule!r}.")
+    lost = panel.n_subjects - len(set(panel.subject[kept]))
+    notes.append(f"The subset {rule} leaves out {(~kept).sum():,} rows and {lost:,} subjects.")
+    return panel.data[kept]
 
 
 def _number_visits(frame: pd.DataFrame, id: str | None, by: str, name: str) -> pd.DataFrame:

@@ -33,6 +33,8 @@ def analyze(
     launch.refuse_other_kind(out, analysis=True)
     claim(out, COMMAND_LOCK)
     write_plan(checked, spec, out)
+    for note in checked.table.notes:
+        say(note)
     labels, config = list(checked.calls), {"analysis": RESOLVED, "seed": checked.spec.seed}
     del checked  # the jobs read the table from disk
     run_workflow(out, config, [], cores, slurm, snakemake)
@@ -44,9 +46,14 @@ def analyze(
     raise typer.Exit(0 if all(succeeded) else 1)
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
+    """Print wrapped text, without the control characters that a label may hold."""
     printable = "".join(c if c.isprintable() else " " for c in text)
-    print(textwrap.fill(printable, 100, subsequent_indent="  "))
+    print(textwrap.fill(printable, 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _number(value: float) -> str:
+    return f"{value:.2e}" if 0 < abs(value) < 1e-4 else f"{value:.6f}"
 
 
 def _show(label: str, out: Path) -> bool:
@@ -56,24 +63,18 @@ def _show(label: str, out: Path) -> bool:
 
     folder = Path(Layout(out).step(KEY, step_name(label)))
     tables = {path.stem: read_frame(path) for path in folder.glob("*.parquet")}
-    _say(f"== {label}")
+    say(f"== {label}")
     if "error" in tables:
-        _say(f"No result. {tables['error']['text'][0]}")
+        say(f"No result. {tables['error']['text'][0]}")
     else:
         main = tables.get("estimates", tables.get("weights"))
-        if main is not None and "conclusion" not in tables:
-            print(
-                main.to_string(
-                    index=False, max_rows=MOST_ROWS_PRINTED, float_format="{:.6f}".format
-                )
-            )
-        for text in tables["conclusion"]["text"] if "conclusion" in tables else ():
-            _say(text)
-        for row in tables["dropped"].itertuples():
-            _say(f"Left out: {row.rows:,} rows, {row.reason}.")
+        shown = [] if "conclusion" in tables else [main, tables.get("regimes")]
+        for table in (table for table in shown if table is not None):
+            print(table.to_string(index=False, max_rows=MOST_ROWS_PRINTED, float_format=_number))
+        for name, start in (("conclusion", ""), ("sample", ""), ("warnings", "[warning] ")):
+            for text in tables[name]["text"] if name in tables else ():
+                say(start + text)
         for check in tables["checks"].itertuples() if "checks" in tables else ():
-            _say(
-                f"[{check.tone}] {check.check}" + ("" if check.tone == "ok" else f": {check.text}")
-            )
+            say(f"[{check.tone}] {check.check}" + ("" if check.tone == "ok" else f": {check.text}"))
     print()
     return "error" not in tables

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
+from longcausal.cli.analyze import say
 
-def _option(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="If the file is ambiguous")
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="If the file is ambiguous")
 
 
 def init(
@@ -23,10 +25,19 @@ def init(
     separator: Annotated[str | None, _option("A character, tab or space.")] = None,
     decimal: Annotated[str | None, _option("A point or a comma.")] = None,
     dates: Annotated[str | None, _option("dmy or mdy.")] = None,
+    skip: Annotated[list[int] | None, _option("A line to leave out; may be repeated.")] = None,
+    missing: Annotated[list[str] | None, _option("A value that means missing; likewise.")] = None,
+    text: Annotated[list[str] | None, _option("A column to keep as text; likewise.")] = None,
+    labels: Annotated[bool, _option("Whether value labels replace their codes.")] = True,
+    ragged: Annotated[
+        bool, _option("Accept lines that lack their last cells.", "--ragged")
+    ] = False,
+    format: Annotated[str | None, _option("Such as csv, if the wrong one is found.")] = None,
 ) -> None:
     """Look at a data file, and write a commented spec with guesses to check."""
     from longcausal.analysis.guess import guess
     from longcausal.analysis.starter import starter_spec
+    from longcausal.analysis.wording import for_command
     from longcausal.core.errors import InputError
     from longcausal.data.files.read_table import read_table
     from longcausal.pipeline.atomic import write_text
@@ -37,16 +48,23 @@ def init(
         )
     given: dict[str, Any] = {"sheet": sheet, "header": header, "encoding": encoding}
     given |= {"separator": separator, "decimal": decimal, "dates": dates}
+    given |= {"skip": skip, "missing": missing, "text": text, "format": format}
+    given |= {"labels": None if labels else False, "ragged": ragged or None}
     reading = {name: value for name, value in given.items() if value is not None}
-    frame = read_table(data, **reading)
+    try:
+        frame = read_table(data, **reading)
+    except InputError as error:
+        raise InputError(for_command(str(error))) from None
     found = guess(frame)
     path = str(data) if data.is_absolute() else os.path.relpath(data, spec.parent)
     write_text(spec, starter_spec(found, path, reading))
 
-    print(
-        f"{data}: {len(frame):,} rows, {frame.shape[1]:,} columns.", *frame.attrs.get("notes", [])
-    )
+    print(f"{data}: {len(frame):,} rows, {frame.shape[1]:,} columns.")
+    for note in frame.attrs.get("notes", []):
+        say(for_command(note))
     roles = {"id": found.panel.id, "time": found.panel.time}
     roles |= {"outcome": found.outcome, "treatment": found.treatment}
-    print("Guesses:", ", ".join(f"{role} {name!r}" for role, name in roles.items()))
+    say(f"Guesses: {', '.join(f'{role} {name!r}' for role, name in roles.items() if name)}")
+    for doubt in found.doubts:
+        say(f"Check: {doubt}")
     print(f"Wrote {spec}. Check it, then run: longcausal analyze {spec}")

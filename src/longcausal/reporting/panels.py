@@ -7,7 +7,7 @@ from math import ceil
 import pandas as pd
 
 MOST_TERMS = 40
-MOST_AXES = 6
+MOST_AXES = 8
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,7 @@ def panels_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
         caption = "Bias against spread for each analysis."
         yield Panel("tradeoff", caption, [("tradeoff", estimates, "")], 3.8)
     elif "conf_low" in estimates:
-        effects = estimates[estimates["term"] != "Intercept"] if len(estimates) > 1 else estimates
-        effects = effects.head(MOST_TERMS)
-        caption = "Estimates with 95% confidence intervals, without any intercept."
+        effects, caption = _forest_rows(estimates, tables.get("over_time"))
         yield Panel("forest", caption, [("forest", effects, "")], 0.9 + 0.28 * len(effects))
     if "over_time" in tables and tables["over_time"]["time"].nunique() > 1:
         caption = "The mean outcome under each regime, with pointwise 95% intervals."
@@ -61,6 +59,19 @@ def panels_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
         terms = tables["balance"]["term"].nunique() if "balance" in tables else 0
         caption = caption if terms else "Fitted probabilities."
         yield Panel("weights", caption, axes[:MOST_AXES], max(2.8, 0.8 + 0.16 * min(terms, 25)))
+
+
+def _forest_rows(
+    estimates: pd.DataFrame, over_time: pd.DataFrame | None
+) -> tuple[pd.DataFrame, str]:
+    """The estimates that share a scale, on which 0 is no effect, and their caption."""
+    what, shown = "Estimates", (estimates["term"] != "Intercept") | (len(estimates) == 1)
+    if over_time is not None:
+        differences = over_time.loc[over_time["measure"] == "difference", "term"]
+        if len(differences):
+            what, shown = "Differences between regimes", estimates["term"].isin(differences)
+    cut = f" The first {MOST_TERMS} are shown." if shown.sum() > MOST_TERMS else ""
+    return estimates[shown].head(MOST_TERMS), f"{what}, with 95% confidence intervals.{cut}"
 
 
 def _weight_axes(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame, str]]:

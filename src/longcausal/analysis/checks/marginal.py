@@ -1,20 +1,20 @@
 """Checks of marginal models: weights with a working correlation, dropout, feedback, and
 time-varying covariates."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from longcausal.analysis.checks.subject import ALPHA, Subject, Verdict, largest_shift
-from longcausal.analysis.describe import outcome_seen
-from longcausal.core.errors import LongcausalWarning
+from longcausal.analysis.describe import outcome_seen, pattern_kinds
+from longcausal.analysis.roles import treatment_model
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.covariate_types import covariate_types
 from longcausal.diagnostics.feedback_tests import feedback_tests
 from longcausal.estimators.gee import gee
 
+LEAST_MISSED = 5
 MARGINAL = ("gee", "qif")
+_IGNORE_DROPOUT = (*MARGINAL, "msm", "counterfactual_mean", "snmm", "sensitivity")
 _SHARED = ("id", "time", "family", "link", "offset", "reference")
 
 
@@ -36,11 +36,7 @@ def weights_with_correlation(subject: Subject) -> Verdict:
         return None
 
     def refit(**options: str) -> str:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LongcausalWarning)
-            other = subject.call.changed(vcov="fixed", **options).run(
-                subject.data, subject.own_weights
-            )
+        other = subject.call.changed(vcov="fixed", **options).run(subject.data, subject.own_weights)
         return largest_shift(subject.result, other)
 
     if subject.settings["weighting"] == "genmod":
@@ -50,6 +46,12 @@ def weights_with_correlation(subject: Subject) -> Verdict:
             f"the estimates {refit(corr='independence')}. Remove the weighting option, or set "
             "corr: independence."
         )
+    if column:
+        return "note", (
+            f"The {corr} correlation is consistent if {column} holds dropout weights. If it holds "
+            "weights for a time-varying treatment, set corr: independence, which moves the "
+            f"estimates {refit(corr='independence')}."
+        )
     return "ok", (
         f"The weights enter in the way that stays consistent under the {corr} correlation. The "
         "way of SAS GENMOD and geepack does not; here it would move the estimates "
@@ -58,13 +60,16 @@ def weights_with_correlation(subject: Subject) -> Verdict:
 
 
 def unweighted_dropout(subject: Subject) -> Verdict:
-    weighted = subject.call.weights or subject.settings.get("weights")
-    if subject.call.type not in MARGINAL or weighted or subject.outcome is None:
+    call = subject.call
+    weighted = any(part.type == "dropout_weights" for part in call.weights)
+    if call.type not in _IGNORE_DROPOUT or weighted or "weights" in call.options:
+        return None
+    if subject.outcome is None:
         return None
     if (seen := outcome_seen(subject.panel, subject.outcome)) is None:
         return None
     who, when = np.nonzero(seen[:, :-1] & (seen[:, :-1] & ~seen[:, 1:]).any(axis=0))
-    if not len(who):
+    if (~seen[who, when + 1]).sum() < LEAST_MISSED:
         return None
     previous = subject.panel.to_grid(subject.panel.numbers(subject.outcome))[who, when]
     previous -= pd.Series(previous).groupby(when).transform("mean").to_numpy()
@@ -74,40 +79,58 @@ def unweighted_dropout(subject: Subject) -> Verdict:
     if p >= ALPHA:
         return "ok", f"{counted}; the outcome before it does not predict this (p = {p:.2g})."
     name = quote(subject.outcome)
+    remedy = "Use a gee with" if call.type == "qif" else "Add"
+    gaps = ", with gaps: censor" if {"returned", "entered late"} & set(pattern_kinds(seen)) else ""
     return "warning", (
-        f"{counted}, and the outcome before it predicts this (p = {p:.2g}). An unweighted "
-        f"{subject.call.type.upper()} can then be biased. Use a gee with dropout_weights, such as "
-        f"{name} ~ C({quote(str(subject.panel.time))}) + lag({name})."
+        f"{counted}, and the outcome before it predicts this (p = {p:.2g}). The estimates can "
+        f"then be biased. {remedy} dropout_weights, such as {name} ~ lag({name}){gaps}."
     )
 
 
 def feedback(subject: Subject) -> Verdict:
     """For a time-varying treatment whose repeated outcome is analysed by a marginal model."""
-    call, treatment = subject.call, subject.treatment
-    if call.type not in (*MARGINAL, "msm") or treatment is None:
+    call = subject.call
+    if call.type not in (*MARGINAL, "msm") or (treatment := subject.treatment) is None:
         return None
     formula = Formula(call.options["formula"], subject.data.columns)
     if treatment not in formula.columns or not (subject.repeated and subject.varies(treatment)):
         return None
+    subject.require_schedule()
+    model = treatment_model(call)
+    delay = subject.treatment_call.options.get("delay")
     tests = feedback_tests(
-        formula.text, subject.data, treatment=treatment, **subject.options(*_SHARED)
+        formula.text, subject.data, treatment=treatment, delay=delay, **subject.options(*_SHARED)
     )
-    if call.type == "msm" or any(part.type == "treatment_weights" for part in call.weights):
-        return "note", (
-            f"Without weights: {tests.conclusion} Your weights allow for feedback provided that "
-            f"the treatment model holds earlier outcomes, as lag({quote(str(subject.outcome))})."
-        )
+    if model is not None:
+        return _feedback_under_weights(subject, Formula(model, subject.data.columns), tests.table)
     safe = tests.causal and (tests.gee_valid or subject.settings["corr"] == "independence")
     return "ok" if safe else "warning", tests.conclusion
 
 
+def _feedback_under_weights(subject: Subject, model: Formula, tests: pd.DataFrame) -> Verdict:
+    y, a = str(subject.outcome), subject.treatment
+    p = tests.set_index("condition")["p_value"]["feedback"]
+    if y in model.columns:
+        return "ok", f"The treatment model holds earlier {y}, so the weights allow for feedback."
+    if np.isnan(p):
+        return "note", f"Whether earlier {y} predicts {a} could not be tested."
+    if p >= ALPHA:
+        return "ok", f"Earlier {y} was not found to predict {a} (p = {p:.2g})."
+    return "warning", (
+        f"Earlier {y} predicts {a} (p = {p:.2g}), and the treatment model lacks it. Unless its "
+        f"other terms explain this, the weights leave confounding: add lag({quote(y)}) to it."
+    )
+
+
 def time_varying_covariates(subject: Subject) -> Verdict:
-    if subject.call.type not in MARGINAL or subject.panel.time is None:
+    if subject.call.type not in MARGINAL:
         return None
-    formula = Formula(subject.call.options["formula"], subject.data.columns)
-    if not any(subject.varies(name) for name in formula.columns if name != subject.panel.time):
+    if not subject.changing_covariates:
         return None
-    found = covariate_types(formula.text, subject.data, **subject.options(*_SHARED))
+    if subject.panel.time is None and subject.settings["corr"] == "independence":
+        return "ok", "Independence is valid for any time-varying covariate."
+    subject.require_schedule()
+    found = covariate_types(subject.settings["formula"], subject.data, **subject.options(*_SHARED))
     if not found.types:
         return None
     if subject.settings["corr"] == "independence":

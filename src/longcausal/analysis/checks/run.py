@@ -1,10 +1,12 @@
 """Run the checks that apply to an analysis."""
 
+import warnings
 from collections.abc import Iterator
 
 from longcausal.analysis.checks import marginal, weighting
-from longcausal.analysis.checks.subject import Finding, Subject
-from longcausal.core.errors import LongcausalError
+from longcausal.analysis.checks.subject import NOT_RUN, Finding, Subject
+from longcausal.analysis.wording import explain, for_spec
+from longcausal.core.errors import LongcausalWarning
 
 CHECKS = (
     (
@@ -23,8 +25,10 @@ CHECKS = (
 def run_checks(subject: Subject) -> Iterator[Finding]:
     for name, source, check in CHECKS:
         try:
-            verdict = check(subject)
-        except LongcausalError as error:
-            verdict = "note", f"This check could not be run. {error}"
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", LongcausalWarning)  # of refits, not of the result
+                verdict = check(subject)
+        except Exception as error:
+            verdict = "note", f"{NOT_RUN} {explain(error)}"
         if verdict is not None:
-            yield Finding(name, source, *verdict)
+            yield Finding(name, source, verdict[0], for_spec(verdict[1]))

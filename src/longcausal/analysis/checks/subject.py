@@ -9,11 +9,14 @@ import pandas as pd
 
 from longcausal.analysis.calls import Call
 from longcausal.analysis.roles import outcome_of, treatment_of
+from longcausal.core.errors import InputError
 from longcausal.core.results import Fit
+from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.weights import Weights
 
 ALPHA = 0.05
+NOT_RUN = "This check could not be run."
 
 
 class Finding(NamedTuple):
@@ -50,15 +53,33 @@ class Subject:
 
     @cached_property
     def outcome(self) -> str | None:
+        """The outcome's column, also where the formula transforms it."""
         return outcome_of(self.call, self.data.columns)
 
     @cached_property
     def treatment(self) -> str | None:
-        return treatment_of(self.call, self.data.columns) or self.named_treatment
+        """The call's own, or else the spec's, or else the model's only changing covariate."""
+        if own := treatment_of(self.call, self.data.columns):
+            return own
+        if self.named_treatment in self._covariates:
+            return self.named_treatment
+        changing = [name for name in self.changing_covariates if name != self.outcome]
+        return changing[0] if len(changing) == 1 and self.panel.time else None
+
+    @cached_property
+    def _covariates(self) -> list[str]:
+        formula = Formula(self.call.options["formula"], self.data.columns)
+        return list(dict.fromkeys(feature.column for feature in formula.predictors.values()))
+
+    @cached_property
+    def changing_covariates(self) -> list[str]:
+        """The formula's columns that change over a subject's visits, and not with time alone."""
+        changing = filter(self.varies, self._covariates)
+        return [n for n in changing if self.panel.varies_within_visit(self.data[n].to_numpy())]
 
     def varies(self, column: str | None) -> bool:
         """Whether a column changes over a subject's visits."""
-        if column is None or self.panel.time is None:
+        if column is None:
             return False
         return self.panel.varies_within_subject(self.data[column].to_numpy())
 
@@ -66,6 +87,15 @@ class Subject:
     def repeated(self) -> bool:
         """Whether the analysis is of an outcome at every visit."""
         return getattr(self.result, "form", "repeated") == "repeated" and self.varies(self.outcome)
+
+    @property
+    def treatment_call(self) -> Call:
+        """The call that holds the options of the treatment weights."""
+        return next((w for w in self.call.weights if w.type == "treatment_weights"), self.call)
+
+    def require_schedule(self) -> None:
+        if self.panel.time is None:
+            raise InputError("It needs the order of the visits: set time, or number_visits_by.")
 
     def options(self, *names: str) -> dict[str, Any]:
         """Those of these options that are set, to pass on to another function."""

@@ -3,11 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
 from longcausal.analysis.calls import Call
 from longcausal.analysis.catalogue import WEIGHT_KINDS
-from longcausal.analysis.checks.subject import Subject, Verdict
+from longcausal.analysis.checks.subject import ALPHA, Subject, Verdict
 from longcausal.analysis.roles import treatment_model
-from longcausal.core.errors import LongcausalError
+from longcausal.core.errors import InputError, LongcausalError
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.positivity.diagnosed import MEAN_OPTIONS, MSM_OPTIONS
 from longcausal.diagnostics.positivity.positivity_bias import positivity_bias
@@ -17,19 +21,33 @@ LEAST_EFFECTIVE_SHARE = 0.5
 MOST_IMBALANCE = 0.1
 POSITIVITY_DRAWS = 300
 POSITIVITY_MOST_ROWS = 50_000
+_WEIGHT_OPTIONS = ("numerator", "method", "clip", "cap", "cap_on", "gaps")
 
 
-def _state(weights: Weights) -> tuple[bool, str]:
-    """Whether the weights are stable and balanced, and their worst figures in words."""
+def _unbalanced(balance: pd.DataFrame) -> pd.Series:
+    """Differences above the usual limit, and above what chance gives a group of that size."""
+    at_risk = balance.groupby(["weights", "time", "term"])["n"].transform("sum")
+    chance = np.sqrt(np.maximum(1 / balance["ess"] - 1 / at_risk, 0))
+    chance *= ndtri(1 - ALPHA / 2 / balance["time"].nunique())
+    return balance["smd_after"].abs() > np.maximum(MOST_IMBALANCE, chance)
+
+
+def _state(weights: Weights) -> tuple[list[str], str]:
+    """What is wrong with the weights, and their worst figures in words."""
     balance = weights.balance()
     text = f"the largest weight is {weights.values.max():.3g}"
     if balance.empty:
-        return True, text
+        return [], text
     share, imbalance = (balance["ess"] / balance["n"]).min(), balance["smd_after"].abs()
     text += f", each group's effective size is at least {share:.0%} of its count, and the largest "
     text += f"standardised difference left is {imbalance.max():.2f}"
     text += f" ({balance['term'][imbalance.idxmax()]})" if imbalance.max() >= 0.005 else ""
-    return share >= LEAST_EFFECTIVE_SHARE and imbalance.max() <= MOST_IMBALANCE, text
+    faults = ["a few rows dominate"] if share < LEAST_EFFECTIVE_SHARE else []
+    if _unbalanced(balance).any():
+        faults.append("the groups still differ after weighting")
+    elif imbalance.max() > MOST_IMBALANCE:
+        text += ", which chance can explain in groups of this size"
+    return faults, text
 
 
 def _calibrated(call: Call) -> Call:
@@ -44,10 +62,10 @@ def _calibrated(call: Call) -> Call:
 def unstable_weights(subject: Subject) -> Verdict:
     if subject.weights is None:
         return None
-    stable, text = _state(subject.weights)
-    if stable:
+    faults, text = _state(subject.weights)
+    if not faults:
         return "ok", f"The weights are well behaved: {text}."
-    text = f"A few rows dominate, or balance is poor: {text}."
+    text = f"{' and '.join(faults).capitalize()}: {text}."
     if all(part.recipe.denominator.method == "seave" for part in subject.weights.components):
         return "warning", f"{text} They are already calibrated: use fewer visits or coarser terms."
     call = _calibrated(subject.call)
@@ -56,9 +74,14 @@ def unstable_weights(subject: Subject) -> Verdict:
             weights = call.run(subject.data).weights
         else:
             weights = call.fit_weights(subject.data) or call.run(subject.data)
-    except LongcausalError as error:
-        return "warning", f"{text} Calibration is no remedy here. {error}"
-    return "warning", f"{text} With method: seave in the weights, {_state(weights)[1]}."
+    except LongcausalError:
+        return "warning", (
+            f"{text} Calibration (method: seave) has no solution on these data. Revise the "
+            "model of the weights, use fewer visits, or bound the weights with cap."
+        )
+    left, after = _state(weights)
+    remedy = "Calibration helps only in part" if left else "Calibrate them"
+    return "warning", f"{text} {remedy}: with method: seave in the weights, {after}."
 
 
 def positivity(subject: Subject) -> Verdict:
@@ -68,16 +91,13 @@ def positivity(subject: Subject) -> Verdict:
     if call.type not in ("msm", "counterfactual_mean", "gee"):
         return None
     if len(subject.data) > POSITIVITY_MOST_ROWS:
-        return "note", (
-            f"Not run unasked on more than {POSITIVITY_MOST_ROWS:,} rows. Add an analysis of "
+        raise InputError(
+            f"It runs unasked on up to {POSITIVITY_MOST_ROWS:,} rows. Add an analysis of "
             "type positivity_bias."
         )
     generating = _generating_models(subject, Formula(model, subject.data.columns))
-    weighting = next((w for w in call.weights if w.type == "treatment_weights"), call)
-    weights, own = weighting.settings, weighting.options
-    options = {
-        k: weights[k] for k in ("numerator", "method", "clip", "cap", "gaps") if weights.get(k)
-    }
+    weights, own = subject.treatment_call.settings, subject.treatment_call.options
+    options = {k: weights[k] for k in _WEIGHT_OPTIONS if weights.get(k)}
     passed = MEAN_OPTIONS if call.type == "counterfactual_mean" else MSM_OPTIONS
     found = positivity_bias(
         call.options.get("formula") or subject.outcome,
@@ -97,13 +117,24 @@ def positivity(subject: Subject) -> Verdict:
     return "warning" if found.matters else "note", f"{text} {remedy}"
 
 
+def _summands(text: str) -> list[str]:
+    """A right side's terms, unless a sum lies inside brackets or a quoted name."""
+    parts = text.split(" + ")
+    whole = all(p.count("(") == p.count(")") and p.count("`") % 2 == 0 for p in parts)
+    return parts if whole else [text]
+
+
 def _generating_models(subject: Subject, treatment: Formula) -> dict[str, Any]:
     """Main-effects models for what the analysis itself does not model."""
     a, y = quote(treatment.response_column), quote(str(subject.outcome))
     terms = [a, treatment.right_side]
+    if subject.treatment_call.options.get("delay"):  # the outcome comes first in its row
+        read = [name for name in treatment.columns if name != subject.panel.time]
+        terms = [f"lag({quote(n)})" if subject.varies(n) else quote(n) for n in read]
     if "formula" in subject.call.options:
         terms.append(Formula(subject.call.options["formula"], subject.data.columns).right_side)
-    outcome = subject.settings.get("outcome_model") or f"{y} ~ {' + '.join(terms)}"
+    plain = [part for text in terms for part in _summands(text)]
+    outcome = subject.settings.get("outcome_model") or f"{y} ~ {' + '.join(dict.fromkeys(plain))}"
     if subject.panel.time is None:
         return {"outcome_model": outcome}
     roles = (treatment.response_column, subject.outcome, subject.panel.time)

@@ -56,6 +56,7 @@ class Reading:
             if len(self.separator) != 1 or self.separator in '"\r\n':
                 check_choice("separator", self.separator, SEPARATOR_NAMES)
         if self.decimal is not None:
+            self.decimal = {"point": ".", "comma": ","}.get(str(self.decimal), self.decimal)
             check_choice("decimal", self.decimal, (".", ","))
         if self.dates is not None:
             check_choice("dates", self.dates, ("dmy", "mdy"))

@@ -36,7 +36,9 @@ def draw_tradeoff(ax: Axes, table: pd.DataFrame, term: str | None = None) -> Non
             label = label or ("untruncated" if len(part) > 1 else "")
             ax.annotate(label, (row.sd, row.size), (5, 3), textcoords="offset points", fontsize=7)
     ax.margins(x=0.2, y=0.15)
-    ax.set(xlim=ax.get_xlim(), ylim=(0, ax.get_ylim()[1]))
+    (low, high), least_width = ax.get_xlim(), 0.1 * rows["sd"].max()
+    padding = max(least_width - (high - low), 0) / 2  # or noise would fill the axis
+    ax.set(xlim=(low - padding, high + padding), ylim=(0, ax.get_ylim()[1]))
     least, angle = np.hypot(rows["sd"], rows["size"]).min(), np.linspace(0, np.pi / 2, 400)
     ax.plot(least * np.cos(angle), least * np.sin(angle), ":", color="#555555", label="least RMSE")
     ax.legend()
@@ -60,6 +62,7 @@ def draw_overlap(ax: Axes, overlap: pd.DataFrame) -> None:
         colour = ax.stairs(share, BINS, linestyle=line, label=label).get_edgecolor()
         ax.stairs(share, BINS, fill=True, color=colour, alpha=0.2)
     what = groups[-1][:40] if 0 < len(groups) <= 2 else "the treatment received"
+    what = "staying" if what == "stayed" else what
     ax.set(xlabel=f"Fitted probability of {what}", ylabel="Share of the group", xlim=(0, 1))
     if groups:
         ax.legend()
