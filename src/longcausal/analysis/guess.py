@@ -1,6 +1,7 @@
 """Guess which columns are the id, the time, the outcome and the treatment."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
@@ -171,6 +172,8 @@ def _family(panel: Panel, outcome: str | None, doubts: list[str]) -> tuple[str, 
     if outcome is None or (values := _numbers(panel, outcome)) is None:
         return "gaussian", {}
     if values.isin([0, 1]).all():
+        with suppress(InputError):  # stray text, which the analysis will name
+            doubts += filter(None, [panel.coded(outcome).note])
         return "binomial", {}
     if values.isin([1, 2]).all():
         doubts.append(f"{outcome} = 2 is taken as the event. If 1 is, set its reference to 2.")

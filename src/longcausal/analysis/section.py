@@ -56,7 +56,7 @@ def section(context: Context) -> Section:
     for step in analyses:
         tables = results[step.name]
         blocks += _analysis_blocks(step, tables)
-        findings += [f"{step.options['label']}: {' '.join(_findings(tables))}"]
+        findings += [f"{step.options['label']}. {' '.join(_findings(tables))}"]
         if "error" not in tables:
             text = " ".join(describe_call(Call.from_dict(step.options["call"])))
             methods.append(f"{step.options['label']}. {text}" if len(analyses) > 1 else text)
@@ -84,7 +84,7 @@ def _findings(tables: Tables) -> Iterator[str]:
             if names := checks["check"][checks["tone"] == tone].str.lower().tolist():
                 yield f"{words}: {'; '.join(names)}."
         if passed := int((checks["tone"] == "ok").sum()):
-            yield f"{passed} of {len(checks)} checks found nothing wrong."
+            yield f"Checks that found nothing wrong: {passed} of {len(checks)}."
     elif "conclusion" not in tables:
         yield "No check was run."
 

@@ -20,6 +20,9 @@ _VALUE = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\}|True|False|-?\
 _SETTING = re.compile(rf"(?<![\w'\"`(])({_READ}|{_OTHER})=({_VALUE})")
 _PHRASES = {
     r"\b(gee|covariate_types|dropout_weights)\(\)": r"\1",
+    r"Use a visit number \(1, 2, 3, \.\.\.\) as the time column, and keep this one": (
+        "Give it as number_visits_by in place of time, and keep it"
+    ),
     r"or an ordered pandas Categorical": "or list them in order under the key visits",
     r"(may not call '(?:as\.)?factor'\.) .*": r"\1 Write C(x) for a category.",
 }

@@ -28,6 +28,7 @@ def _split(column: Any) -> tuple[str, int | float] | None:
     last = numbers[-1]
     parts = name[: last.start()].strip("_.- (["), name[last.end() :].strip("_.- )]")
     stem = "_".join(filter(None, parts))
+    stem = re.sub(r" *[(\[](?=[^)\]]*$)", "_", stem)  # 'score (week 4)' leaves a bracket open
     return (stem, float(last[0]) if "." in last[0] else int(last[0])) if stem else None
 
 

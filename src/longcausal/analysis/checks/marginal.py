@@ -12,7 +12,7 @@ from longcausal.diagnostics.covariate_types import covariate_types
 from longcausal.diagnostics.feedback_tests import feedback_tests
 from longcausal.estimators.gee import gee
 
-LEAST_MISSED = 5
+LEAST_MISSED = 10  # with fewer, the test rejects too often
 MARGINAL = ("gee", "qif")
 _IGNORE_DROPOUT = (*MARGINAL, "msm", "counterfactual_mean", "snmm", "sensitivity")
 _SHARED = ("id", "time", "family", "link", "offset", "reference")
@@ -97,21 +97,24 @@ def feedback(subject: Subject) -> Verdict:
         return None
     subject.require_schedule()
     model = treatment_model(call)
+    if model and subject.outcome in Formula(model, subject.data.columns).columns:
+        return (
+            "ok",
+            f"The treatment model holds {subject.outcome}, so the weights allow for feedback.",
+        )
     delay = subject.treatment_call.options.get("delay")
     tests = feedback_tests(
         formula.text, subject.data, treatment=treatment, delay=delay, **subject.options(*_SHARED)
     )
     if model is not None:
-        return _feedback_under_weights(subject, Formula(model, subject.data.columns), tests.table)
+        return _unmodelled_feedback(subject, tests.table)
     safe = tests.causal and (tests.gee_valid or subject.settings["corr"] == "independence")
     return "ok" if safe else "warning", tests.conclusion
 
 
-def _feedback_under_weights(subject: Subject, model: Formula, tests: pd.DataFrame) -> Verdict:
+def _unmodelled_feedback(subject: Subject, tests: pd.DataFrame) -> Verdict:
     y, a = str(subject.outcome), subject.treatment
     p = tests.set_index("condition")["p_value"]["feedback"]
-    if y in model.columns:
-        return "ok", f"The treatment model holds earlier {y}, so the weights allow for feedback."
     if np.isnan(p):
         return "note", f"Whether earlier {y} predicts {a} could not be tested."
     if p >= ALPHA:

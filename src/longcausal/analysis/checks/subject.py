@@ -74,8 +74,11 @@ class Subject:
     @cached_property
     def changing_covariates(self) -> list[str]:
         """The formula's columns that change over a subject's visits, and not with time alone."""
-        changing = filter(self.varies, self._covariates)
-        return [n for n in changing if self.panel.varies_within_visit(self.data[n].to_numpy())]
+        panel = self.panel
+        changing = [name for name in self._covariates if name != panel.time and self.varies(name)]
+        if 2 * panel.n_periods > panel.rows:  # times of their own determine every column
+            return changing
+        return [name for name in changing if panel.varies_within_visit(self.data[name].to_numpy())]
 
     def varies(self, column: str | None) -> bool:
         """Whether a column changes over a subject's visits."""

@@ -31,10 +31,13 @@ def draw_tradeoff(ax: Axes, table: pd.DataFrame, term: str | None = None) -> Non
         ax.errorbar(part["sd"], part["size"], errors, marker=marker, linewidth=1, label=name[:50])
         if name not in named:
             continue
-        for row in part.itertuples():
-            label = row.analysis.removeprefix(name).lstrip(", ")
-            label = label or ("untruncated" if len(part) > 1 else "")
-            ax.annotate(label, (row.sd, row.size), (5, 3), textcoords="offset points", fontsize=7)
+        # Truncations that change nothing share a point, and so a label.
+        place = (part[["sd", "size"]] * 50 / rows["sd"].max()).round()
+        for _, same in part.groupby([place["sd"], place["size"]]):
+            labels = (text.removeprefix(name).lstrip(", ") for text in same["analysis"])
+            label = ", ".join(text or "untruncated" * (len(part) > 1) for text in labels)
+            point = same["sd"].iloc[0], same["size"].iloc[0]
+            ax.annotate(label, point, (5, 3), textcoords="offset points", fontsize=7)
     ax.margins(x=0.2, y=0.15)
     (low, high), least_width = ax.get_xlim(), 0.1 * rows["sd"].max()
     padding = max(least_width - (high - low), 0) / 2  # or noise would fill the axis
