@@ -1,4 +1,4 @@
-"""Reproduce the papers, or analyse a study. See docs/architecture.md."""
+# Reproduce the papers, or analyse a study. See docs/architecture.md.
 
 from snakemake.utils import min_version
 

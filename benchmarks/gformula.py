@@ -23,9 +23,9 @@ from scipy.special import expit
 import longcausal as lc
 
 VISITS = 10
-# (subjects, paths). With one path a subject the peer is at its fastest, as it need not resample;
-# we then run two.
-CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 10_000)
+# (subjects, paths). In the last case the peer is at its fastest, as it need not resample, and the
+# accuracy is not the same: we never run fewer than two paths a subject.
+CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 20_000), (10_000, 10_000)
 MODELS = [
     "x ~ lag(x) + lag(a) + v",
     "l ~ lag(l) + x + lag(a)",

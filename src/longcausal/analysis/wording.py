@@ -83,7 +83,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, LongcausalError):
         return for_spec(str(error))
     if isinstance(error, MemoryError):
-        return "Memory ran out. Use fewer terms or rows, or a larger machine and a new --out."
+        raise error  # the job must fail, so that a retry with more memory is not skipped
     traceback.print_exception(error)
     return (
         f"longcausal itself failed ({error!r:.200}). Check the options' values, and if they are "

@@ -129,7 +129,7 @@ def gformula(
         terms=contrasts.labels["term"].tolist(),
         coef=course.estimates[-1],
         cov=course.cov[-1],
-        nobs=np.count_nonzero(np.bincount(np.concatenate([p.rows for p in model.all_pieces]))),
+        nobs=int(np.count_nonzero(np.bincount(np.concatenate([p.rows for p in model.all_pieces])))),
         n_subjects=int(result.included.sum()),
         bootstrap=resampled and replace(resampled, estimates=course.draws[:, -1]),
         dropped=model.dropped,

@@ -25,6 +25,8 @@ def logged(snakemake: Any) -> Iterator[None]:
             print(f"Took {time.monotonic() - started:.2f} s and {_peak_megabytes():.0f} MB")
     except LongcausalError as error:
         _fail(path, str(error))
+    except MemoryError:
+        _fail(path, "Memory ran out. Use fewer terms or rows, or run again with more memory.")
     except OSError as error:
         _fail(path, f"{error}. Check the disk's free space and permissions, then run again.")
     except Exception as error:
