@@ -14,7 +14,7 @@ max-checksum-file-size: 200MB
 rerun-incomplete: true
 nolock: true
 
-# Three times the largest figures of benchmarks/resources.py (docs/benchmarks.md), and more on each
+# At least three times the largest measured figures (docs/benchmarks.md), and more on each
 # retry. Run times are in minutes; `load` is a block's size in paper-size blocks. Rules that take
 # a second or two are marked `localrule` and are never submitted.
 default-resources:

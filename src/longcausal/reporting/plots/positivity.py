@@ -16,6 +16,7 @@ def draw_tradeoff(ax: Axes, table: pd.DataFrame, term: str | None = None) -> Non
     """
     term = table.loc[table["effect"], "term"].iloc[0] if term is None else term
     rows = table[table["term"] == term].dropna(subset="variance")
+    ax.locator_params(axis="x", nbins=5)
     ax.set(xlabel="Standard deviation", ylabel="Absolute bias", title=f"Term {term}")
     if rows.empty:
         ax.text(0.5, 0.5, "No draw had a solution", ha="center", transform=ax.transAxes)
