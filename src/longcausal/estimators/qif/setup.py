@@ -27,7 +27,7 @@ def grid_of_rows(panel: Panel, used: np.ndarray, by_visit: bool, terms: int) -> 
     rows = rows[np.argsort(panel.subject[rows] * panel.n_periods + panel.period[rows])]
     sizes = np.bincount(panel.subject[rows])
     sizes = sizes[sizes > 0]
-    _check_size((sizes.max(), len(sizes)), terms)
+    _check_size((int(sizes.max()), len(sizes)), terms)
     slot = np.arange(sizes.max())[:, None]
     filled = slot < sizes
     return np.where(filled, rows[np.cumsum(sizes) - sizes + slot * filled], -1)
