@@ -14,7 +14,7 @@ from longcausal.analysis.describe import study_frame
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.errors import InputError, LongcausalWarning
 from longcausal.core.families import get_family
-from longcausal.core.results import Fit
+from longcausal.core.results import Fit, describe_dropped
 from longcausal.pipeline.context import Context
 from longcausal.weights.weights import Weights
 
@@ -107,7 +107,6 @@ def _sample(subject: Subject) -> Iterator[str]:
             f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "
             f"{subjects:,} subjects."
         )
-    for reason, count in getattr(result, "dropped", {}).items():
-        yield f"Left out: {count:,} rows, {reason}."
+    yield from describe_dropped(getattr(result, "dropped", {}))
     if lost > 0:
         yield f"Left out altogether: {lost:,} subjects, who have no usable row."

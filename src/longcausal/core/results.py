@@ -34,6 +34,17 @@ class Summary(str):
         return str(self)
 
 
+def describe_dropped(dropped: Mapping[str, int]) -> list[str]:
+    """A sentence for each reason that rows were left out."""
+    return [f"Left out: {count:,} rows, {why}." for why, count in dropped.items()]
+
+
+def result_html(title: str, table: pd.DataFrame, remarks: Sequence[str]) -> str:
+    """A result as a notebook shows it."""
+    body = table.to_html(index=False, float_format="{:.4g}".format)
+    return f"<p><b>{escape(title)}</b></p>{body}<p>{'<br>'.join(map(escape, remarks))}</p>"
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Fit:
     """Estimates with their covariance, read as in statsmodels.
@@ -163,7 +174,7 @@ class Fit:
 
     def _remarks(self) -> list[str]:
         remarks = [f"{self.nobs:,} rows from {self.n_subjects:,} subjects."]
-        remarks += [f"Left out: {count:,} rows, {why}." for why, count in self.dropped.items()]
+        remarks += describe_dropped(self.dropped)
         return [*remarks, *self.notes, *([self.bootstrap.note] if self.bootstrap else [])]
 
     def summary(self) -> Summary:
@@ -175,9 +186,7 @@ class Fit:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        table = self.tidy().to_html(index=False, float_format="{:.4g}".format)
-        remarks = "<br>".join(escape(remark) for remark in self._remarks())
-        return f"<p><b>{escape(self.title)}</b></p>{table}<p>{remarks}</p>"
+        return result_html(self.title, self.tidy(), self._remarks())
 
 
 VCOV_NOTES = {

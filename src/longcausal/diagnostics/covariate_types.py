@@ -10,7 +10,7 @@ import pandas as pd
 from longcausal.core.families import get_family
 from longcausal.core.linalg import conditioner
 from longcausal.core.options import public
-from longcausal.core.results import ChiSquareTest
+from longcausal.core.results import ChiSquareTest, describe_dropped
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
@@ -100,12 +100,11 @@ def covariate_types(
         ]
 
     used = f"{rows.used.sum():,} rows from {len(set(panel.subject[rows.used])):,} subjects."
-    dropped = [f"Left out: {count:,} rows, {why}." for why, count in rows.dropped.items()]
     return CovariateTypes(
         title=f"Covariate types in {formula}",
         table=pd.DataFrame(table, columns=_COLUMNS),
         conclusion=_conclusion(types, alpha),
-        notes=[used, *dropped, *panel.notes, TESTS["score"]],
+        notes=[used, *describe_dropped(rows.dropped), *panel.notes, TESTS["score"]],
         types=types,
         overall=test(everything),
     )

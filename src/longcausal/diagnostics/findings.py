@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import pandas as pd
 
 from longcausal.core.errors import InputError
-from longcausal.core.results import Summary
+from longcausal.core.results import Summary, result_html
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -34,9 +33,7 @@ class Findings:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        table = self.table.to_html(index=False, float_format="{:.4g}".format)
-        remarks = "<br>".join(map(escape, [self.conclusion, *self.notes]))
-        return f"<p><b>{escape(self.title)}</b></p>{table}<p>{remarks}</p>"
+        return result_html(self.title, self.table, [self.conclusion, *self.notes])
 
 
 def check_alpha(alpha: Any) -> None:

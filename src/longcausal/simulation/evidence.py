@@ -180,8 +180,3 @@ class Measures:
             paper_share=self._paper_replicates / self._replicates,
             source=row.source,
         )
-
-    def another_sample(self, setting: str, estimator: str, term: str) -> AnotherSample:
-        """For a study whose replicates each repeat the paper's procedure on a new sample."""
-        mean, sd = (self.row(setting, estimator, term, name) for name in ("mean", "mcsd"))
-        return AnotherSample(value=mean.value, mcse=mean.mcse, sd=sd.value, source=mean.source)

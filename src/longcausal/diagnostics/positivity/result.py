@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from longcausal.core import measures
 from longcausal.core.bootstrap import MAX_FAILED_SHARE
-from longcausal.core.results import Summary
+from longcausal.core.results import Summary, describe_dropped, result_html
 from longcausal.core.status import Status, count_failures, describe_failures
 from longcausal.diagnostics.positivity.draws import Draws
 
@@ -110,7 +109,7 @@ class PositivityBias:
     def _remarks(self) -> list[str]:
         return [
             self.conclusion,
-            *(f"Left out: {count:,} rows, {why}." for why, count in self.dropped.items()),
+            *describe_dropped(self.dropped),
             *(
                 f"Failed draws of {label}, left out ({describe_failures(counts)})."
                 for label, counts in self.failures.items()
@@ -126,9 +125,7 @@ class PositivityBias:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        table = self.table[_SHOWN].to_html(index=False, float_format="{:.4g}".format)
-        remarks = "<br>".join(map(escape, self._remarks()))
-        return f"<p><b>{escape(self.title)}</b></p>{table}<p>{remarks}</p>"
+        return result_html(self.title, self.table[_SHOWN], self._remarks())
 
 
 def _judge_bias(row: pd.Series, spread: float) -> tuple[bool | None, str]:

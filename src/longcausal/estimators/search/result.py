@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from longcausal.core.results import Summary
+from longcausal.core.results import Summary, describe_dropped
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -36,7 +36,7 @@ class ModelSearch:
     def summary(self) -> Summary:
         table = self.path.to_string(index=False, float_format="{:.6g}".format)
         remarks = [f"{self.nobs:,} rows from {self.n_subjects:,} subjects."]
-        remarks += [f"Left out: {count:,} rows, {why}." for why, count in self.dropped.items()]
+        remarks += describe_dropped(self.dropped)
         lines = [f"Chosen model: {self.formula}", "", table, "", *remarks, *self.notes]
         return Summary("\n".join(lines))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from longcausal.core.errors import InputError, LongcausalError, check_choice, check_count
 from longcausal.core.measures import Z_95
 from longcausal.core.options import public
-from longcausal.core.results import Fit, Summary
+from longcausal.core.results import Fit, Summary, describe_dropped
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
 from longcausal.estimators.snmm.setup import Options, build_problem
 from longcausal.estimators.snmm.snmm import regime_notes
@@ -138,7 +138,7 @@ def sensitivity(
         interval_tipping_point=interval,
         conclusion=_conclusion(fit(0.0).tidy().iloc[column], tipping, interval, scale),
         notes=[
-            *(f"Left out: {count:,} rows, {why}." for why, count in problem.dropped.items()),
+            *describe_dropped(problem.dropped),
             *problem.notes,
             *regime_notes(problem),
             f"Confounding decays by {decay:g} a visit.",
