@@ -17,7 +17,7 @@ _HOME_OF = {
     "dropout_weights": "weights.dropout",
     "read_table": "data.files.read_table",
     "search_model": "estimators.search.search_model",
-    "gee": "estimators.gee",
+    "gee": "estimators.gee.api",
     "msm": "estimators.msm",
     "to_long": "data.wide",
     "covariate_types": "diagnostics.covariate_types",

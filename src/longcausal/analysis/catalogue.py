@@ -44,7 +44,7 @@ REFERENCES = {
 _FAMILY = {"family": "longcausal.core.families:LINKS_OF"}
 _METHOD = {"method": "longcausal.weights.losses:LOSSES"}
 _VCOV = {"vcov": "longcausal.core.results:VCOV_NOTES"}
-_GEE = "longcausal.estimators.marginal"
+_GEE = "longcausal.estimators.gee"
 _SNMM = {"scale": "longcausal.estimators.snmm.setup:SCALES"}
 
 

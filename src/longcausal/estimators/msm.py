@@ -14,9 +14,9 @@ from longcausal.core.results import VCOV_NOTES, Fit
 from longcausal.data.design import response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
-from longcausal.estimators.gee import gee_on_panel
-from longcausal.estimators.marginal.options import GeeOptions
-from longcausal.estimators.marginal.result import GeeFit
+from longcausal.estimators.gee.api import gee_on_panel
+from longcausal.estimators.gee.options import GeeOptions
+from longcausal.estimators.gee.result import GeeFit
 from longcausal.estimators.structural.cautions import cautions
 from longcausal.estimators.structural.equations import ESTIMATORS
 from longcausal.estimators.structural.forms import Models, final_problem, point_problem

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longcausal.estimators.marginal.kernel import GeeProblem
+from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.weights.grid import GridWeights
 
 

@@ -18,8 +18,8 @@ from longcausal.core.families import BINOMIAL
 from longcausal.core.streams import stream
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.marginal.options import GeeOptions
-from longcausal.estimators.marginal.rows import gee_rows
+from longcausal.estimators.gee.options import GeeOptions
+from longcausal.estimators.gee.setup import gee_rows
 from longcausal.weights.applied import AppliedWeights
 
 pytestmark = pytest.mark.filterwarnings("ignore:weighting='genmod'")

@@ -12,9 +12,9 @@ from longcausal.core.families import GAUSSIAN
 from longcausal.core.linalg import expit, stack_columns
 from longcausal.core.status import first_failure
 from longcausal.core.streams import stream
-from longcausal.estimators.marginal.clusters import Clusters
-from longcausal.estimators.marginal.correlation import STRUCTURES
-from longcausal.estimators.marginal.kernel import GeeProblem
+from longcausal.estimators.gee.clusters import Clusters
+from longcausal.estimators.gee.correlation import STRUCTURES
+from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.gee_targets import GeeTarget
 from longcausal.simulation.scenarios import Arrays, Scenario

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from longcausal.core.results import Fit
-from longcausal.estimators.gee import gee
+from longcausal.estimators.gee.api import gee
 from longcausal.estimators.gformula import gformula
 from longcausal.estimators.gformula_fit import GFormulaFit
 from longcausal.papers.robins1999 import models as m

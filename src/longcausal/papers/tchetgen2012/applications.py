@@ -9,7 +9,7 @@ import pandas as pd
 
 from longcausal.core.errors import LongcausalWarning
 from longcausal.core.streams import stream
-from longcausal.estimators.gee import gee
+from longcausal.estimators.gee.api import gee
 from longcausal.papers.tchetgen2012 import chap
 from longcausal.papers.tchetgen2012.strategies import STRATEGIES
 from longcausal.pipeline.context import Context

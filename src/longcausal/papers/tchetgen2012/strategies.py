@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core.linalg import stack_columns
-from longcausal.estimators.marginal.clusters import Clusters
-from longcausal.estimators.marginal.correlation import STRUCTURES
-from longcausal.estimators.marginal.kernel import GeeProblem
+from longcausal.estimators.gee.clusters import Clusters
+from longcausal.estimators.gee.correlation import STRUCTURES
+from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.papers.tchetgen2012.worlds import World
 from longcausal.simulation.gee_targets import GeeTarget
 from longcausal.simulation.scenarios import Arrays

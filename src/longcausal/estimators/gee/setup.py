@@ -10,10 +10,10 @@ from longcausal.data.design import Design, Expression
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import model_rows
 from longcausal.data.panel import Panel
-from longcausal.estimators.marginal.clusters import Layout, arrange
-from longcausal.estimators.marginal.kernel import GeeProblem
-from longcausal.estimators.marginal.options import GeeOptions, require_schedule
-from longcausal.estimators.marginal.weighting import review_weights
+from longcausal.estimators.gee.clusters import Layout, arrange
+from longcausal.estimators.gee.kernel import GeeProblem
+from longcausal.estimators.gee.options import GeeOptions, require_schedule
+from longcausal.estimators.gee.weighting import review_weights
 from longcausal.weights.applied import AppliedWeights
 
 

@@ -10,10 +10,10 @@ from longcausal.core.families import Family
 from longcausal.core.linalg import gram
 from longcausal.core.results import Fit
 from longcausal.data.design import Design
-from longcausal.estimators.marginal.correlation import Correlation
-from longcausal.estimators.marginal.kernel import GeeSolution
-from longcausal.estimators.marginal.options import check_scale
-from longcausal.estimators.marginal.rows import GeeRows
+from longcausal.estimators.gee.correlation import Correlation
+from longcausal.estimators.gee.kernel import GeeSolution
+from longcausal.estimators.gee.options import check_scale
+from longcausal.estimators.gee.setup import GeeRows
 
 MAX_TABULATED_VISITS = 50
 

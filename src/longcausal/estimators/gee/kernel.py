@@ -14,8 +14,8 @@ from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
 from longcausal.core.linalg import blocks, members, predict, solve
 from longcausal.core.status import Status
-from longcausal.estimators.marginal.clusters import Block, Clusters
-from longcausal.estimators.marginal.correlation import Correlation
+from longcausal.estimators.gee.clusters import Block, Clusters
+from longcausal.estimators.gee.correlation import Correlation
 
 WEIGHTINGS = ("rrz", "genmod")
 MAX_ITERATIONS = 200

@@ -8,8 +8,8 @@ import numpy as np
 from longcausal.core.errors import InputError, check_choice
 from longcausal.core.families import GAUSSIAN, Family
 from longcausal.data.panel import Panel
-from longcausal.estimators.marginal.correlation import STRUCTURES, Correlation
-from longcausal.estimators.marginal.kernel import WEIGHTINGS
+from longcausal.estimators.gee.correlation import STRUCTURES, Correlation
+from longcausal.estimators.gee.kernel import WEIGHTINGS
 
 VCOVS = ("robust", "fixed", "model", "mancl_derouen", "bootstrap")
 MAX_UNSTRUCTURED_VISITS = 50

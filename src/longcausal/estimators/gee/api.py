@@ -15,11 +15,11 @@ from longcausal.core.options import public
 from longcausal.core.status import Status
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.marginal import variance
-from longcausal.estimators.marginal.kernel import GeeSolution
-from longcausal.estimators.marginal.options import GeeOptions
-from longcausal.estimators.marginal.result import MAX_TABULATED_VISITS, GeeFit, goodness
-from longcausal.estimators.marginal.rows import GeeRows, gee_rows
+from longcausal.estimators.gee import variance
+from longcausal.estimators.gee.kernel import GeeSolution
+from longcausal.estimators.gee.options import GeeOptions
+from longcausal.estimators.gee.result import MAX_TABULATED_VISITS, GeeFit, goodness
+from longcausal.estimators.gee.setup import GeeRows, gee_rows
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import numerator_doubts
 

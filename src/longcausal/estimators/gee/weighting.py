@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from longcausal.core.errors import InputError, LongcausalWarning
-from longcausal.estimators.marginal.correlation import Correlation
+from longcausal.estimators.gee.correlation import Correlation
 from longcausal.weights.applied import AppliedWeights
 
 _INCONSISTENT = (

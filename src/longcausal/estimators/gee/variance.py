@@ -12,9 +12,9 @@ from longcausal.core.errors import InputError, LongcausalWarning
 from longcausal.core.linalg import invert
 from longcausal.core.results import VCOV_NOTES
 from longcausal.core.status import first_failure
-from longcausal.estimators.marginal.kernel import DRAW_TOLERANCE, GeeEquations, GeeSolution
-from longcausal.estimators.marginal.options import GeeOptions
-from longcausal.estimators.marginal.rows import GeeRows
+from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeEquations, GeeSolution
+from longcausal.estimators.gee.options import GeeOptions
+from longcausal.estimators.gee.setup import GeeRows
 from longcausal.weights.applied import AppliedWeights
 
 # A subject whose leverage is this near to 1 determines a coefficient alone.

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from longcausal.estimators.marginal.clusters import Block
+from longcausal.estimators.gee.clusters import Block
 
 # The smallest eigenvalue that still counts as positive.
 DEFINITE = 1e-8
