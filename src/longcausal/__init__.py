@@ -18,7 +18,7 @@ _HOME_OF = {
     "read_table": "data.files.read_table",
     "search_model": "estimators.search.search_model",
     "gee": "estimators.gee.api",
-    "msm": "estimators.msm",
+    "msm": "estimators.msm.api",
     "to_long": "data.wide",
     "covariate_types": "diagnostics.covariate_types",
     "feedback_tests": "diagnostics.feedback_tests",

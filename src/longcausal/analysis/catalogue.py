@@ -81,10 +81,7 @@ CATALOGUE = {
     "msm": Entry(
         "We fitted the {family} marginal structural model {formula} (Robins et al. 2000) by "
         "{estimator}, with the treatment model {treatment} fitted by {method}.",
-        _FAMILY
-        | _METHOD
-        | _VCOV
-        | {"estimator": "longcausal.estimators.structural.equations:ESTIMATORS"},
+        _FAMILY | _METHOD | _VCOV | {"estimator": "longcausal.estimators.msm.kernel:ESTIMATORS"},
     ),
     "gformula": Entry(
         "We estimated the mean of {outcome} under regimes of {treatment} by the parametric "

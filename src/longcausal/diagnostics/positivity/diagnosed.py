@@ -12,8 +12,8 @@ from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Analysis
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.counterfactual_mean import CounterfactualMeanFit, counterfactual_mean
-from longcausal.estimators.msm import MSMFit, msm
-from longcausal.estimators.structural.forms import Models
+from longcausal.estimators.msm.api import MSMFit, msm
+from longcausal.estimators.msm.setup import Models
 from longcausal.weights.treatment import regime_codes, treatment_levels
 
 MSM_OPTIONS = (

@@ -13,7 +13,7 @@ from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, first_failure
 from longcausal.core.streams import stream
 from longcausal.estimators.histories.laws import Streams
-from longcausal.estimators.structural.equations import Equations
+from longcausal.estimators.msm.kernel import Equations
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import PropensityFit
 from longcausal.weights.recipe import Fitted, Recipe, Truncation

@@ -10,7 +10,7 @@ import numpy as np
 from longcausal.core.errors import InputError, check_choice
 from longcausal.data.formula import Formula
 from longcausal.diagnostics.positivity.draws import Analysis
-from longcausal.estimators.structural.equations import ESTIMATORS
+from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.weights.losses import LOSSES
 from longcausal.weights.recipe import Truncation
 

@@ -23,8 +23,8 @@ from longcausal.estimators.histories.laws import Streams
 from longcausal.estimators.histories.model import HistoryModel, build_model
 from longcausal.estimators.histories.terms import Terms, column_numbers
 from longcausal.estimators.histories.variables import read_variable
-from longcausal.estimators.structural.forms import Models
-from longcausal.estimators.structural.point import outcome_values
+from longcausal.estimators.msm.point import outcome_values
+from longcausal.estimators.msm.setup import Models
 from longcausal.weights.grid import shift
 from longcausal.weights.propensity import Piece
 from longcausal.weights.recipe import Recipe

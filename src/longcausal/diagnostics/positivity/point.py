@@ -16,9 +16,9 @@ from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.histories.laws import Discrete, Streams
-from longcausal.estimators.structural.equations import Copies, Equations, Standardised
-from longcausal.estimators.structural.forms import Models
-from longcausal.estimators.structural.point import outcome_values, point_designs
+from longcausal.estimators.msm.kernel import Copies, Equations, Standardised
+from longcausal.estimators.msm.point import outcome_values, point_designs
+from longcausal.estimators.msm.setup import Models
 from longcausal.weights.recipe import Recipe
 from longcausal.weights.treatment import treatment_levels
 

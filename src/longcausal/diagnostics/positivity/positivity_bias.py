@@ -18,9 +18,9 @@ from longcausal.diagnostics.positivity.draws import Analysis, run_draws
 from longcausal.diagnostics.positivity.longitudinal import HistoryWorld
 from longcausal.diagnostics.positivity.point import PointWorld, fit_point_world
 from longcausal.diagnostics.positivity.result import PositivityBias, performance
-from longcausal.estimators.msm import MSMFit
-from longcausal.estimators.structural.forms import Models
-from longcausal.estimators.structural.point import complete_rows, outcome_formula
+from longcausal.estimators.msm.api import MSMFit
+from longcausal.estimators.msm.point import complete_rows, outcome_formula
+from longcausal.estimators.msm.setup import Models
 
 MAX_STORED_ESTIMATES = 20_000_000
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from longcausal.core.families import GAUSSIAN, Family
 from longcausal.core.solver import Solution
-from longcausal.estimators.structural.equations import Equations, Terms, Weighted
+from longcausal.estimators.msm.kernel import Equations, Terms, Weighted
 from longcausal.estimators.weighted_kernels import mean_equations
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, period_pieces, pooled_pieces, regime_pieces

@@ -15,7 +15,7 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.gformula import gformula
 from longcausal.estimators.histories.by_subject import fit_by_subject
 from longcausal.estimators.histories.model import build_model
-from longcausal.estimators.msm import msm
+from longcausal.estimators.msm.api import msm
 from longcausal.estimators.snmm.sensitivity import sensitivity
 from longcausal.estimators.snmm.snmm import snmm
 from longcausal.papers.robins1999 import models as m

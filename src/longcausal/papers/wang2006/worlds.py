@@ -12,7 +12,7 @@ from longcausal.diagnostics.positivity.outcome import OutcomeModel
 from longcausal.diagnostics.positivity.point import PointWorld, fitted_chances
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.histories.laws import Streams
-from longcausal.estimators.structural.equations import Copies
+from longcausal.estimators.msm.kernel import Copies
 
 
 def _design(terms: Iterable[str], columns: Mapping[str, np.ndarray]) -> np.ndarray:

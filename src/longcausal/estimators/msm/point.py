@@ -18,7 +18,7 @@ from longcausal.data.design import (
 )
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.structural.equations import Copies
+from longcausal.estimators.msm.kernel import Copies
 
 
 def complete_rows(

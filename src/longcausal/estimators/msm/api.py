@@ -17,10 +17,10 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.gee.result import GeeFit
-from longcausal.estimators.structural.cautions import cautions
-from longcausal.estimators.structural.equations import ESTIMATORS
-from longcausal.estimators.structural.forms import Models, final_problem, point_problem
-from longcausal.estimators.structural.point import outcome_formula
+from longcausal.estimators.msm.cautions import cautions
+from longcausal.estimators.msm.kernel import ESTIMATORS
+from longcausal.estimators.msm.point import outcome_formula
+from longcausal.estimators.msm.setup import Models, final_problem, point_problem
 from longcausal.weights.compatibility import check_further_weights, numerator_doubts
 from longcausal.weights.losses import LOSSES
 from longcausal.weights.weights import Weights
