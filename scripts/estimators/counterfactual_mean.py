@@ -1,6 +1,6 @@
 """The IPW and sample-bounded means under a regime, each with both standard errors."""
 
-from longcausal.estimators.weighted_kernels import weighted_means
+from longcausal.estimators.counterfactual_mean.kernel import weighted_means
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Estimates
 

@@ -3,7 +3,7 @@
 from longcausal.core.families import GAUSSIAN
 from longcausal.core.linalg import stack_columns
 from longcausal.core.status import first_failure
-from longcausal.estimators.weighted_kernels import weighted_regression
+from longcausal.estimators.counterfactual_mean.kernel import weighted_regression
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Estimates
 

@@ -13,7 +13,7 @@ _HOME_OF = {
     "LongcausalWarning": "core.errors",
     "Fit": "core.results",
     "Weights": "weights.weights",
-    "counterfactual_mean": "estimators.counterfactual_mean",
+    "counterfactual_mean": "estimators.counterfactual_mean.api",
     "dropout_weights": "weights.dropout",
     "read_table": "data.files.read_table",
     "search_model": "estimators.search.search_model",

@@ -11,7 +11,7 @@ from longcausal.data.formula import quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Analysis
 from longcausal.diagnostics.positivity.target import Target
-from longcausal.estimators.counterfactual_mean import CounterfactualMeanFit, counterfactual_mean
+from longcausal.estimators.counterfactual_mean.api import CounterfactualMeanFit, counterfactual_mean
 from longcausal.estimators.msm.api import MSMFit, msm
 from longcausal.estimators.msm.setup import Models
 from longcausal.weights.treatment import regime_codes, treatment_levels

@@ -7,8 +7,8 @@ import numpy as np
 
 from longcausal.core.families import GAUSSIAN, Family
 from longcausal.core.solver import Solution
+from longcausal.estimators.counterfactual_mean.kernel import mean_equations
 from longcausal.estimators.msm.kernel import Equations, Terms, Weighted
-from longcausal.estimators.weighted_kernels import mean_equations
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, period_pieces, pooled_pieces, regime_pieces
 from longcausal.weights.propensity import Piece, Propensity

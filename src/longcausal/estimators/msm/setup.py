@@ -18,7 +18,7 @@ from longcausal.core.status import Status, first_failure
 from longcausal.data.design import build_design, missing_predictors, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean import complete_subjects
+from longcausal.estimators.counterfactual_mean.api import complete_subjects
 from longcausal.estimators.msm.kernel import Equations, Standardised, Weighted
 from longcausal.estimators.msm.point import complete_rows, outcome_values, point_designs
 from longcausal.weights.applied import AppliedWeights

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.errors import ConvergenceError
-from longcausal.estimators.counterfactual_mean import counterfactual_mean
+from longcausal.estimators.counterfactual_mean.api import counterfactual_mean
 from longcausal.papers.avagyan2021.designs import METHODS
 from longcausal.pipeline.context import Context
 

@@ -15,7 +15,7 @@ from longcausal.core.results import VCOV_NOTES, Fit
 from longcausal.data.design import build_design, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.weighted_kernels import mean_equations
+from longcausal.estimators.counterfactual_mean.kernel import mean_equations
 from longcausal.weights.alignment import locate
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import check_further_weights, unstabilised

@@ -1,0 +1,1 @@
+"""The mean outcome under one regime, by weighting."""
