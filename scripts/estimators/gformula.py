@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from longcausal.core.status import Status
+from longcausal.estimators.gformula.engines import Standardiser
 from longcausal.estimators.histories.cohort import Population
 from longcausal.estimators.histories.drawn import Histories
-from longcausal.estimators.histories.engines import Standardiser
 from longcausal.estimators.histories.laws import fit_law, law_influence
 from longcausal.estimators.histories.walk import Route
 from longcausal.simulation.replicates import run_estimator

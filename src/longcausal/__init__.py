@@ -25,7 +25,7 @@ _HOME_OF = {
     "qif": "estimators.qif.qif",
     "sensitivity": "estimators.snmm.sensitivity",
     "snmm": "estimators.snmm.snmm",
-    "gformula": "estimators.gformula",
+    "gformula": "estimators.gformula.api",
     "positivity_bias": "diagnostics.positivity.positivity_bias",
     "plot": "reporting.plots.result",
     "treatment_weights": "weights.treatment",

@@ -10,8 +10,8 @@ from support.worlds import treated_cohort
 
 import longcausal as lc
 from longcausal.data.panel import Panel
-from longcausal.estimators.histories import exact
-from longcausal.estimators.histories.engines import Standardiser
+from longcausal.estimators.gformula import exact
+from longcausal.estimators.gformula.engines import Standardiser
 from longcausal.estimators.histories.model import build_model
 from longcausal.estimators.histories.walk import Route
 

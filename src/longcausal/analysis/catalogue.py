@@ -86,7 +86,7 @@ CATALOGUE = {
     "gformula": Entry(
         "We estimated the mean of {outcome} under regimes of {treatment} by the parametric "
         "g-formula (Robins 1986), from the models {models}.",
-        {"engine": "longcausal.estimators.histories.engines:ENGINES"},
+        {"engine": "longcausal.estimators.gformula.engines:ENGINES"},
     ),
     "snmm": Entry(
         "We fitted the {scale} structural nested mean model {formula} by g-estimation "

@@ -8,8 +8,8 @@ import pandas as pd
 
 from longcausal.core.results import Fit
 from longcausal.estimators.gee.api import gee
-from longcausal.estimators.gformula import gformula
-from longcausal.estimators.gformula_fit import GFormulaFit
+from longcausal.estimators.gformula.api import gformula
+from longcausal.estimators.gformula.result import GFormulaFit
 from longcausal.papers.robins1999 import models as m
 from longcausal.papers.robins1999.contrasts import difference, logistic_effect
 from longcausal.papers.robins1999.diaries import diaries

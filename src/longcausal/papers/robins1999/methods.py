@@ -12,8 +12,8 @@ import pandas as pd
 
 from longcausal.core.errors import ConvergenceError, LongcausalWarning
 from longcausal.data.panel import Panel
-from longcausal.estimators.gformula import gformula
-from longcausal.estimators.histories.by_subject import fit_by_subject
+from longcausal.estimators.gformula.api import gformula
+from longcausal.estimators.gformula.by_subject import fit_by_subject
 from longcausal.estimators.histories.model import build_model
 from longcausal.estimators.msm.api import msm
 from longcausal.estimators.snmm.sensitivity import sensitivity

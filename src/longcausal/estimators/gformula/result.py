@@ -9,7 +9,7 @@ import pandas as pd
 from longcausal.core.bootstrap import Bootstrap
 from longcausal.core.results import Fit
 from longcausal.core.sandwich import standard_errors
-from longcausal.estimators.histories.engines import Standardised
+from longcausal.estimators.gformula.engines import Standardised
 
 
 @dataclass(frozen=True)

@@ -19,13 +19,13 @@ from longcausal.core.errors import (
 from longcausal.core.options import public
 from longcausal.core.status import Status
 from longcausal.data.panel import Panel
-from longcausal.estimators.gformula_fit import Contrasts, Course, GFormulaFit
-from longcausal.estimators.histories.engines import ENGINES, Standardised, Standardiser
-from longcausal.estimators.histories.fitting import HETEROGENEITY, Fitted, fit_models
+from longcausal.estimators.gformula.engines import ENGINES, Standardised, Standardiser
+from longcausal.estimators.gformula.fitting import HETEROGENEITY, Fitted, fit_models
+from longcausal.estimators.gformula.monte_carlo import paths_per_row
+from longcausal.estimators.gformula.result import Contrasts, Course, GFormulaFit
+from longcausal.estimators.gformula.tables import natural_course_table
 from longcausal.estimators.histories.laws import DISCRETE
 from longcausal.estimators.histories.model import HistoryModel, build_model
-from longcausal.estimators.histories.monte_carlo import paths_per_row
-from longcausal.estimators.histories.tables import natural_course_table
 from longcausal.estimators.histories.walk import Route
 
 LEAST_PATHS, PATHS_PER_SUBJECT, MAX_PATHS = 50_000, 20, 10_000_000

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from longcausal.estimators.gformula.exact import NotExact, exact_means
+from longcausal.estimators.gformula.means import Means, sum_within
+from longcausal.estimators.gformula.monte_carlo import monte_carlo_means
+from longcausal.estimators.gformula.stationary import stationary_means
 from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.exact import NotExact, exact_means
-from longcausal.estimators.histories.means import Means, sum_within
-from longcausal.estimators.histories.monte_carlo import monte_carlo_means
-from longcausal.estimators.histories.stationary import stationary_means
 from longcausal.estimators.histories.walk import Route
 
 ENGINES = ("auto", "exact", "stationary", "monte_carlo")

@@ -7,9 +7,9 @@ sum h = 1. Each pattern of baseline covariates has its own chain, a block of one
 import numpy as np
 
 from longcausal.core.errors import InputError
+from longcausal.estimators.gformula.exact import BranchingWalk, distinct, fixed_traits
+from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
 from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.exact import BranchingWalk, distinct, fixed_traits
-from longcausal.estimators.histories.means import Means, mean_gradient, sum_within
 from longcausal.estimators.histories.walk import Route, Step
 
 

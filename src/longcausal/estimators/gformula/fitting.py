@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning
-from longcausal.estimators.histories.by_subject import FITTED, fit_by_subject
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.random_intercept import (
+from longcausal.estimators.gformula.by_subject import FITTED, fit_by_subject
+from longcausal.estimators.gformula.random_intercept import (
     fit_random_intercepts,
     intercept_table,
     with_random_effects,
 )
-from longcausal.estimators.histories.tables import coefficient_table
+from longcausal.estimators.gformula.tables import coefficient_table
+from longcausal.estimators.histories.cohort import Population
+from longcausal.estimators.histories.model import HistoryModel
 from longcausal.estimators.histories.walk import Route
 
 HETEROGENEITY = ("none", "random_intercept", "by_subject")

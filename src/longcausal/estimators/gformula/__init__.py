@@ -1,0 +1,1 @@
+"""The parametric g-formula and its engines."""
