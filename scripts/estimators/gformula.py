@@ -6,10 +6,10 @@ import numpy as np
 
 from longcausal.core.status import Status
 from longcausal.estimators.gformula.engines import Standardiser
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.drawn import Histories
-from longcausal.estimators.histories.laws import fit_law, law_influence
-from longcausal.estimators.histories.walk import Route
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.drawn import Histories
+from longcausal.models.histories.walk import Route
+from longcausal.models.laws import fit_law, law_influence
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
 from longcausal.simulation.sustained import TERM

@@ -16,7 +16,7 @@ _HOME_OF = {
     "counterfactual_mean": "estimators.counterfactual_mean.api",
     "dropout_weights": "weights.dropout",
     "read_table": "data.files.read_table",
-    "search_model": "estimators.search.search_model",
+    "search_model": "models.search.api",
     "gee": "estimators.gee.api",
     "msm": "estimators.msm.api",
     "to_long": "data.wide",

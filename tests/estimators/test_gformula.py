@@ -12,8 +12,8 @@ import longcausal as lc
 from longcausal.data.panel import Panel
 from longcausal.estimators.gformula import exact
 from longcausal.estimators.gformula.engines import Standardiser
-from longcausal.estimators.histories.model import build_model
-from longcausal.estimators.histories.walk import Route
+from longcausal.models.histories.model import build_model
+from longcausal.models.histories.walk import Route
 
 REGIMES = {
     "never": 0,

@@ -8,10 +8,10 @@ from support.worlds import treated_cohort
 from longcausal.core.streams import stream
 from longcausal.data.design import build_design
 from longcausal.data.panel import Panel
-from longcausal.estimators.histories.drawn import Simulator
-from longcausal.estimators.histories.laws import Poisson
-from longcausal.estimators.histories.model import build_model
-from longcausal.estimators.histories.terms import Terms
+from longcausal.models.histories.drawn import Simulator
+from longcausal.models.histories.model import build_model
+from longcausal.models.laws import Poisson
+from longcausal.models.terms import Terms
 
 MODELS = [
     "x ~ lag(x) + lag(a) + lag(a, 2)",

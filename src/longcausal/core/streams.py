@@ -1,10 +1,13 @@
 """Random streams that depend on their key alone."""
 
+from collections.abc import Sequence
 from hashlib import blake2b
 
 import numpy as np
 
 from longcausal.core.errors import check_count
+
+Streams = Sequence[np.random.Generator]
 
 
 def stream(seed: int, *key: str | int) -> np.random.Generator:

@@ -11,7 +11,7 @@ from longcausal.core.glm import glm_equations
 from longcausal.core.linalg import aliased_columns, invert, reduced_inverse
 from longcausal.core.results import ChiSquareTest, Fit, chi_square_test
 from longcausal.data.panel import Panel
-from longcausal.estimators.plain_regression import fit_or_refuse
+from longcausal.models.regression import fit_or_refuse
 
 TESTS = {
     "score": "Score tests, with a variance that allows for correlation within subject.",

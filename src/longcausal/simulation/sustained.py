@@ -12,7 +12,7 @@ import pandas as pd
 
 from longcausal.core.linalg import stack_columns
 from longcausal.data.panel import Panel
-from longcausal.estimators.histories.model import HistoryModel, build_model
+from longcausal.models.histories.model import HistoryModel, build_model
 from longcausal.simulation.scenarios import Arrays
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import pooled_pieces

@@ -11,8 +11,7 @@ from longcausal.core import sandwich
 from longcausal.core.linalg import blocks
 from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, first_failure
-from longcausal.core.streams import stream
-from longcausal.estimators.histories.laws import Streams
+from longcausal.core.streams import Streams, stream
 from longcausal.estimators.msm.kernel import Equations
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import PropensityFit

@@ -11,20 +11,19 @@ import numpy as np
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.linalg import aliased_columns, by_column, conditioner
 from longcausal.core.progress import with_progress
-from longcausal.core.streams import stream
+from longcausal.core.streams import Streams, stream
 from longcausal.data.design import Design, build_design
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
 from longcausal.diagnostics.positivity.target import Target
-from longcausal.estimators.histories.drawn import Histories, Simulator
-from longcausal.estimators.histories.laws import Streams
-from longcausal.estimators.histories.model import HistoryModel, build_model
-from longcausal.estimators.histories.terms import Terms, column_numbers
-from longcausal.estimators.histories.variables import read_variable
 from longcausal.estimators.msm.point import outcome_values
 from longcausal.estimators.msm.setup import Models
+from longcausal.models.histories.drawn import Histories, Simulator
+from longcausal.models.histories.model import HistoryModel, build_model
+from longcausal.models.terms import Terms, column_numbers
+from longcausal.models.variables import read_variable
 from longcausal.weights.grid import shift
 from longcausal.weights.propensity import Piece
 from longcausal.weights.recipe import Recipe

@@ -9,7 +9,8 @@ from longcausal.core.families import Family, get_family
 from longcausal.core.glm import fit_glm
 from longcausal.core.linalg import predict
 from longcausal.core.status import Status
-from longcausal.estimators.histories.laws import Discrete, Normal, Poisson, Streams
+from longcausal.core.streams import Streams
+from longcausal.models.laws import Discrete, Normal, Poisson
 
 
 def law_of(name: str, values: np.ndarray, family: Family) -> str:

@@ -9,16 +9,17 @@ import numpy as np
 from longcausal.core.glm import fit_glm
 from longcausal.core.linalg import by_column, conditioner
 from longcausal.core.multinomial import fit_multinomial, level_probabilities
+from longcausal.core.streams import Streams
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
 from longcausal.diagnostics.positivity.target import Target
-from longcausal.estimators.histories.laws import Discrete, Streams
 from longcausal.estimators.msm.kernel import Copies, Equations, Standardised
 from longcausal.estimators.msm.point import outcome_values, point_designs
 from longcausal.estimators.msm.setup import Models
+from longcausal.models.laws import Discrete
 from longcausal.weights.recipe import Recipe
 from longcausal.weights.treatment import treatment_levels
 

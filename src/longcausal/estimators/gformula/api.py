@@ -24,9 +24,9 @@ from longcausal.estimators.gformula.fitting import HETEROGENEITY, Fitted, fit_mo
 from longcausal.estimators.gformula.monte_carlo import paths_per_row
 from longcausal.estimators.gformula.result import Contrasts, Course, GFormulaFit
 from longcausal.estimators.gformula.tables import natural_course_table
-from longcausal.estimators.histories.laws import DISCRETE
-from longcausal.estimators.histories.model import HistoryModel, build_model
-from longcausal.estimators.histories.walk import Route
+from longcausal.models.histories.model import HistoryModel, build_model
+from longcausal.models.histories.walk import Route
+from longcausal.models.laws import DISCRETE
 
 LEAST_PATHS, PATHS_PER_SUBJECT, MAX_PATHS = 50_000, 20, 10_000_000
 MAX_REGIMES = 50

@@ -9,9 +9,9 @@ import pandas as pd
 from longcausal.core.errors import InputError
 from longcausal.core.linalg import by_column
 from longcausal.core.status import Status
-from longcausal.estimators.histories.laws import fit_law
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.pieces import Piece
+from longcausal.models.histories.model import HistoryModel
+from longcausal.models.histories.pieces import Piece
+from longcausal.models.laws import fit_law
 
 FITTED = "fitted"
 _REASONS = {

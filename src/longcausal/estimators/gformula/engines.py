@@ -9,8 +9,8 @@ from longcausal.estimators.gformula.exact import NotExact, exact_means
 from longcausal.estimators.gformula.means import Means, sum_within
 from longcausal.estimators.gformula.monte_carlo import monte_carlo_means
 from longcausal.estimators.gformula.stationary import stationary_means
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.walk import Route
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.walk import Route
 
 ENGINES = ("auto", "exact", "stationary", "monte_carlo")
 

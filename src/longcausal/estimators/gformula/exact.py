@@ -13,9 +13,9 @@ import pandas as pd
 from longcausal.core.errors import InputError
 from longcausal.core.linalg import blocks
 from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
-from longcausal.estimators.histories.cohort import Memory, Population
-from longcausal.estimators.histories.laws import Discrete
-from longcausal.estimators.histories.walk import Route, Step, Walk
+from longcausal.models.histories.cohort import Memory, Population
+from longcausal.models.histories.walk import Route, Step, Walk
+from longcausal.models.laws import Discrete
 
 MAX_STATES = 250_000
 STARTS_PER_BLOCK = 2_000

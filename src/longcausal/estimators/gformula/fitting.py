@@ -16,9 +16,9 @@ from longcausal.estimators.gformula.random_intercept import (
     with_random_effects,
 )
 from longcausal.estimators.gformula.tables import coefficient_table
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.walk import Route
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.model import HistoryModel
+from longcausal.models.histories.walk import Route
 
 HETEROGENEITY = ("none", "random_intercept", "by_subject")
 # Above this share of subjects without a fit of their own, the rest are a selected group.

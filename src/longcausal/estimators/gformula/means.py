@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longcausal.estimators.histories.walk import Step
+from longcausal.models.histories.walk import Step
 
 
 @dataclass(frozen=True)

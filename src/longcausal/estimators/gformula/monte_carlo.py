@@ -12,8 +12,8 @@ import numpy as np
 from longcausal.core.linalg import blocks
 from longcausal.core.streams import stream
 from longcausal.estimators.gformula.means import Means, mean_gradient
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.walk import RandomWalk, Route, Step
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.walk import RandomWalk, Route, Step
 
 PATHS_PER_BLOCK = 8_192
 

@@ -13,9 +13,9 @@ import pandas as pd
 
 from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.families import Family, get_family
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.pieces import Piece, numbered
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.model import HistoryModel
+from longcausal.models.histories.pieces import Piece, numbered
 
 NODES = {1: 15, 2: 7, 3: 5}
 MAX_CELLS = 50_000_000

@@ -9,8 +9,8 @@ import numpy as np
 from longcausal.core.errors import InputError
 from longcausal.estimators.gformula.exact import BranchingWalk, distinct, fixed_traits
 from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.walk import Route, Step
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.walk import Route, Step
 
 
 def _check_stationary(route: Route) -> None:

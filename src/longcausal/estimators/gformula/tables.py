@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.streams import stream
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.drawn import Simulator
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.terms import column_numbers
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.drawn import Simulator
+from longcausal.models.histories.model import HistoryModel
+from longcausal.models.terms import column_numbers
 
 CHECK_PATHS = 20_000
 CHECK_CELLS = 20_000_000

@@ -25,10 +25,10 @@ from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import stochastic_features
-from longcausal.estimators.plain_regression import fit_or_refuse
 from longcausal.estimators.qif.kernel import METHODS, QIFSolution, fit_qif
 from longcausal.estimators.qif.moments import CORRELATIONS
 from longcausal.estimators.qif.setup import grid_of_rows, term_types
+from longcausal.models.regression import fit_or_refuse
 
 SUBJECTS_PER_MOMENT = 10
 POOR_FIT = 0.01

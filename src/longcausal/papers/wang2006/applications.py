@@ -9,7 +9,7 @@ import pandas as pd
 
 from longcausal.diagnostics.positivity.positivity_bias import positivity_bias
 from longcausal.estimators.msm.api import msm
-from longcausal.estimators.search.search_model import search_model
+from longcausal.models.search.api import search_model
 from longcausal.papers.wang2006.cohort import COHORTS, COVARIATES
 from longcausal.papers.wang2006.plan import DRAWS
 from longcausal.pipeline.context import Context

@@ -7,11 +7,11 @@ from math import prod
 import numpy as np
 
 from longcausal.core.linalg import expit, predict, stack_columns
+from longcausal.core.streams import Streams
 from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import OutcomeModel
 from longcausal.diagnostics.positivity.point import PointWorld, fitted_chances
 from longcausal.diagnostics.positivity.target import Target
-from longcausal.estimators.histories.laws import Streams
 from longcausal.estimators.msm.kernel import Copies
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
 from longcausal.core.status import Status
-from longcausal.estimators.search.pool import Pool
+from longcausal.models.search.pool import Pool
 
 REFITS = 3
 MAX_FAILED_REFITS = 50

@@ -11,9 +11,9 @@ from longcausal.core.sandwich import sum_by
 from longcausal.core.status import Status
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.panel import Panel
-from longcausal.estimators.histories.laws import DISCRETE, fit_law, law_influence
-from longcausal.estimators.histories.terms import Rule, Terms, column_numbers
-from longcausal.estimators.histories.variables import Variable
+from longcausal.models.laws import DISCRETE, fit_law, law_influence
+from longcausal.models.terms import Rule, Terms, column_numbers
+from longcausal.models.variables import Variable
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,18 @@
-"""Whole histories drawn from fitted models, and designs evaluated on them."""
+"""Whole histories drawn from fitted models, and designs evaluated on them.
+
+>>> panel = Panel(data, "id", "time")
+>>> models = ["x ~ lag(x) + lag(a)", "a ~ x + lag(a) + v", "y ~ a + x"]  # order within a visit
+>>> model = build_model(models, panel, "a").fitted()
+>>> terms = Terms(build_design("a ~ x + past_sum(a)", panel), panel)
+>>> simulator = Simulator(model, "natural", terms.features)
+>>> drawn = simulator.draw([stream(seed, "study", k) for k in range(50)], units=500)
+>>> drawn.values["y"]    # (batch, visits, units); labels are held as codes from 0
+>>> drawn.design(terms)  # (batch, visits, units, terms); zero before a column exists
+>>> drawn.frame(0)       # one study as a long DataFrame
+
+Baseline covariates, and the variables ahead of the treatment at the first visit, are resampled
+from the subjects. A visit too early for a model's lags has its own model without them.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,12 +21,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.streams import Streams
 from longcausal.data.history import Feature
-from longcausal.estimators.histories.cohort import Memory, Population
-from longcausal.estimators.histories.laws import Streams
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.terms import Terms
-from longcausal.estimators.histories.walk import RandomWalk, Route
+from longcausal.models.histories.cohort import Memory, Population
+from longcausal.models.histories.model import HistoryModel
+from longcausal.models.histories.walk import RandomWalk, Route
+from longcausal.models.terms import Terms
 
 
 @dataclass(frozen=True)

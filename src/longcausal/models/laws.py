@@ -15,14 +15,13 @@ from longcausal.core.glm import fit_glm, glm_equations
 from longcausal.core.linalg import expit, predict
 from longcausal.core.multinomial import fit_multinomial, multinomial_equations
 from longcausal.core.solver import Solution
+from longcausal.core.streams import Streams
 
 FAMILIES = ("binomial", "multinomial", "gaussian", "poisson")
 DISCRETE = FAMILIES[:2]
 MAX_COUNT_MEAN = 1e9
 # A variable that its model predicts exactly, such as age, keeps this much relative noise.
 SMALLEST_SD = 1e-9
-
-Streams = Sequence[np.random.Generator]
 
 
 def fit_law(

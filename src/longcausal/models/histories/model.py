@@ -12,11 +12,11 @@ from longcausal.core.status import first_failure
 from longcausal.data.coding import fold
 from longcausal.data.history import Feature
 from longcausal.data.panel import MAX_VISITS, Panel
-from longcausal.estimators.histories.cohort import Population
-from longcausal.estimators.histories.pieces import Piece, build_pieces, numbered
-from longcausal.estimators.histories.regimes import Regime, read_regime
-from longcausal.estimators.histories.terms import column_numbers, number_of
-from longcausal.estimators.histories.variables import Variable, read_variable
+from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.pieces import Piece, build_pieces, numbered
+from longcausal.models.regimes import Regime, read_regime
+from longcausal.models.terms import column_numbers, number_of
+from longcausal.models.variables import Variable, read_variable
 
 MAX_VARIABLES = 50
 

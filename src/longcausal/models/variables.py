@@ -12,8 +12,8 @@ from longcausal.core.families import get_family
 from longcausal.data.formula import Formula
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
-from longcausal.estimators.histories.laws import FAMILIES
-from longcausal.estimators.histories.terms import Rule, column_numbers, number_of
+from longcausal.models.laws import FAMILIES
+from longcausal.models.terms import Rule, column_numbers, number_of
 
 KEYS = ("formula", "family", "when", "otherwise")
 MAX_CATEGORIES = 20

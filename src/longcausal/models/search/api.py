@@ -17,13 +17,13 @@ from longcausal.core.families import get_family
 from longcausal.core.options import public
 from longcausal.core.progress import with_progress
 from longcausal.core.status import Status
-from longcausal.core.streams import stream
 from longcausal.data.design import build_design, missing_predictors, response_values, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.search.moves import Terms, Walk
-from longcausal.estimators.search.pool import Pool, factors_of, terms_of, widen, with_needs
-from longcausal.estimators.search.result import ModelSearch
+from longcausal.models.folds import subject_folds
+from longcausal.models.search.moves import Terms, Walk
+from longcausal.models.search.pool import Pool, factors_of, terms_of, widen, with_needs
+from longcausal.models.search.result import ModelSearch
 
 MAX_SEARCHED_TERMS = 50
 MAX_FOLDS = 50
@@ -93,7 +93,7 @@ def search_model(
     factors = factors_of(build_design(mains, panel, rows), names, rows)
     subject = np.unique(panel.subject[rows], return_inverse=True)[1]
     content = [y, *(column for name in sorted(names) for column in factors[name].columns)]
-    fold = _folds(subject, content, folds, seed)
+    fold = subject_folds(subject, content, folds, seed)
     pool = Pool(widen(given, factors, interactions, squares), factors, len(y))
     forced_terms = with_needs(forced_terms, factors)
     forced = frozenset(k for k, term in enumerate(pool.terms) if not term or term in forced_terms)
@@ -142,24 +142,6 @@ def search_model(
 
 def _places(term: Sequence[str], factors: Mapping[str, Any]) -> list[int]:
     return [list(factors).index(name) for name in term]
-
-
-def _folds(subject: np.ndarray, content: list[np.ndarray], folds: int, seed: int) -> np.ndarray:
-    """Each row's fold, from 1. Subjects who ever had the top response are spread evenly.
-
-    Subjects are lined up by the ranks of their data before the shuffle, so that row order, units
-    and the labels of ids cannot change a fold.
-    """
-    subjects = subject.max() + 1
-    if subjects < folds:
-        raise InputError(f"{folds} folds need at least {folds} subjects, not {subjects}.")
-    ranks = pd.DataFrame(np.column_stack(content)).rank(method="dense")
-    key = np.zeros(subjects, dtype=np.uint64)
-    np.add.at(key, subject, pd.util.hash_pandas_object(ranks, index=False).to_numpy())
-    order = stream(seed, "search folds").permutation(np.argsort(key))
-    top = np.bincount(subject, content[0] == content[0].max()) > 0
-    order = order[np.argsort(top[order], kind="stable")]
-    return (np.argsort(order) % folds + 1)[subject]
 
 
 def _refuse_failed_start(walk: Walk, left_out: int) -> None:

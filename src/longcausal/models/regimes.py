@@ -9,9 +9,9 @@ import numpy as np
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
-from longcausal.estimators.histories.laws import DISCRETE, Discrete
-from longcausal.estimators.histories.terms import Read, Rule, column_numbers, number_of
-from longcausal.estimators.histories.variables import Variable, check_numbers_kept, value_or_rule
+from longcausal.models.laws import DISCRETE, Discrete
+from longcausal.models.terms import Read, Rule, column_numbers, number_of
+from longcausal.models.variables import Variable, check_numbers_kept, value_or_rule
 
 NATURAL = "natural"
 KEYS = ("set", "probability", "when")

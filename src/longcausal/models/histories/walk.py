@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from longcausal.core.errors import InputError
+from longcausal.core.streams import Streams
 from longcausal.data.history import Feature
-from longcausal.estimators.histories.cohort import Memory, Population
-from longcausal.estimators.histories.laws import Discrete, Law, Normal, Poisson, Streams
-from longcausal.estimators.histories.model import HistoryModel
-from longcausal.estimators.histories.regimes import Assignment, Regime
-from longcausal.estimators.histories.terms import Rule, linear_predictor
+from longcausal.models.histories.cohort import Memory, Population
+from longcausal.models.histories.model import HistoryModel
+from longcausal.models.laws import Discrete, Law, Normal, Poisson
+from longcausal.models.regimes import Assignment, Regime
+from longcausal.models.terms import Rule, linear_predictor
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The models that estimators share: regressions, laws, regimes and simulated histories."""

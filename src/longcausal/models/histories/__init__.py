@@ -1,0 +1,1 @@
+"""Fitted models of time-varying variables, run forward under a regime."""
