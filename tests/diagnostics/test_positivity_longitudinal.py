@@ -6,7 +6,7 @@ from support.worlds import disguised
 
 import longcausal as lc
 from longcausal.core.streams import stream
-from longcausal.diagnostics.positivity import positivity_bias as module
+from longcausal.diagnostics.positivity import api as module
 
 KEYS = {"id": "id", "time": "time", "treatment": "a ~ x + lag(a)"}
 WORLD = {"outcome_model": "y ~ a + x", "covariates": ["x ~ lag(x) + lag(a)"], **KEYS}

@@ -9,7 +9,7 @@ from longcausal.analysis.describe import outcome_seen, pattern_kinds
 from longcausal.analysis.roles import treatment_model
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.covariate_types import covariate_types
-from longcausal.diagnostics.feedback_tests import feedback_tests
+from longcausal.diagnostics.feedback.api import feedback_tests
 from longcausal.estimators.gee.api import gee
 
 LEAST_MISSED = 10  # with fewer, the test rejects too often

@@ -13,8 +13,8 @@ from longcausal.analysis.checks.subject import ALPHA, Subject, Verdict
 from longcausal.analysis.roles import treatment_model
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.data.formula import Formula, quote
+from longcausal.diagnostics.positivity.api import positivity_bias
 from longcausal.diagnostics.positivity.diagnosed import MEAN_OPTIONS, MSM_OPTIONS
-from longcausal.diagnostics.positivity.positivity_bias import positivity_bias
 from longcausal.weights.weights import Weights
 
 LEAST_EFFECTIVE_SHARE = 0.5

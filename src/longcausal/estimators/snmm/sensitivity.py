@@ -13,9 +13,9 @@ from longcausal.core.errors import InputError, LongcausalError, check_choice, ch
 from longcausal.core.measures import Z_95
 from longcausal.core.options import public
 from longcausal.core.results import Fit, Summary, describe_dropped
+from longcausal.estimators.snmm.api import regime_notes
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
 from longcausal.estimators.snmm.setup import Options, build_problem
-from longcausal.estimators.snmm.snmm import regime_notes
 from longcausal.weights.weights import Weights
 
 DEFAULT_STRENGTHS = 21

@@ -10,7 +10,7 @@ from longcausal.core.families import BINOMIAL
 from longcausal.data.design import Expression
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.added_terms import AddedTerms, Regression
-from longcausal.diagnostics.feedback_tests import FeedbackTests, feedback_tests
+from longcausal.diagnostics.feedback.api import FeedbackTests, feedback_tests
 from longcausal.papers.robins1999 import models as m
 from longcausal.papers.robins1999.diaries import diaries
 from longcausal.pipeline.context import Context

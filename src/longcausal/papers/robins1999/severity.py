@@ -11,7 +11,7 @@ import pandas as pd
 
 from longcausal.core.linalg import expit
 from longcausal.core.streams import stream
-from longcausal.diagnostics.feedback_tests import feedback_tests
+from longcausal.diagnostics.feedback.api import feedback_tests
 from longcausal.estimators.gformula.api import gformula
 from longcausal.papers.robins1999 import models as m
 from longcausal.papers.robins1999.diaries import World

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longcausal.diagnostics.positivity.positivity_bias import positivity_bias
+from longcausal.diagnostics.positivity.api import positivity_bias
 from longcausal.estimators.msm.api import msm
 from longcausal.models.search.api import search_model
 from longcausal.papers.wang2006.cohort import COHORTS, COVARIATES

@@ -16,7 +16,7 @@ from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import stochastic_features
 from longcausal.diagnostics.added_terms import TESTS
-from longcausal.diagnostics.feedback_models import Study, natural_family, rows_where
+from longcausal.diagnostics.feedback.models import Study, natural_family, rows_where
 from longcausal.diagnostics.findings import Findings, check_alpha
 
 MAX_LAGS = 20

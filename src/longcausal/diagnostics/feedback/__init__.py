@@ -1,0 +1,1 @@
+"""Tests for feedback between outcome and treatment."""
