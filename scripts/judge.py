@@ -4,7 +4,7 @@ from longcausal.pipeline.context import job_context
 from longcausal.pipeline.job import logged
 from longcausal.pipeline.plan import load
 from longcausal.pipeline.storage import write_frame
-from longcausal.simulation.verdicts import departures, judge, published
+from longcausal.verdicts.judging import departures, judge, published
 
 with logged(snakemake):
     context = job_context(snakemake)

@@ -12,7 +12,7 @@ from longcausal.models.histories.walk import Route
 from longcausal.models.laws import fit_law, law_influence
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
-from longcausal.simulation.sustained import TERM
+from longcausal.simulation.targets.sustained import TERM
 
 CONTRAST = np.array([-1.0, 1.0])
 

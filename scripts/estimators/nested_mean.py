@@ -15,7 +15,7 @@ from longcausal.estimators.snmm.kernel import (
 )
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
-from longcausal.simulation.sustained import TERM, propensity, treatment_history
+from longcausal.simulation.targets.sustained import TERM, propensity, treatment_history
 
 
 def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:

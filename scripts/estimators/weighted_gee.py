@@ -7,9 +7,9 @@ import numpy as np
 from longcausal.core import sandwich
 from longcausal.core.status import first_failure
 from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeSolution
-from longcausal.simulation.gee_targets import GeeTarget
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
+from longcausal.simulation.targets.gee import GeeTarget
 
 
 def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:

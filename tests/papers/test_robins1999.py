@@ -13,7 +13,7 @@ from longcausal.papers.robins1999.models import COVARIATES
 from longcausal.papers.robins1999.plan import PLAN
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.replicates import recompute
-from longcausal.simulation.sustained import TERM, as_frame
+from longcausal.simulation.targets.sustained import TERM, as_frame
 
 STUDY, SETTING = PLAN.study("feedback"), f"n={designs.SUBJECTS}"
 

@@ -14,8 +14,8 @@ from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Se
 from longcausal.reporting.escaping import write_csv
 from longcausal.reporting.provenance import provenance
 from longcausal.reporting.tables import plain_grid, printed_grid, to_latex, verdict_cell
-from longcausal.simulation.evidence import Cell
-from longcausal.simulation.verdicts import COLUMNS, departures
+from longcausal.verdicts.evidence import Cell
+from longcausal.verdicts.judging import COLUMNS, departures
 
 AGAINST_PRINT = (
     "Left: our value against the printed one. Right: the printed value's place in the band that "

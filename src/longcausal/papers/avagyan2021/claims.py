@@ -2,8 +2,8 @@
 
 from longcausal.papers.avagyan2021.plan import REPLICATES
 from longcausal.pipeline.context import Context
-from longcausal.simulation.evidence import Cell, Claim, Measures, NotCheckable, SameFile
-from longcausal.simulation.verdicts import Claims
+from longcausal.verdicts.evidence import Cell, Claim, Measures, NotCheckable, SameFile
+from longcausal.verdicts.judging import Claims
 
 # The paper's plain standard error treats the weights as known.
 STATISTICS = {

@@ -9,7 +9,7 @@ import numpy as np
 from longcausal.core.linalg import expit
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.scenarios import Arrays, Scenario
-from longcausal.simulation.weight_models import WeightedTarget, WeightModel
+from longcausal.simulation.targets.weighted import WeightedTarget, WeightModel
 
 METHODS = ("mle", "cbps", "seave")
 SIZES = (500, 1000, 2000)

@@ -3,8 +3,8 @@
 from longcausal.papers.cho2013.designs import INDEPENDENCE, PRINTED_RHO
 from longcausal.papers.cho2013.plan import REPLICATES
 from longcausal.pipeline.context import Context
-from longcausal.simulation.evidence import Cell, Claim, Measures
-from longcausal.simulation.verdicts import Claims
+from longcausal.verdicts.evidence import Cell, Claim, Measures
+from longcausal.verdicts.judging import Claims
 
 DESIGN_OF = {"5.1": 1, "5.2": 2}
 SINGULAR = (

@@ -7,8 +7,8 @@ import numpy as np
 
 from longcausal.core.linalg import stack_columns
 from longcausal.pipeline.plan import Settings
-from longcausal.simulation.qif_models import QIFModel
 from longcausal.simulation.scenarios import Arrays, Scenario
+from longcausal.simulation.targets.qif import QIFModel
 
 SIZES, VISITS, CORRELATIONS = (20, 50, 100), (6, 10), (0.3, 0.5, 0.8)
 PRINTED_RHO = 0.5

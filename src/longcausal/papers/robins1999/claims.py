@@ -5,9 +5,9 @@ from math import nan
 import pandas as pd
 
 from longcausal.pipeline.context import Context
-from longcausal.simulation.evidence import AnotherExtract, Cell, Claim, NotCheckable
-from longcausal.simulation.sustained import TERM
-from longcausal.simulation.verdicts import Claims
+from longcausal.simulation.targets.sustained import TERM
+from longcausal.verdicts.evidence import AnotherExtract, Cell, Claim, NotCheckable
+from longcausal.verdicts.judging import Claims
 
 READINGS = ("stated", "corrected")
 SEVERITY = ("model=25", "model=exposure-severity", "model=25-26")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from longcausal.core.linalg import expit
 from longcausal.core.results import Fit
-from longcausal.simulation.sustained import TERM
+from longcausal.simulation.targets.sustained import TERM
 
 
 def logistic_effect(

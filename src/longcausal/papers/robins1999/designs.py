@@ -16,9 +16,9 @@ from longcausal.estimators.gee.clusters import Clusters
 from longcausal.estimators.gee.correlation import STRUCTURES
 from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.pipeline.plan import Settings
-from longcausal.simulation.gee_targets import GeeTarget
 from longcausal.simulation.scenarios import Arrays, Scenario
-from longcausal.simulation.sustained import TERM, Sustained, propensity
+from longcausal.simulation.targets.gee import GeeTarget
+from longcausal.simulation.targets.sustained import TERM, Sustained, propensity
 from longcausal.weights.grid import GridWeights, shift
 
 SUBJECTS, VISITS = 500, 4

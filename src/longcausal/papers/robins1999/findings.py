@@ -3,7 +3,7 @@
 import pandas as pd
 
 from longcausal.pipeline.context import Context
-from longcausal.simulation.sustained import TERM
+from longcausal.simulation.targets.sustained import TERM
 
 
 def with_interval(row: pd.Series) -> str:

@@ -11,7 +11,7 @@ from longcausal.papers.robins1999.models import COVARIATES
 from longcausal.pipeline.context import Context
 from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
 from longcausal.reporting.measure_tables import wide
-from longcausal.simulation.sustained import TERM
+from longcausal.simulation.targets.sustained import TERM
 
 QUESTION = (
     "How much more often would children be ill if their mothers were stressed every day than if "

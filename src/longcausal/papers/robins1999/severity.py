@@ -16,7 +16,7 @@ from longcausal.estimators.gformula.api import gformula
 from longcausal.papers.robins1999 import models as m
 from longcausal.papers.robins1999.diaries import World
 from longcausal.pipeline.context import Context
-from longcausal.simulation.sustained import TERM
+from longcausal.simulation.targets.sustained import TERM
 
 PAIRS = 5000
 SEVERE_LAGS = ["lag(severe)", "lag(severe, 2)"]

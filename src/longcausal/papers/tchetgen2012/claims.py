@@ -1,8 +1,8 @@
 """Every printed number comes from one private cohort."""
 
 from longcausal.pipeline.context import Context
-from longcausal.simulation.evidence import NotCheckable
-from longcausal.simulation.verdicts import Claims
+from longcausal.verdicts.evidence import NotCheckable
+from longcausal.verdicts.judging import Claims
 
 
 def claims(context: Context) -> Claims:

@@ -15,7 +15,7 @@ from longcausal.papers.tchetgen2012.exhibits import (
 from longcausal.papers.tchetgen2012.worlds import CORRELATION
 from longcausal.pipeline.context import Context
 from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
-from longcausal.simulation.evidence import Z_BAND
+from longcausal.verdicts.evidence import Z_BAND
 
 QUESTION = (
     "An unweighted GEE on complete data is consistent whichever working correlation it uses. Does "

@@ -10,8 +10,8 @@ from longcausal.estimators.gee.clusters import Clusters
 from longcausal.estimators.gee.correlation import STRUCTURES
 from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.papers.tchetgen2012.worlds import World
-from longcausal.simulation.gee_targets import GeeTarget
 from longcausal.simulation.scenarios import Arrays
+from longcausal.simulation.targets.gee import GeeTarget
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import Piece, Propensity
 

@@ -3,7 +3,7 @@
 from longcausal.papers.wang2006.plan import DRAWS, SAMPLES
 from longcausal.papers.wang2006.results import over_samples
 from longcausal.pipeline.context import Context
-from longcausal.simulation.evidence import (
+from longcausal.verdicts.evidence import (
     AnotherSample,
     Cell,
     Claim,
@@ -11,7 +11,7 @@ from longcausal.simulation.evidence import (
     NotCheckable,
     Simulated,
 )
-from longcausal.simulation.verdicts import Claims
+from longcausal.verdicts.judging import Claims
 
 PRIVATE = "The REACH cohort is private. The same analysis runs on simulated cohorts and on NHEFS."
 

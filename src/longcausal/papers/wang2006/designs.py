@@ -18,8 +18,8 @@ from longcausal.papers.wang2006.plan import DRAWS, DRAWS_PER_SAMPLE, SAMPLES
 from longcausal.papers.wang2006.worlds import Law, main_law, selection_law
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Settings
-from longcausal.simulation.diagnoses import Diagnosis, draw_seed
 from longcausal.simulation.scenarios import Scenario
+from longcausal.simulation.targets.positivity import Diagnosis, draw_seed
 from longcausal.weights.recipe import Truncation
 
 TERMS = ("intercept", "a", "v", "a:v")

@@ -9,7 +9,9 @@ import pytest
 from longcausal.papers import paper_plan
 from longcausal.papers.avagyan2021.claims import STATISTICS
 from longcausal.pipeline.plan import Settings
-from longcausal.simulation.evidence import (
+from longcausal.simulation.replicates import recompute
+from longcausal.simulation.summaries import summarise_frame
+from longcausal.verdicts.evidence import (
     AnotherExtract,
     AnotherSample,
     Claim,
@@ -18,9 +20,7 @@ from longcausal.simulation.evidence import (
     SameFile,
     Simulated,
 )
-from longcausal.simulation.replicates import recompute
-from longcausal.simulation.summaries import summarise_frame
-from longcausal.simulation.verdicts import Departure, decide, judge, published
+from longcausal.verdicts.judging import Departure, decide, judge, published
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import Propensity
 

@@ -9,7 +9,7 @@ import pandas as pd
 import yaml
 
 from longcausal.pipeline.home import RESOURCES
-from longcausal.simulation.evidence import Cell, Claim, Evidence, NotCheckable, Printed
+from longcausal.verdicts.evidence import Cell, Claim, Evidence, NotCheckable, Printed
 
 COLUMNS = [
     *("paper", *Cell._fields, "printed", "ours", "mcse", "low", "high"),

@@ -1,0 +1,1 @@
+"""Evidence on printed numbers, and how it is judged."""
