@@ -27,7 +27,7 @@ _HOME_OF = {
     "snmm": "estimators.snmm.api",
     "gformula": "estimators.gformula.api",
     "positivity_bias": "diagnostics.positivity.api",
-    "plot": "reporting.plots.result",
+    "plot": "plots.api",
     "treatment_weights": "weights.treatment",
 }
 

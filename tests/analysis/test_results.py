@@ -11,7 +11,7 @@ from longcausal.analysis.figures import draw
 from longcausal.analysis.fit import run_analysis
 from longcausal.analysis.methods import describe_call
 from longcausal.analysis.wording import for_command, for_spec
-from longcausal.reporting.panels import Panel, panels_of
+from longcausal.plots.charts import Panel, panels_of
 
 GFORMULA = {"outcome": "y", "treatment": "a", "models": ["x ~ lag(a)", "a", "y ~ a + x"]}
 

@@ -174,7 +174,7 @@ def test_refusals_name_the_cause(options, message):
 def test_the_plots_show_every_analysis_and_both_groups():
     from matplotlib.figure import Figure
 
-    from longcausal.reporting.plots.positivity import draw_overlap, draw_tradeoff
+    from longcausal.plots.positivity import draw_overlap, draw_tradeoff
 
     tables = diagnose(study(), cap=[None, 5], estimator=["iptw", "gcomp"], draws=20).tables()
     left, right = Figure().subplots(1, 2)

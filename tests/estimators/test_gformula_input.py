@@ -7,8 +7,8 @@ from support.diaries import ILL, MODELS, ROLES, SEVERE, STRESS, diaries, long_fr
 from support.worlds import disguised, treated_cohort
 
 import longcausal as lc
+from longcausal.plots.gformula import draw_natural_course, draw_over_time
 from longcausal.reporting.canvas import canvas
-from longcausal.reporting.plots.gformula import draw_natural_course, draw_over_time
 
 DATA = diaries()
 SIMPLE = ["y ~ lag(y) + lag(a) + v", "a"]

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from longcausal.analysis.wording import explain
 from longcausal.pipeline.context import Context
+from longcausal.plots.api import draw_panels
+from longcausal.plots.charts import Panel, panels_of
 from longcausal.reporting.canvas import canvas
-from longcausal.reporting.panels import Panel, panels_of
-from longcausal.reporting.plots.result import draw_panels
 
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:

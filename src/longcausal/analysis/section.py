@@ -10,6 +10,7 @@ from longcausal.analysis.checks.subject import NOT_RUN
 from longcausal.analysis.methods import cited, describe_call
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Step
+from longcausal.plots.charts import panels_of
 from longcausal.reporting.blocks import (
     Block,
     Bullets,
@@ -20,7 +21,6 @@ from longcausal.reporting.blocks import (
     Table,
     Text,
 )
-from longcausal.reporting.panels import panels_of
 
 Tables = dict[str, pd.DataFrame]
 CAPTIONS = {

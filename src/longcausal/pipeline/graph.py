@@ -120,7 +120,7 @@ class Graph:
         return self.code("judge", self.plans[wildcards.plan].claims, *_sources(wildcards.plan))
 
     def plot_code(self, wildcards: Wildcards) -> str:
-        style = PACKAGE / "reporting" / "report.mplstyle"
+        style = PACKAGE / "plots" / "report.mplstyle"
         return self.code("plot", self.plans[wildcards.plan].figures, style)
 
     def tabulate_code(self, wildcards: Wildcards) -> str:

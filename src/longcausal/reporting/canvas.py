@@ -1,23 +1,15 @@
 """Figures in the report's one style, and their files."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from longcausal.pipeline.atomic import atomic
+from longcausal.plots.style import styled, with_plain_ticks
 
 WIDTH = 9.0
-MARKERS = "os^Dv<>p"
-
-
-def styled() -> AbstractContextManager[None]:
-    return matplotlib.style.context(Path(__file__).with_name("report.mplstyle"))
 
 
 def canvas(
@@ -31,16 +23,6 @@ def canvas(
 def mark_simulated(figure: Figure) -> Figure:
     """Label a figure of stand-in data, so that it says so wherever the file goes."""
     figure.suptitle("SIMULATED DATA", x=0.995, ha="right", color="#b3261e", weight="bold", size=9)
-    return figure
-
-
-def with_plain_ticks(figure: Figure) -> Figure:
-    """Log axes write their ticks in math text, which the style turns off."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        if type(axis.get_major_formatter()).__name__.startswith("LogFormatter"):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        if axis.get_scale() in ("log", "symlog"):
-            axis.set_minor_formatter(NullFormatter())
     return figure
 
 

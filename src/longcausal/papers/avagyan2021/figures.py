@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from longcausal.pipeline.context import Context
+from longcausal.plots.weights import draw_balance, draw_weight_range
 from longcausal.reporting.canvas import canvas
 from longcausal.reporting.plots.errors import draw_errors
-from longcausal.reporting.plots.weights import draw_balance, draw_weight_range
 
 PANELS = {
     "Scenario 1, n = 1000": ("scenario1", "n=1000"),

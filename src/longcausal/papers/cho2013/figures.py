@@ -10,7 +10,8 @@ from longcausal.core.measures import Z_95
 from longcausal.papers.cho2013.designs import SIZES
 from longcausal.papers.cho2013.exhibits import NAMES, growing, results
 from longcausal.pipeline.context import Context
-from longcausal.reporting.canvas import MARKERS, canvas
+from longcausal.plots.style import MARKERS
+from longcausal.reporting.canvas import canvas
 
 PANELS = {
     "Slope bias": ("Bias of the slope", 0.0),

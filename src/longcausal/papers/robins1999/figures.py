@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from longcausal.pipeline.context import Context
-from longcausal.reporting.canvas import MARKERS, canvas, mark_simulated
-from longcausal.reporting.plots.gformula import draw_natural_course, draw_over_time
-from longcausal.reporting.plots.sensitivity import draw_sensitivity
+from longcausal.plots.gformula import draw_natural_course, draw_over_time
+from longcausal.plots.sensitivity import draw_sensitivity
+from longcausal.plots.style import MARKERS
+from longcausal.reporting.canvas import canvas, mark_simulated
 
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from longcausal.papers.tchetgen2012 import exhibits
 from longcausal.papers.tchetgen2012.exhibits import ANALYSES, FOCUS, MODELS, TERMS
 from longcausal.pipeline.context import Context
-from longcausal.reporting.canvas import MARKERS, canvas, mark_simulated
+from longcausal.plots.style import MARKERS
+from longcausal.reporting.canvas import canvas, mark_simulated
 from longcausal.simulation.measures import Z_95
 
 GREY = "#555555"

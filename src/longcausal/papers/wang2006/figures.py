@@ -10,8 +10,8 @@ from longcausal.papers.wang2006.cohort import COHORTS
 from longcausal.papers.wang2006.designs import CAPS, CLIPS, GAMMAS
 from longcausal.papers.wang2006.results import by_key, over_samples
 from longcausal.pipeline.context import Context
+from longcausal.plots.positivity import draw_overlap, draw_tradeoff
 from longcausal.reporting.canvas import canvas, mark_simulated
-from longcausal.reporting.plots.positivity import draw_overlap, draw_tradeoff
 
 EFFECTS = {"a": "a", "a:v": "aV"}
 

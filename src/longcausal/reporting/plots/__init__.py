@@ -1,1 +1,1 @@
-"""Plots of tidy tables. Each `draw_*` function fills one matplotlib Axes."""
+"""Plots of simulation studies and verdicts."""

@@ -1,4 +1,4 @@
-"""Which figures suit a result's tables. Drawing them is the job of plots/result.py."""
+"""Which figures suit a result's tables. Drawing them is the job of api.py."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

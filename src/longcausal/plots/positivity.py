@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from longcausal.reporting.canvas import MARKERS
+from longcausal.plots.style import MARKERS
 
 BINS = np.linspace(0, 1, 41)
 

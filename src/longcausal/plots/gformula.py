@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from longcausal.reporting.canvas import MARKERS
+from longcausal.plots.style import MARKERS
 
 MOST_TICKS = 8
 _NO_EFFECT = {"difference": 0.0, "ratio": 1.0}

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longcausal.core.errors import InputError, check_choice
-from longcausal.reporting.canvas import styled, with_plain_ticks
-from longcausal.reporting.panels import Panel, panels_of
-from longcausal.reporting.plots import gformula, positivity, sensitivity, weights
+from longcausal.plots import gformula, positivity, sensitivity, weights
+from longcausal.plots.charts import Panel, panels_of
+from longcausal.plots.style import styled, with_plain_ticks
 
 LONGEST_LABEL = 45
 

@@ -1,0 +1,1 @@
+"""Plots of results, in the one style that the reports share."""
