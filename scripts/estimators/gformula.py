@@ -24,8 +24,8 @@ def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
         routes = {str(level): Route.to(["y"], model, model.regime(level)) for level in (0, 1)}
         everyone = np.arange(subjects), np.ones(subjects), {}
         drawn = Histories(model, arrays, Population(*everyone, {}), {})
-        design = drawn.design(piece.terms)[:, piece.period :].reshape(batch, -1, piece.width)
-        outcome = arrays["y"][:, piece.period :].reshape(batch, -1)
+        design = drawn.design(piece.terms)[:, piece.visit :].reshape(batch, -1, piece.width)
+        outcome = arrays["y"][:, piece.visit :].reshape(batch, -1)
         fit = fit_law(piece.family, len(piece.support), design, outcome, np.ones_like(outcome))
 
         effect, error = np.full((2, batch, 1), np.nan)

@@ -8,7 +8,7 @@ from longcausal.core import sandwich
 from longcausal.core.status import first_failure
 from longcausal.estimators.snmm.kernel import (
     Blips,
-    Equations,
+    GEquations,
     Pairs,
     subject_scores,
     treatment_excess,
@@ -26,7 +26,7 @@ def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
         fit = model.fit()
         blips = Blips.of(pairs, False, arrays["y"], arrays["a"], history[..., :1], history)
         excess = treatment_excess(model, fit)[:, pairs.origin]
-        equations = Equations(blips, excess, blips.known.astype(float))
+        equations = GEquations(blips, excess, blips.known.astype(float))
         coef, status = equations.solve()
         linear = equations.linearised(coef)
         shares = sandwich.influence(subject_scores(linear, pairs, model, fit), linear.information)

@@ -11,7 +11,7 @@ from longcausal.analysis.figures import draw
 from longcausal.analysis.fit import run_analysis
 from longcausal.analysis.methods import describe_call
 from longcausal.analysis.wording import for_command, for_spec
-from longcausal.plots.charts import Panel, panels_of
+from longcausal.plots.charts import Chart, charts_of
 
 GFORMULA = {"outcome": "y", "treatment": "a", "models": ["x ~ lag(a)", "a", "y ~ a + x"]}
 
@@ -55,7 +55,7 @@ def test_a_fault_in_a_check_costs_no_estimate_and_no_other_check(monkeypatch):
 
 
 def test_a_figure_that_fails_says_so():
-    figure = draw(Panel("forest", "", [("forest", pd.DataFrame(), "")]))
+    figure = draw(Chart("forest", "", [("forest", pd.DataFrame(), "")]))
     assert figure.texts[0].get_text().startswith("No figure.")
 
 
@@ -68,7 +68,7 @@ def test_a_logistic_model_shows_odds_ratios():
 
 def test_the_g_formulas_forest_keeps_to_one_scale():
     tables = run_analysis(call("gformula", **GFORMULA), treated_cohort())
-    assert next(panels_of(tables)).axes[0][1]["term"].tolist() == ["always - never"]
+    assert next(charts_of(tables)).axes[0][1]["term"].tolist() == ["always - never"]
 
 
 def test_a_refusal_names_the_key_to_set():

@@ -42,7 +42,7 @@ def test_ids_are_grouped_by_value(ids):
 )
 def test_visits_are_numbered_in_time_order(times):
     panel = Panel(pd.DataFrame({"id": range(4), "time": times}), "id", "time")
-    assert panel.period.tolist() == [2, 0, 1, 0]
+    assert panel.visit.tolist() == [2, 0, 1, 0]
 
 
 @pytest.mark.parametrize(

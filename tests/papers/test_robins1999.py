@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import longcausal as lc
 from longcausal.core.streams import stream
 from longcausal.papers.robins1999 import designs, effects, regressions, severity
-from longcausal.papers.robins1999.diaries import World, tidy_extract
+from longcausal.papers.robins1999.diaries import DiaryWorld, tidy_extract
 from longcausal.papers.robins1999.models import COVARIATES
 from longcausal.papers.robins1999.plan import PLAN
 from longcausal.pipeline.plan import Settings
@@ -84,7 +84,7 @@ def test_the_extract_gives_the_figures_of_an_independent_implementation(extract)
 
 
 def test_the_stand_in_follows_the_printed_models():
-    world = World.printed()
+    world = DiaryWorld.printed()
     fits = regressions.tables(world.draw(stream(0), 600))["coefficients"]
     for table, truth in {"3": world.stress, "4": world.illness}.items():
         rows = fits[(fits["table"] == table) & (fits["reading"] == "corrected")].set_index("term")

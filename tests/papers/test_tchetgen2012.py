@@ -11,7 +11,7 @@ from longcausal.papers.tchetgen2012 import chap, designs
 from longcausal.papers.tchetgen2012.applications import CHAP
 from longcausal.papers.tchetgen2012.limits import histories, limit
 from longcausal.papers.tchetgen2012.strategies import STRATEGIES, held_at
-from longcausal.papers.tchetgen2012.worlds import World
+from longcausal.papers.tchetgen2012.worlds import CohortWorld
 from longcausal.simulation.replicates import draw, estimate_rows, script_function
 from longcausal.simulation.summaries import summarise_frame
 
@@ -40,7 +40,7 @@ def scenario_of(design, setting):
     ],
 )
 def test_two_occasion_biases(rho, strength, bias):
-    world = World("linear", 2, 0.5, strength)
+    world = CohortWorld("linear", 2, 0.5, strength)
     assert_allclose(limit(world, held_at(rho))[0] - world.truth, bias, atol=1e-5)
 
 

@@ -37,7 +37,7 @@ def describe(context: Context) -> dict[str, pd.DataFrame]:
     panel = Panel(frame, options["id"], options["time"], options["reference"])
     notes = [*options["notes"]]
     size = f"{panel.rows:,} rows from {panel.n_subjects:,} subjects"
-    size += f" at {panel.n_periods:,} different times" if panel.time else ""
+    size += f" at {panel.n_visits:,} different times" if panel.time else ""
     tables = {}
     outcome = options["outcome"] or outcome_of(Call.from_dict(options["first"]), frame.columns)
     if outcome and (seen := outcome_seen(panel, outcome)) is not None:
@@ -50,9 +50,9 @@ def describe(context: Context) -> dict[str, pd.DataFrame]:
 
 def _attendance(panel: Panel, outcome: str, seen: np.ndarray) -> dict[str, pd.DataFrame]:
     subjects = pd.DataFrame({"Kind": pattern_kinds(seen)})
-    if panel.n_periods <= MOST_VISITS_DRAWN:
+    if panel.n_visits <= MOST_VISITS_DRAWN:
         letters = np.ascontiguousarray(np.where(seen, "X", "."))
-        subjects.insert(0, "Pattern", letters.view(f"<U{panel.n_periods}")[:, 0])
+        subjects.insert(0, "Pattern", letters.view(f"<U{panel.n_visits}")[:, 0])
         rare = subjects["Pattern"].value_counts().index[MOST_PATTERNS:]
         subjects.loc[subjects["Pattern"].isin(rare), "Pattern"] = "other"
     patterns = subjects.value_counts().rename("Subjects").reset_index()

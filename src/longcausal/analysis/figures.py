@@ -7,22 +7,22 @@ from matplotlib.figure import Figure
 
 from longcausal.analysis.wording import explain
 from longcausal.pipeline.context import Context
-from longcausal.plots.api import draw_panels
-from longcausal.plots.charts import Panel, panels_of
+from longcausal.plots.api import draw_chart
+from longcausal.plots.charts import Chart, charts_of
 from longcausal.reporting.canvas import canvas
 
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:
     for step in context.plan.steps:
-        for panel in panels_of(context.tables(step.name)):
-            yield f"{step.name}-{panel.name}", draw(panel)
+        for chart in charts_of(context.tables(step.name)):
+            yield f"{step.name}-{chart.name}", draw(chart)
 
 
-def draw(panel: Panel) -> Figure:
+def draw(chart: Chart) -> Figure:
     """A figure that cannot be drawn says so, and costs nothing else in the report."""
-    figure, axes = canvas(panel.rows, panel.columns, height=panel.height, width=panel.width)
+    figure, axes = canvas(chart.rows, chart.columns, height=chart.height, width=chart.width)
     try:
-        draw_panels(axes, panel)
+        draw_chart(axes, chart)
     except Exception as error:
         figure.clear()
         figure.text(0.02, 0.5, textwrap.fill(f"No figure. {explain(error)}", 90), va="center")

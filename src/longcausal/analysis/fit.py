@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import Call
+from longcausal.analysis.checks.analysed import Analysed, Finding
 from longcausal.analysis.checks.run import run_checks
-from longcausal.analysis.checks.subject import Finding, Subject
 from longcausal.analysis.describe import study_frame
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.errors import InputError, LongcausalWarning
@@ -39,13 +39,13 @@ def run_analysis(
             result = call.run(data, own_weights)
         weights = result if isinstance(result, Weights) else getattr(result, "weights", None)
         weights = weights or own_weights
-        subject = Subject(call, data, result, weights, own_weights, treatment)
+        analysed = Analysed(call, data, result, weights, own_weights, treatment)
         cautions = [str(w.message) for w in raised if issubclass(w.category, LongcausalWarning)]
-        tables = _tables(subject, cautions)
+        tables = _tables(analysed, cautions)
     except Exception as error:
         return {"error": _texts([explain(error)])}
     if checks:
-        tables["checks"] = pd.DataFrame(run_checks(subject), columns=Finding._fields)
+        tables["checks"] = pd.DataFrame(run_checks(analysed), columns=Finding._fields)
     return tables
 
 
@@ -53,11 +53,11 @@ def _texts(texts: Iterable[str]) -> pd.DataFrame:
     return pd.DataFrame({"text": list(dict.fromkeys(map(for_spec, texts)))}, dtype=str)
 
 
-def _tables(subject: Subject, cautions: list[str]) -> Tables:
-    call, result = subject.call, subject.result
+def _tables(analysed: Analysed, cautions: list[str]) -> Tables:
+    call, result = analysed.call, analysed.result
     tables = dict(result.tables())
-    if subject.weights and "balance" not in tables:
-        tables |= subject.weights.tables()
+    if analysed.weights and "balance" not in tables:
+        tables |= analysed.weights.tables()
     notes = [note for note in result.notes if note not in cautions]
     if conclusion := getattr(result, "conclusion", None):
         tables["conclusion"] = _texts([conclusion])
@@ -70,10 +70,10 @@ def _tables(subject: Subject, cautions: list[str]) -> Tables:
             tables["estimates"] = pd.concat(
                 [tables["estimates"], _contrasts(call, result)], ignore_index=True
             )
-        tables |= _ratios(subject, tables["estimates"])
+        tables |= _ratios(analysed, tables["estimates"])
     elif call.contrasts:
         raise InputError(f"{call.type} has no coefficients to contrast. Remove contrasts.")
-    texts = {"sample": _sample(subject), "warnings": cautions, "notes": notes}
+    texts = {"sample": _sample(analysed), "warnings": cautions, "notes": notes}
     return tables | {name: _texts(lines) for name, lines in texts.items()}
 
 
@@ -85,23 +85,23 @@ def _contrasts(call: Call, result: Fit) -> pd.DataFrame:
     return replace(contrasts, terms=list(call.contrasts)).tidy()
 
 
-def _ratios(subject: Subject, estimates: pd.DataFrame) -> Tables:
+def _ratios(analysed: Analysed, estimates: pd.DataFrame) -> Tables:
     """A regression's exponentiated coefficients, where its link makes them ratios."""
-    if subject.call.type not in ("gee", "qif", "msm"):
+    if analysed.call.type not in ("gee", "qif", "msm"):
         return {}
-    link = get_family(subject.settings["family"], subject.settings["link"]).link.name
-    if link not in _RATIOS or "Intercept" not in subject.result.terms:
+    link = get_family(analysed.settings["family"], analysed.settings["link"]).link.name
+    if link not in _RATIOS or "Intercept" not in analysed.result.terms:
         return {}
     effects = estimates[estimates["term"] != "Intercept"].set_index("term")
     ratios = np.exp(effects[["estimate", "conf_low", "conf_high"]])
     return {"ratios": ratios.rename(columns={"estimate": _RATIOS[link]}).reset_index()}
 
 
-def _sample(subject: Subject) -> Iterator[str]:
+def _sample(analysed: Analysed) -> Iterator[str]:
     """The rows and subjects used and left out, and why."""
-    result, lost = subject.result, 0
+    result, lost = analysed.result, 0
     if hasattr(result, "nobs"):
-        rows, subjects = subject.panel.rows, subject.panel.n_subjects
+        rows, subjects = analysed.panel.rows, analysed.panel.n_subjects
         lost = subjects - result.n_subjects
         yield (
             f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "

@@ -10,7 +10,7 @@ from longcausal.analysis.checks.subject import NOT_RUN
 from longcausal.analysis.methods import cited, describe_call
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Step
-from longcausal.plots.charts import panels_of
+from longcausal.plots.charts import charts_of
 from longcausal.reporting.blocks import (
     Block,
     Bullets,
@@ -90,8 +90,8 @@ def _findings(tables: Tables) -> Iterator[str]:
 
 
 def _figures(step: str, tables: Tables) -> Iterator[Figure]:
-    for panel in panels_of(tables):
-        yield Figure(f"{step}-{panel.name}", panel.caption)
+    for chart in charts_of(tables):
+        yield Figure(f"{step}-{chart.name}", chart.caption)
 
 
 def _data_blocks(tables: Tables) -> Iterator[Block]:

@@ -120,5 +120,5 @@ def _number_visits(frame: pd.DataFrame, id: str | None, by: str, name: str) -> p
             f"number_visits_by makes a new time column, but {name!r} exists. Rename time."
         )
     panel = Panel(frame, id, by)
-    order = pd.Series(panel.period).groupby(panel.subject).rank().astype(int)
+    order = pd.Series(panel.visit).groupby(panel.subject).rank().astype(int)
     return frame.assign(**{name: order.to_numpy()})

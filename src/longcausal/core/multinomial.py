@@ -46,7 +46,7 @@ def multinomial_equations(
 
 
 @dataclass(frozen=True)
-class _Likelihood:
+class _MultinomialLikelihood:
     design: np.ndarray
     codes: np.ndarray
     weights: np.ndarray
@@ -63,8 +63,10 @@ class _Likelihood:
     def reach(self, coef: np.ndarray) -> np.ndarray:
         return np.ptp(_predictors(self.design, coef), axis=1).max(axis=-1)
 
-    def select(self, index: np.ndarray | slice) -> "_Likelihood":
-        return _Likelihood(*(members(a, index) for a in (self.design, self.codes, self.weights)))
+    def select(self, index: np.ndarray | slice) -> "_MultinomialLikelihood":
+        return _MultinomialLikelihood(
+            *(members(a, index) for a in (self.design, self.codes, self.weights))
+        )
 
 
 def fit_multinomial(
@@ -79,6 +81,6 @@ def fit_multinomial(
     rows, terms = design.shape[1:]
     weights = np.ones((1, rows)) if weights is None else weights
     size, width = max(len(design), len(codes), len(weights)), (levels - 1) * terms
-    whole = _Likelihood(design, codes.astype(np.intp), weights)
+    whole = _MultinomialLikelihood(design, codes.astype(np.intp), weights)
     start = np.broadcast_to(np.zeros(width) if start is None else start, (size, width))
     return join([newton(whole.select(part), start[part]) for part in blocks(size, rows * levels)])

@@ -34,14 +34,14 @@ class Design:
     """A formula's right side on a panel: `matrix` is (rows, terms), in the panel's row order.
 
     A cell is NaN where a feature that its column reads is missing. `values` holds the features
-    by alias, and `first_period` the first visit at which each column can exist.
+    by alias, and `first_visit` the first visit at which each column can exist.
     """
 
     formula: Formula
     names: list[str]
     matrix: np.ndarray
     values: Values
-    first_period: np.ndarray
+    first_visit: np.ndarray
     spec: ModelSpec
 
     @property
@@ -112,11 +112,11 @@ def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None =
             f"The term {names[column]} is infinite in data row {row + 1}. "
             "For a log of zero, use log1p()."
         )
-    first_period = np.zeros(len(names), dtype=int)
+    first_visit = np.zeros(len(names), dtype=int)
     for term, columns in spec.term_indices.items():
         features = formula.features_in(str(term)).values()
-        first_period[columns] = max((feature.first_period for feature in features), default=0)
-    return Design(formula, names, matrix, values, first_period, spec)
+        first_visit[columns] = max((feature.first_visit for feature in features), default=0)
+    return Design(formula, names, matrix, values, first_visit, spec)
 
 
 def _without_unused(column: np.ndarray | pd.Categorical) -> np.ndarray | pd.Categorical:

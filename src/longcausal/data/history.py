@@ -25,7 +25,7 @@ class Feature:
     fill: float | None = None
 
     @property
-    def first_period(self) -> int:
+    def first_visit(self) -> int:
         """The first visit at which the feature can exist."""
         return self.k if self.kind == "lag" and self.fill is None else 0
 
@@ -38,12 +38,12 @@ class Feature:
         grid = np.append(panel.numbers(self.column), np.nan)[panel.row_at]
         total, count = np.nancumsum(grid, axis=1), np.cumsum(~np.isnan(grid), axis=1)
         running = total / np.maximum(count, 1) if self.kind == "past_mean" else total
-        at = panel.subject, np.maximum(panel.period - self.k, 0)
-        return np.where((panel.period >= self.k) & (count[at] > 0), running[at], self.fill or 0.0)
+        at = panel.subject, np.maximum(panel.visit - self.k, 0)
+        return np.where((panel.visit >= self.k) & (count[at] > 0), running[at], self.fill or 0.0)
 
     def _lag(self, panel: Panel) -> np.ndarray | pd.Categorical:
         rows, values = panel.shifted_rows(self.k), panel.coded(self.column).values
         if isinstance(values, pd.Categorical) and self.fill is None:
             return values.take(rows, allow_fill=True)
         lagged = np.append(panel.numbers(self.column), np.nan)[rows]
-        return lagged if self.fill is None else np.where(panel.period < self.k, self.fill, lagged)
+        return lagged if self.fill is None else np.where(panel.visit < self.k, self.fill, lagged)

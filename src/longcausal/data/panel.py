@@ -62,13 +62,13 @@ class Panel:
 
         self.rows = len(data)
         self.subject, self.ids = np.arange(self.rows), pd.RangeIndex(1, self.rows + 1)
-        self.period, self.times = np.zeros(self.rows, dtype=np.intp), pd.Index([0])
+        self.visit, self.times = np.zeros(self.rows, dtype=np.intp), pd.Index([0])
         if id is not None:
             self.subject, self.ids = _number(self._key(id))
         if time is not None:
-            self.period, self.times = _number_times(self._key(time))
+            self.visit, self.times = _number_times(self._key(time))
             self._refuse_repeats()
-        self.n_subjects, self.n_periods = len(self.ids), len(self.times)
+        self.n_subjects, self.n_visits = len(self.ids), len(self.times)
 
     def column(self, name: str) -> pd.Series:
         check_choice("column", name, self.data.columns)
@@ -88,10 +88,10 @@ class Panel:
         return column
 
     def _refuse_repeats(self) -> None:
-        cells = pd.Index(self.subject * len(self.times) + self.period)
+        cells = pd.Index(self.subject * len(self.times) + self.visit)
         if not cells.is_unique:
-            subjects, periods = np.divmod(cells[cells.duplicated()].unique(), len(self.times))
-            pairs = first_few(zip(self.ids[subjects], self.times[periods], strict=True))
+            subjects, visits = np.divmod(cells[cells.duplicated()].unique(), len(self.times))
+            pairs = first_few(zip(self.ids[subjects], self.times[visits], strict=True))
             raise InputError(
                 f"More than one row has the same ({self.id}, {self.time}): {pairs}. "
                 "Keep one row per subject and visit, or check the id and time columns."
@@ -118,16 +118,16 @@ class Panel:
         """The row of each (subject, visit), or -1."""
         if self.time is None:
             raise InputError("This needs the order of visits. Give the id and time columns.")
-        cells = self.n_subjects * self.n_periods
-        if self.n_periods > MAX_VISITS or cells > MAX_CELLS or self.rows < MIN_FILL * cells:
+        cells = self.n_subjects * self.n_visits
+        if self.n_visits > MAX_VISITS or cells > MAX_CELLS or self.rows < MIN_FILL * cells:
             raise InputError(
-                f"{self.time!r} has {self.n_periods:,} different values for {self.n_subjects:,} "
+                f"{self.time!r} has {self.n_visits:,} different values for {self.n_subjects:,} "
                 f"subjects, so it is not a schedule of visits that they share (at most "
                 f"{MAX_VISITS:,} visits and {MAX_CELLS:,} subject-visits). Use a visit number "
                 "(1, 2, 3, ...) as the time column, and keep this one as a covariate."
             )
-        rows = np.full((self.n_subjects, self.n_periods), -1)
-        rows[self.subject, self.period] = np.arange(self.rows)
+        rows = np.full((self.n_subjects, self.n_visits), -1)
+        rows[self.subject, self.visit] = np.arange(self.rows)
         return rows
 
     @cached_property
@@ -143,13 +143,13 @@ class Panel:
 
     def from_grid(self, grid: np.ndarray) -> np.ndarray:
         """The inverse of `to_grid` for (..., units, visits) arrays."""
-        return grid[..., 0] if self.time is None else grid[..., self.subject, self.period]
+        return grid[..., 0] if self.time is None else grid[..., self.subject, self.visit]
 
     def shifted_rows(self, visits: int) -> np.ndarray:
         """For each row, the same subject's row that many visits earlier (later if < 0), or -1."""
-        period = self.period - visits
-        inside = (period >= 0) & (period < self.n_periods)
-        return np.where(inside, self.row_at[self.subject, period * inside], -1)
+        visit = self.visit - visits
+        inside = (visit >= 0) & (visit < self.n_visits)
+        return np.where(inside, self.row_at[self.subject, visit * inside], -1)
 
     def completed(
         self, columns: Iterable[str] | None = None, blank: np.ndarray | None = None
@@ -159,7 +159,7 @@ class Panel:
         The new rows hold each column that is fixed within subject or a function of time. So do
         the empty cells of the `blank` rows (a mask), which stand for missed visits too.
         """
-        subjects, periods = np.nonzero(self.row_at < 0)
+        subjects, visits = np.nonzero(self.row_at < 0)
         names = self.data.columns[~self.data.columns.duplicated(keep=False)]
         if columns is not None:
             names = names.intersection([self.id, self.time, *self.reference, *columns])
@@ -170,7 +170,7 @@ class Panel:
         filled = {}
         for name, hole in holes.items():
             codes = pd.factorize(self.data[name])[0]
-            groupings = [(self.subject, subjects), (self.period, periods)]
+            groupings = [(self.subject, subjects), (self.visit, visits)]
             rows = np.concatenate([np.arange(self.rows), np.full(len(subjects), -1)])
             for group, wanted in groupings[::-1] if name == self.time else groupings:
                 if (row_of := _row_per_group(codes, group)) is not None:
@@ -185,10 +185,10 @@ class Panel:
 
     def varies_within_visit(self, values: np.ndarray) -> bool:
         """Whether any visit has two different non-missing values."""
-        return _row_per_group(pd.factorize(values)[0], self.period) is None
+        return _row_per_group(pd.factorize(values)[0], self.visit) is None
 
-    def describe_visit(self, period: int) -> str:
-        return "" if self.time is None else f" at {self.time} = {self.times[period]}"
+    def describe_visit(self, visit: int) -> str:
+        return "" if self.time is None else f" at {self.time} = {self.times[visit]}"
 
 
 def _row_per_group(codes: np.ndarray, group: np.ndarray) -> np.ndarray | None:

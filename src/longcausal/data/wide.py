@@ -96,11 +96,11 @@ def to_long(
         np.array(schedule) if numeric else pd.Categorical(*[list(map(str, schedule))] * 2, True)
     )
 
-    subject, period = np.divmod(np.arange(panel.rows * len(schedule)), len(schedule))
-    new = {time: visits[period]}
+    subject, visit = np.divmod(np.arange(panel.rows * len(schedule)), len(schedule))
+    new = {time: visits[visit]}
     for name, group in groups.items():
         place = np.array([list(group).index(when) if when in group else -1 for when in schedule])
-        rows = np.where(place[period] < 0, -1, place[period] * panel.rows + subject)
+        rows = np.where(place[visit] < 0, -1, place[visit] * panel.rows + subject)
         values = _stack([panel.column(column) for column in group.values()])
         new[name] = values.array.take(rows, allow_fill=True)
     long = pd.concat([frame[fixed].iloc[subject].reset_index(drop=True), pd.DataFrame(new)], axis=1)

@@ -18,7 +18,7 @@ TESTS = {
     "wald": "Wald tests, with a variance that allows for correlation within subject.",
     "lr": "Likelihood-ratio tests and model-based errors, which treat all rows as independent.",
 }
-Terms = dict[str, np.ndarray]
+NamedColumns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class AddedTerms:
     label: str
     response: np.ndarray
     family: Family
-    base: Terms
-    added: Terms
+    base: NamedColumns
+    added: NamedColumns
     panel: Panel
     rows: np.ndarray
     offset: np.ndarray | None = None
@@ -41,7 +41,7 @@ class AddedTerms:
         columns = [self.response, *self.base.values(), *self.added.values()]
         return self.rows & ~np.any([np.isnan(column) for column in columns], axis=0)
 
-    def regression(self) -> "Regression":
+    def regression(self) -> "NestedRegression":
         used = self.usable()
         names = [*self.base, *self.added]
         matrix = np.array([c[used] for c in (*self.base.values(), *self.added.values())]).T
@@ -52,7 +52,7 @@ class AddedTerms:
                 f"from {len(set(subject)):,} subjects. Use fewer terms or lags."
             )
         kept = np.setdiff1d(np.arange(len(names)), aliased_columns(matrix))
-        return Regression(
+        return NestedRegression(
             self.label,
             matrix[:, kept],
             [names[column] for column in kept],
@@ -65,7 +65,7 @@ class AddedTerms:
 
 
 @dataclass(frozen=True)
-class Regression:
+class NestedRegression:
     """Complete rows and a design of full rank, whose columns from `split` on are under test."""
 
     label: str
@@ -153,7 +153,9 @@ class Regression:
         return chi_square_test(2 * (full - base) / self._scale(fit.coef), len(self.added))
 
 
-def other_visits(name: str, values: np.ndarray, panel: Panel, lag: int, later: bool) -> Terms:
+def other_visits(
+    name: str, values: np.ndarray, panel: Panel, lag: int, later: bool
+) -> NamedColumns:
     """A column `lag` visits ago, and its mean over all visits beyond that one, `later` or earlier.
 
     Where there is no such visit a term takes the column's mean, so that no row is lost.
@@ -164,15 +166,15 @@ def other_visits(name: str, values: np.ndarray, panel: Panel, lag: int, later: b
     running = running[:, ::-1] if later else running
 
     def at(table: np.ndarray, ahead: int) -> np.ndarray:
-        period = panel.period + ahead
-        inside = (period >= 0) & (period < panel.n_periods)
-        return np.nan_to_num(np.where(inside, table[panel.subject, period * inside], 0.0))
+        visit = panel.visit + ahead
+        inside = (visit >= 0) & (visit < panel.n_visits)
+        return np.nan_to_num(np.where(inside, table[panel.subject, visit * inside], 0.0))
 
-    def visit(ahead: int) -> str:
+    def when(ahead: int) -> str:
         return f"t{ahead:+d}" if ahead else "t"
 
     terms = {
-        f"{name} at {visit(-lag)}": at(centred, -lag),
-        f"mean {name} {'from' if later else 'up to'} {visit(step - lag)}": at(running, step - lag),
+        f"{name} at {when(-lag)}": at(centred, -lag),
+        f"mean {name} {'from' if later else 'up to'} {when(step - lag)}": at(running, step - lag),
     }
     return {label: column + np.nanmean(values) for label, column in terms.items()}

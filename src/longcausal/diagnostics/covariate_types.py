@@ -15,7 +15,7 @@ from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading, stochastic_columns, stochastic_features
-from longcausal.diagnostics.added_terms import TESTS, AddedTerms, Terms, other_visits
+from longcausal.diagnostics.added_terms import TESTS, AddedTerms, NamedColumns, other_visits
 from longcausal.diagnostics.findings import Findings, check_alpha
 from longcausal.estimators.qif.moments import TYPE_OF_SIDES
 
@@ -75,7 +75,7 @@ def covariate_types(
 
     surprises = dict(zip(design.names, _less_fixed_terms(rows, panel).T, strict=True))
 
-    def test(added: Terms) -> ChiSquareTest:
+    def test(added: NamedColumns) -> ChiSquareTest:
         label = f"model {formula!r}"
         return (
             AddedTerms(
@@ -85,11 +85,11 @@ def covariate_types(
             .score_test()
         )
 
-    types, table, everything = {}, [], Terms()
+    types, table, everything = {}, [], NamedColumns()
     for alias in stochastic_features(design, panel):
         name, tests = design.formula.show(alias), {}
         for side, lag in (("earlier", 1), ("later", -1)):
-            added = Terms()
+            added = NamedColumns()
             for term in np.array(design.names)[reading[alias]]:
                 added |= other_visits(term, surprises[term], panel, lag, later=lag < 0)
             tests[side], everything = test(added), everything | added

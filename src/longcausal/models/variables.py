@@ -42,7 +42,7 @@ class Variable:
     def depth(self) -> int:
         """The first visit at which every term of the formula exists."""
         features = self.formula.predictors.values() if self.formula else ()
-        return max((feature.first_period for feature in features), default=0)
+        return max((feature.first_visit for feature in features), default=0)
 
 
 def check_numbers_kept(panel: Panel, name: str) -> None:

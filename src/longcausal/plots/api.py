@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from longcausal.core.errors import InputError, check_choice
 from longcausal.plots import gformula, positivity, sensitivity, weights
-from longcausal.plots.charts import Panel, panels_of
+from longcausal.plots.charts import Chart, charts_of
 from longcausal.plots.style import styled, with_plain_ticks
 
 LONGEST_LABEL = 45
@@ -45,12 +45,12 @@ _DRAW = {
 }
 
 
-def draw_panels(axes: Sequence[Axes], panel: Panel) -> None:
-    for ax, (kind, table, title) in zip(axes, panel.axes, strict=False):
+def draw_chart(axes: Sequence[Axes], chart: Chart) -> None:
+    for ax, (kind, table, title) in zip(axes, chart.axes, strict=False):
         _DRAW[kind](ax, table)  # type: ignore[operator]
         if title:
             ax.set_title(title)
-    for ax in axes[len(panel.axes) :]:
+    for ax in axes[len(chart.axes) :]:
         ax.set_visible(False)
 
 
@@ -65,14 +65,14 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     from matplotlib import pyplot
 
     tables = result.tables() if hasattr(result, "tables") else {}
-    panels = {panel.name: panel for panel in panels_of(tables)}
-    if not panels:
+    charts = {chart.name: chart for chart in charts_of(tables)}
+    if not charts:
         raise InputError(f"There is no plot of a {type(result).__name__}. Print it instead.")
-    kind = next(iter(panels)) if kind is None else kind
-    check_choice("kind of plot for this result", kind, panels)
-    panel = panels[kind]
+    kind = next(iter(charts)) if kind is None else kind
+    check_choice("kind of plot for this result", kind, charts)
+    chart = charts[kind]
     with styled():
-        size = (panel.width, panel.height * panel.rows)
-        figure, axes = pyplot.subplots(panel.rows, panel.columns, figsize=size, squeeze=False)
-        draw_panels(list(axes.flat), panel)
+        size = (chart.width, chart.height * chart.rows)
+        figure, axes = pyplot.subplots(chart.rows, chart.columns, figsize=size, squeeze=False)
+        draw_chart(list(axes.flat), chart)
     return with_plain_ticks(figure)

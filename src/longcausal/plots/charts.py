@@ -11,7 +11,7 @@ MOST_AXES = 8
 
 
 @dataclass(frozen=True)
-class Panel:
+class Chart:
     """One figure: for each of its axes, the kind of plot, its table and its title."""
 
     name: str
@@ -32,33 +32,33 @@ class Panel:
         return 7.0 if self.columns == 1 else 9.0
 
 
-def panels_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
+def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
     estimates = tables.get("estimates", pd.DataFrame())
     if "strength" in estimates:
         caption = "The estimate against the strength of unmeasured confounding."
-        yield Panel("sensitivity", caption, [("sensitivity", estimates, "")])
+        yield Chart("sensitivity", caption, [("sensitivity", estimates, "")])
     elif "bias" in estimates:
         caption = "Bias against spread for each analysis."
-        yield Panel("tradeoff", caption, [("tradeoff", estimates, "")], 3.8)
+        yield Chart("tradeoff", caption, [("tradeoff", estimates, "")], 3.8)
     elif "conf_low" in estimates:
         effects, caption = _forest_rows(estimates, tables.get("over_time"))
-        yield Panel("forest", caption, [("forest", effects, "")], 0.9 + 0.28 * len(effects))
+        yield Chart("forest", caption, [("forest", effects, "")], 0.9 + 0.28 * len(effects))
     if "over_time" in tables and tables["over_time"]["time"].nunique() > 1:
         caption = "The mean outcome under each regime, with pointwise 95% intervals."
-        yield Panel("over_time", caption, [("over_time", tables["over_time"], "")])
+        yield Chart("over_time", caption, [("over_time", tables["over_time"], "")])
     if "natural_course" in tables:
         variables = tables["natural_course"].groupby("variable", sort=False)
         axes = [("natural_course", rows, str(name)) for name, rows in variables][:MOST_AXES]
         caption = "The models' natural course beside the data. A gap points to a wrong model."
-        yield Panel("natural_course", caption, axes)
+        yield Chart("natural_course", caption, axes)
     if "visits" in tables:
         caption = "The share of subjects whose outcome was seen at each visit."
-        yield Panel("attendance", caption, [("attendance", tables["visits"], "")], 2.2)
+        yield Chart("attendance", caption, [("attendance", tables["visits"], "")], 2.2)
     if axes := list(_weight_axes(tables)):
         caption = "The weights. Standardised differences below 0.1 (dotted) count as balanced."
         terms = tables["balance"]["term"].nunique() if "balance" in tables else 0
         caption = caption if terms else "Fitted probabilities."
-        yield Panel("weights", caption, axes[:MOST_AXES], max(2.8, 0.8 + 0.16 * min(terms, 25)))
+        yield Chart("weights", caption, axes[:MOST_AXES], max(2.8, 0.8 + 0.16 * min(terms, 25)))
 
 
 def _forest_rows(

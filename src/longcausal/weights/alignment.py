@@ -20,11 +20,11 @@ def locate(component: Component, target: Panel) -> np.ndarray:
     """
     source = component.panel
     if source.time is not None:
-        subject, period = (
+        subject, visit = (
             _find(source.ids, target, source.id),
             _find(source.times, target, source.time),
         )
-        return period * source.n_subjects + subject
+        return visit * source.n_subjects + subject
     if source.data is target.data:
         return np.arange(source.rows)
     if source.id is not None and source.n_subjects == source.rows:
@@ -62,7 +62,7 @@ def _find(known: pd.Index, target: Panel, column: str | None) -> np.ndarray:
     if column == target.id:
         wanted, codes = target.ids, target.subject
     elif column == target.time:
-        wanted, codes = target.times, target.period
+        wanted, codes = target.times, target.visit
     else:
         codes, wanted = pd.factorize(target.column(str(column)), use_na_sentinel=False)
     found = known.get_indexer(wanted)

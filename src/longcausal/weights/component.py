@@ -11,7 +11,7 @@ import pandas as pd
 from longcausal.data.panel import Panel
 from longcausal.weights.fitting import GridDesign, refuse_failure
 from longcausal.weights.grid import GridWeights, effective_sample_size, shift
-from longcausal.weights.recipe import Fitted, Recipe
+from longcausal.weights.recipe import FittedRecipe, Recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Component:
         refuse_failure(self.recipe.denominator, self.fitted.denominator, self.kind)
 
     @cached_property
-    def fitted(self) -> Fitted:
+    def fitted(self) -> FittedRecipe:
         return self.recipe.fit()
 
     @cached_property
@@ -77,8 +77,8 @@ class Component:
     def truncated(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells whose probability was clipped, and those whose weight was capped."""
         truncation, p = self.recipe.truncation, self.probabilities
-        used = self.recipe.by_occasion(self.fitted).values[0]
-        uncapped = self.recipe.by_occasion(self.fitted, replace(truncation, cap=None)).values[0]
+        used = self.recipe.by_visit(self.fitted).values[0]
+        uncapped = self.recipe.by_visit(self.fitted, replace(truncation, cap=None)).values[0]
         clipped = (np.minimum(p, 1 - p) < (truncation.clip or 0)) & (p < 1) & (used > 0)
         return clipped & self.defined, (uncapped > used) & self.defined
 
@@ -98,23 +98,23 @@ class Component:
         return notes
 
     def balance(self) -> pd.DataFrame:
-        weights = self.recipe.by_occasion(self.fitted).values
+        weights = self.recipe.by_visit(self.fitted).values
         previous, weights = shift(weights, 1, 1.0)[0], weights[0]
         terms = np.array(self.grid.design.names)
         tables = []
-        for period, time in enumerate(self.panel.times):
-            rows = self.at_risk[period] & (previous[period] > 0)
-            values = self.grid.matrix[period, rows]
+        for visit, time in enumerate(self.panel.times):
+            rows = self.at_risk[visit] & (previous[visit] > 0)
+            values = self.grid.matrix[visit, rows]
             if not rows.any():
                 continue
             shown = (np.ptp(values, axis=0) > 0) & ~np.isin(terms, self.numerator_terms)
             values = values[:, shown] / values[:, shown].std(axis=0, ddof=int(rows.sum() > 1))
-            target = previous[period, rows] @ values / previous[period, rows].sum()
+            target = previous[visit, rows] @ values / previous[visit, rows].sum()
             for code, group in self.groups.items():
-                member = (self.response[period, rows] == code) & (weights[period, rows] > 0)
+                member = (self.response[visit, rows] == code) & (weights[visit, rows] > 0)
                 if not member.any() or member.all():
                     continue
-                weight = weights[period, rows][member]
+                weight = weights[visit, rows][member]
                 table = {"weights": self.kind, "time": time, "group": str(group)}
                 table["term"] = terms[shown]
                 table["smd_before"] = values[member].mean(axis=0) - values.mean(axis=0)
@@ -125,16 +125,16 @@ class Component:
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
     def overlap(self) -> pd.DataFrame:
-        period, unit = np.nonzero(self.at_risk)
-        codes = self.response[period, unit].astype(int)
+        visit, unit = np.nonzero(self.at_risk)
+        codes = self.response[visit, unit].astype(int)
         shown = np.isin(codes, list(self.groups))
         if self.recipe.keep is not None:
-            shown &= self.recipe.keep[0, period, unit]
+            shown &= self.recipe.keep[0, visit, unit]
         return pd.DataFrame(
             {
                 "weights": self.kind,
-                "time": self.panel.times[period[shown]],
+                "time": self.panel.times[visit[shown]],
                 "group": pd.Series(codes[shown]).map(self.groups).astype(str),
-                "probability": self.probabilities[period, unit][shown],
+                "probability": self.probabilities[visit, unit][shown],
             }
         )

@@ -58,7 +58,7 @@ def dropout_weights(
         numerator: a right-hand side that stabilises the weights. Use only covariates of the
             model that will be weighted.
         level: "subject" keeps completers only, with one weight each.
-        by_period: a model per visit. SEAVE is always by period.
+        by_period: a model per visit. SEAVE is always by visit.
         cause: a column that gives each subject's reason for leaving. Each reason gets its own
             model, among those not lost to an earlier one, and the weights are multiplied.
         causes: the reasons in the order they act, or a mapping from each to its right-hand side.

@@ -40,8 +40,8 @@ class GridDesign:
     @classmethod
     def of(cls, design: Design, panel: Panel) -> "GridDesign":
         matrix = visit_major(panel, design.matrix)
-        for period in range(min(design.first_period.max(), len(matrix))):
-            matrix[period][:, design.first_period > period] = 0.0
+        for visit in range(min(design.first_visit.max(), len(matrix))):
+            matrix[visit][:, design.first_visit > visit] = 0.0
         complete = ~np.isnan(matrix).any(axis=-1) & (panel.unit_rows.T >= 0)
         # Weights keep their grid for life, so it must not hold the design twice.
         described = replace(design, matrix=np.empty((0, len(design.names))), values={})
@@ -65,7 +65,7 @@ class GridDesign:
 
     def pooled(self, response: np.ndarray, at_risk: np.ndarray, levels: int) -> list[Piece]:
         """One model for all visits from which every column exists, and one for each before."""
-        depth = self.design.first_period.max()
+        depth = self.design.first_visit.max()
         return pooled_pieces(self.matrix[None], response[None], levels, depth, at_risk[None])
 
 
@@ -80,21 +80,21 @@ def prepare(
     kept, notes = [], []
     for piece in pieces:
         rows = piece.at_risk[0]
-        where = panel.describe_visit(piece.period) if piece.at_risk.size == units else ""
+        where = panel.describe_visit(piece.visit) if piece.at_risk.size == units else ""
         label = f"{model} {grid.design.formula.text!r}{where}{piece.label}"
         cells, response = np.arange(visits * units)[piece.cells][rows], piece.response[0, rows]
         columns = dict(
             zip(grid.names(piece.design.shape[-1]), piece.design[0, rows].T, strict=True)
         )
         if len(np.unique(response)) > 1:
-            kept.append(_estimable(piece.period, cells, columns, response, label))
+            kept.append(_estimable(piece.visit, cells, columns, response, label))
         elif rows.any() and (method != "seave" or response[0]):
             notes.append(f"In the {label}, all {rows.sum():,} rows did the same: probability 1.")
     return Propensity(kept, visits, units, method), notes
 
 
 def _estimable(
-    period: int, cells: np.ndarray, columns: dict[str, np.ndarray], response: np.ndarray, label: str
+    visit: int, cells: np.ndarray, columns: dict[str, np.ndarray], response: np.ndarray, label: str
 ) -> Piece:
     aliased = aliased_columns(np.column_stack(list(columns.values())))
     columns = {name: c for index, (name, c) in enumerate(columns.items()) if index not in aliased}
@@ -102,7 +102,7 @@ def _estimable(
     seen, codes = np.unique(response, return_inverse=True)
     conditioned = by_column((design @ conditioner(design))[None])
     everyone = np.ones((1, len(codes)), dtype=bool)
-    return Piece(period, cells, conditioned, codes[None] * 1.0, everyone, len(seen), label, columns)
+    return Piece(visit, cells, conditioned, codes[None] * 1.0, everyone, len(seen), label, columns)
 
 
 def at_the_limit(propensity: Propensity) -> tuple[Propensity, list[str]]:
@@ -121,7 +121,7 @@ def at_the_limit(propensity: Propensity) -> tuple[Propensity, list[str]]:
             break
         columns = {name: column[~certain] for name, column in piece.columns.items()}
         cells = np.asarray(piece.cells)[~certain]
-        pieces[index] = _estimable(piece.period, cells, columns, response, piece.label)
+        pieces[index] = _estimable(piece.visit, cells, columns, response, piece.label)
         if len(pieces[index].columns) == len(columns):
             break  # no term was at fault alone, so the weights have no limit either
         propensity = replace(propensity, pieces=pieces)

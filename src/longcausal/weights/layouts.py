@@ -14,13 +14,13 @@ MAX_HISTORIES = 64
 def following(treatment: np.ndarray, regime: Sequence[int]) -> np.ndarray:
     """Who is still on the regime at each visit; both arrays are (batch, visits, units)."""
     on_regime = treatment == np.asarray(regime)[:, None]
-    for period in range(1, on_regime.shape[1]):  # far faster than accumulating a middle axis
-        on_regime[:, period] &= on_regime[:, period - 1]
+    for visit in range(1, on_regime.shape[1]):  # far faster than accumulating a middle axis
+        on_regime[:, visit] &= on_regime[:, visit - 1]
     return on_regime
 
 
 def _piece(
-    period: int,
+    visit: int,
     design: np.ndarray,
     response: np.ndarray,
     at_risk: np.ndarray,
@@ -28,8 +28,8 @@ def _piece(
     label: str,
 ) -> Piece:
     units = response.shape[-1]
-    cells = slice(period * units, (period + 1) * units)
-    return Piece(period, cells, design, response, at_risk, levels, label)
+    cells = slice(visit * units, (visit + 1) * units)
+    return Piece(visit, cells, design, response, at_risk, levels, label)
 
 
 def pooled_pieces(
@@ -65,15 +65,15 @@ def regime_pieces(
     """
     on_regime = following(treatment, regime)
     pieces = []
-    for period, design in enumerate(designs):
-        at_risk = on_regime[:, period - 1] if period else np.ones_like(on_regime[:, 0])
+    for visit, design in enumerate(designs):
+        at_risk = on_regime[:, visit - 1] if visit else np.ones_like(on_regime[:, 0])
         if eligible is not None:
-            at_risk = at_risk & eligible[:, period]
-        pieces.append(_piece(period, design, on_regime[:, period], at_risk, 2, ""))
+            at_risk = at_risk & eligible[:, visit]
+        pieces.append(_piece(visit, design, on_regime[:, visit], at_risk, 2, ""))
     return pieces
 
 
-def period_pieces(
+def per_visit_pieces(
     designs: Sequence[np.ndarray],
     treatment: np.ndarray,
     levels: int,
@@ -92,16 +92,16 @@ def period_pieces(
             "histories. Use by_history=False with lag() terms, or name one regime."
         )
     pieces = []
-    for period, design in enumerate(designs):
-        taken = treatment[:, period]
-        for label, at_risk in _strata(treatment[:, :period] if by_history else None, taken, levels):
+    for visit, design in enumerate(designs):
+        taken = treatment[:, visit]
+        for label, at_risk in _strata(treatment[:, :visit] if by_history else None, taken, levels):
             if eligible is not None:
-                at_risk = at_risk & eligible[:, period]
+                at_risk = at_risk & eligible[:, visit]
             if method != "seave":
-                pieces.append(_piece(period, design, taken, at_risk, levels, label))
+                pieces.append(_piece(visit, design, taken, at_risk, levels, label))
                 continue
             pieces += [
-                _piece(period, design, taken == level, at_risk, 2, f"{label} for level {level}")
+                _piece(visit, design, taken == level, at_risk, 2, f"{label} for level {level}")
                 for level in range(levels)
             ]
     return pieces

@@ -21,11 +21,11 @@ class Piece:
     """One propensity model, fitted on some cells of the visit-by-unit grid.
 
     `cells` indexes the flattened grid (visit * units + unit). `design` is (batch, cells, terms);
-    `response` (codes below `levels`) and `at_risk` are (batch, cells). `period` is the visit,
+    `response` (codes below `levels`) and `at_risk` are (batch, cells). `visit` is the visit,
     or the first one of a pooled model. `label` and the named `columns` serve error messages.
     """
 
-    period: int
+    visit: int
     cells: slice | np.ndarray
     design: np.ndarray
     response: np.ndarray
@@ -55,7 +55,7 @@ class Propensity:
     """
 
     pieces: Sequence[Piece]
-    periods: int
+    visits: int
     units: int
     method: str = "mle"
 
@@ -135,8 +135,8 @@ class Propensity:
             if clip:
                 self._multiply(clipped, piece, np.clip(probability, clip, 1 - clip))
         values = clipped.copy()
-        for period in range(1, self.periods):
-            values[:, period] *= values[:, period - 1]
+        for visit in range(1, self.visits):
+            values[:, visit] *= values[:, visit - 1]
 
         def adjust(sensitivity: np.ndarray) -> np.ndarray:
             return self._adjust(sensitivity, fit, probabilities, factors, stabiliser, clip)
@@ -159,8 +159,8 @@ class Propensity:
         """
         batch, q = len(sensitivity), sensitivity.shape[-1]
         onward = sensitivity.copy()
-        for period in reversed(range(self.periods - 1)):
-            onward[:, period] += onward[:, period + 1]
+        for visit in reversed(range(self.visits - 1)):
+            onward[:, visit] += onward[:, visit + 1]
         onward = onward.reshape(batch, -1, q)
         added = np.zeros(sensitivity.shape)
         for index in reversed(range(len(self.pieces))):
@@ -169,7 +169,7 @@ class Propensity:
             if clip:
                 felt = felt * ((probability >= clip) & (probability <= 1 - clip))[..., None]
             if self.method == "seave":
-                felt = felt + added[:, piece.period + 1 :].sum(axis=1)[:, self._unit(piece)]
+                felt = felt + added[:, piece.visit + 1 :].sum(axis=1)[:, self._unit(piece)]
             prior = self._prior(piece, factors, stabiliser)
             scores, information, slopes = self.equations(piece, fit.coefs[index], prior)
             if index in fit.penalties:
@@ -205,14 +205,12 @@ class Propensity:
         sizes = [
             len(a) for piece in self.pieces for a in (piece.design, piece.at_risk, piece.response)
         ]
-        return np.ones(
-            (max([1 if batch is None else len(batch), *sizes]), self.periods, self.units)
-        )
+        return np.ones((max([1 if batch is None else len(batch), *sizes]), self.visits, self.units))
 
     def _unit(self, piece: Piece) -> slice | np.ndarray:
         if isinstance(piece.cells, slice) and piece.at_risk.shape[-1] == self.units:
             return slice(None)
-        return np.arange(self.periods * self.units)[piece.cells] % self.units
+        return np.arange(self.visits * self.units)[piece.cells] % self.units
 
     def _multiply(self, factors: np.ndarray, piece: Piece, probability: np.ndarray) -> None:
         flat = factors.reshape(len(factors), -1)
@@ -222,9 +220,9 @@ class Propensity:
         self, piece: Piece, factors: np.ndarray | None, stabiliser: GridWeights | None
     ) -> np.ndarray:
         """The row weights of a piece's equations."""
-        if self.method != "seave" or factors is None or piece.period == 0:
+        if self.method != "seave" or factors is None or piece.visit == 0:
             return piece.at_risk.astype(float)
-        previous = factors[:, : piece.period].prod(axis=1)
+        previous = factors[:, : piece.visit].prod(axis=1)
         if stabiliser is not None:
-            previous = previous * stabiliser.values[:, piece.period - 1]
+            previous = previous * stabiliser.values[:, piece.visit - 1]
         return np.where(piece.at_risk, previous[:, self._unit(piece)], 0.0)

@@ -40,7 +40,7 @@ def _is_number(value: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedRecipe:
     """A recipe's models as fitted to a batch."""
 
     denominator: PropensityFit
@@ -74,7 +74,9 @@ class Recipe:
                 f"ridge is a small positive number, such as 0.001, not {self.ridge!r}."
             )
 
-    def fit(self, frequency: np.ndarray | None = None, start: Fitted | None = None) -> Fitted:
+    def fit(
+        self, frequency: np.ndarray | None = None, start: FittedRecipe | None = None
+    ) -> FittedRecipe:
         numerator = stabiliser = None
         if self.numerator is not None:
             guess = start.numerator.coefs if start and start.numerator else None
@@ -82,9 +84,9 @@ class Recipe:
             stabiliser = self.numerator.weights(numerator).inverse()
         guess = start.denominator.coefs if start and not start.denominator.penalties else None
         fit = self.denominator.fit(frequency, stabiliser=stabiliser, ridge=self.ridge, start=guess)
-        return Fitted(fit, numerator, stabiliser)
+        return FittedRecipe(fit, numerator, stabiliser)
 
-    def by_occasion(self, fitted: Fitted, truncation: Truncation | None = None) -> GridWeights:
+    def by_visit(self, fitted: FittedRecipe, truncation: Truncation | None = None) -> GridWeights:
         """The cumulative weight at each visit, before `level` and `delay`."""
         truncation = truncation or self.truncation
         inverse = self.denominator.weights(
@@ -93,6 +95,6 @@ class Recipe:
         weights = truncation.apply(inverse, fitted.stabiliser)
         return weights if self.keep is None else weights.where(self.keep)
 
-    def weights(self, fitted: Fitted, truncation: Truncation | None = None) -> GridWeights:
-        weights = self.by_occasion(fitted, truncation).delayed(self.delay)
+    def weights(self, fitted: FittedRecipe, truncation: Truncation | None = None) -> GridWeights:
+        weights = self.by_visit(fitted, truncation).delayed(self.delay)
         return weights.final() if self.level == "subject" else weights

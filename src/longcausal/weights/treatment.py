@@ -18,7 +18,7 @@ from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.grid import shift
-from longcausal.weights.layouts import following, period_pieces, regime_pieces
+from longcausal.weights.layouts import following, per_visit_pieces, regime_pieces
 from longcausal.weights.losses import LOSSES
 from longcausal.weights.propensity import Propensity
 from longcausal.weights.recipe import Recipe, Truncation
@@ -63,7 +63,7 @@ def treatment_weights(
         formula: the treatment column on its confounders. A visit too early for a `lag` gets a
             model of its own without that term.
         numerator: a right-hand side, such as "1", that stabilises the weights.
-        by_period: a model per visit, not one pooled model. SEAVE is always by period.
+        by_period: a model per visit, not one pooled model. SEAVE is always by visit.
         by_history: a model per visit and earlier treatment history.
         regime: one level, or one per visit. Models are fitted among those still on the regime,
             and everyone else gets weight 0.
@@ -86,7 +86,7 @@ def treatment_weights(
     check_choice("gaps", gaps, ("refuse", "censor", "skip"))
     truncation = Truncation(clip, cap, cap_on)
     panel = Panel(data, id, time, reference)
-    check_count("delay", delay, 0, panel.n_periods - 1)
+    check_count("delay", delay, 0, panel.n_visits - 1)
     parsed = Formula(formula, data.columns)
     treatment = treatment_levels(parsed, panel)
     if method == "cbps" and len(treatment.levels) > 2 and regime is None:
@@ -112,7 +112,7 @@ def treatment_weights(
     if absorbing:
         at_risk = at_risk & _can_switch(codes, treatment, panel)
     if regime is not None:
-        regime = regime_codes(regime, treatment, panel.n_periods)
+        regime = regime_codes(regime, treatment, panel.n_visits)
         keep = following(codes, regime)
         _refuse_empty_regime(keep[0] & defined, panel)
         defined = defined | ~np.logical_and.accumulate(keep[0] | ~defined, axis=0)
@@ -125,7 +125,7 @@ def treatment_weights(
         elif pooled:
             pieces = grid.pooled(codes[0], at_risk, levels)
         else:
-            pieces = period_pieces(
+            pieces = per_visit_pieces(
                 designs, codes, levels, method=how, by_history=by_history, eligible=at_risk[None]
             )
         named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]

@@ -55,17 +55,17 @@ class Weights:
             ],
             axis=0,
         )
-        for period, time in enumerate(self._panel.times):
-            visit = self._panel.period == period
-            used = values[visit & (values > 0)]
+        for visit, time in enumerate(self._panel.times):
+            here = self._panel.visit == visit
+            used = values[here & (values > 0)]
             spread = pd.Series(used).agg(["mean", "std", "min", "max"]).to_dict()
             rows.append(
                 {"time": time, "n": len(used), **spread}
                 | {
                     "ess": float(effective_sample_size(used)),
-                    "missing": np.isnan(values[visit]).sum(),
+                    "missing": np.isnan(values[here]).sum(),
                 }
-                | {"clipped": clipped[visit].sum(), "capped": capped[visit].sum()}
+                | {"clipped": clipped[here].sum(), "capped": capped[here].sum()}
             )
         return pd.DataFrame(rows)
 

@@ -4,7 +4,7 @@ time-varying covariates."""
 import numpy as np
 import pandas as pd
 
-from longcausal.analysis.checks.subject import ALPHA, Subject, Verdict, largest_shift
+from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement, largest_shift
 from longcausal.analysis.describe import outcome_seen, pattern_kinds
 from longcausal.analysis.roles import treatment_model
 from longcausal.data.formula import Formula, quote
@@ -18,28 +18,30 @@ _IGNORE_DROPOUT = (*MARGINAL, "msm", "counterfactual_mean", "snmm", "sensitivity
 _SHARED = ("id", "time", "family", "link", "offset", "reference")
 
 
-def weights_with_correlation(subject: Subject) -> Verdict:
-    corr = subject.settings.get("corr")
-    column = subject.settings.get("weights")
-    if corr is None or not (subject.weights or column) or not subject.repeated:
+def weights_with_correlation(analysed: Analysed) -> Judgement:
+    corr = analysed.settings.get("corr")
+    column = analysed.settings.get("weights")
+    if corr is None or not (analysed.weights or column) or not analysed.repeated:
         return None
     if corr == "independence":
         return "ok", "The weights go with an independence working correlation, which is consistent."
-    parts = subject.weights.components if subject.weights else ()
+    parts = analysed.weights.components if analysed.weights else ()
     by_visit = any(part.panel.time and part.recipe.level == "occasion" for part in parts)
-    if not (subject.varies(column) or by_visit):
+    if not (analysed.varies(column) or by_visit):
         return (
             "ok",
             f"Each subject has one weight, so the {corr} working correlation is consistent.",
         )
-    if subject.call.type != "gee":
+    if analysed.call.type != "gee":
         return None
 
     def refit(**options: str) -> str:
-        other = subject.call.changed(vcov="fixed", **options).run(subject.data, subject.own_weights)
-        return largest_shift(subject.result, other)
+        other = analysed.call.changed(vcov="fixed", **options).run(
+            analysed.data, analysed.own_weights
+        )
+        return largest_shift(analysed.result, other)
 
-    if subject.settings["weighting"] == "genmod":
+    if analysed.settings["weighting"] == "genmod":
         return "warning", (
             f"Weights that vary within subject, the {corr} correlation and weighting: genmod make "
             "an inconsistent estimator if the weights depend on past outcomes. Independence moves "
@@ -59,26 +61,26 @@ def weights_with_correlation(subject: Subject) -> Verdict:
     )
 
 
-def unweighted_dropout(subject: Subject) -> Verdict:
-    call = subject.call
+def unweighted_dropout(analysed: Analysed) -> Judgement:
+    call = analysed.call
     weighted = any(part.type == "dropout_weights" for part in call.weights)
     if call.type not in _IGNORE_DROPOUT or weighted or "weights" in call.options:
         return None
-    if subject.outcome is None:
+    if analysed.outcome is None:
         return None
-    if (seen := outcome_seen(subject.panel, subject.outcome)) is None:
+    if (seen := outcome_seen(analysed.panel, analysed.outcome)) is None:
         return None
     who, when = np.nonzero(seen[:, :-1] & (seen[:, :-1] & ~seen[:, 1:]).any(axis=0))
     if (~seen[who, when + 1]).sum() < LEAST_MISSED:
         return None
-    previous = subject.panel.to_grid(subject.panel.numbers(subject.outcome))[who, when]
+    previous = analysed.panel.to_grid(analysed.panel.numbers(analysed.outcome))[who, when]
     previous -= pd.Series(previous).groupby(when).transform("mean").to_numpy()
     rows = pd.DataFrame({"id": who, "missed": ~seen[who, when + 1], "previous": previous})
     p = gee("missed ~ previous", rows, id="id", family="binomial").pvalues["previous"]
     counted = f"A visit was followed by a missed one {rows['missed'].sum():,} times"
     if p >= ALPHA:
         return "ok", f"{counted}; the outcome before it does not predict this (p = {p:.2g})."
-    name = quote(subject.outcome)
+    name = quote(analysed.outcome)
     remedy = "Use a gee with" if call.type == "qif" else "Add"
     gaps = ", with gaps: censor" if {"returned", "entered late"} & set(pattern_kinds(seen)) else ""
     return "warning", (
@@ -87,33 +89,33 @@ def unweighted_dropout(subject: Subject) -> Verdict:
     )
 
 
-def feedback(subject: Subject) -> Verdict:
+def feedback(analysed: Analysed) -> Judgement:
     """For a time-varying treatment whose repeated outcome is analysed by a marginal model."""
-    call = subject.call
-    if call.type not in (*MARGINAL, "msm") or (treatment := subject.treatment) is None:
+    call = analysed.call
+    if call.type not in (*MARGINAL, "msm") or (treatment := analysed.treatment) is None:
         return None
-    formula = Formula(call.options["formula"], subject.data.columns)
-    if treatment not in formula.columns or not (subject.repeated and subject.varies(treatment)):
+    formula = Formula(call.options["formula"], analysed.data.columns)
+    if treatment not in formula.columns or not (analysed.repeated and analysed.varies(treatment)):
         return None
-    subject.require_schedule()
+    analysed.require_schedule()
     model = treatment_model(call)
-    if model and subject.outcome in Formula(model, subject.data.columns).columns:
+    if model and analysed.outcome in Formula(model, analysed.data.columns).columns:
         return (
             "ok",
-            f"The treatment model holds {subject.outcome}, so the weights allow for feedback.",
+            f"The treatment model holds {analysed.outcome}, so the weights allow for feedback.",
         )
-    delay = subject.treatment_call.options.get("delay")
+    delay = analysed.treatment_call.options.get("delay")
     tests = feedback_tests(
-        formula.text, subject.data, treatment=treatment, delay=delay, **subject.options(*_SHARED)
+        formula.text, analysed.data, treatment=treatment, delay=delay, **analysed.options(*_SHARED)
     )
     if model is not None:
-        return _unmodelled_feedback(subject, tests.table)
-    safe = tests.causal and (tests.gee_valid or subject.settings["corr"] == "independence")
+        return _unmodelled_feedback(analysed, tests.table)
+    safe = tests.causal and (tests.gee_valid or analysed.settings["corr"] == "independence")
     return "ok" if safe else "warning", tests.conclusion
 
 
-def _unmodelled_feedback(subject: Subject, tests: pd.DataFrame) -> Verdict:
-    y, a = str(subject.outcome), subject.treatment
+def _unmodelled_feedback(analysed: Analysed, tests: pd.DataFrame) -> Judgement:
+    y, a = str(analysed.outcome), analysed.treatment
     p = tests.set_index("condition")["p_value"]["feedback"]
     if np.isnan(p):
         return "note", f"Whether earlier {y} predicts {a} could not be tested."
@@ -125,21 +127,23 @@ def _unmodelled_feedback(subject: Subject, tests: pd.DataFrame) -> Verdict:
     )
 
 
-def time_varying_covariates(subject: Subject) -> Verdict:
-    if subject.call.type not in MARGINAL:
+def time_varying_covariates(analysed: Analysed) -> Judgement:
+    if analysed.call.type not in MARGINAL:
         return None
-    if not subject.changing_covariates:
+    if not analysed.changing_covariates:
         return None
-    if subject.panel.time is None and subject.settings["corr"] == "independence":
+    if analysed.panel.time is None and analysed.settings["corr"] == "independence":
         return "ok", "Independence is valid for any time-varying covariate."
-    subject.require_schedule()
-    found = covariate_types(subject.settings["formula"], subject.data, **subject.options(*_SHARED))
+    analysed.require_schedule()
+    found = covariate_types(
+        analysed.settings["formula"], analysed.data, **analysed.options(*_SHARED)
+    )
     if not found.types:
         return None
-    if subject.settings["corr"] == "independence":
+    if analysed.settings["corr"] == "independence":
         kinds = ", ".join(f"{name} is of type {kind}" for name, kind in found.types.items())
         return "ok", f"Independence is valid for any time-varying covariate. Here {kinds}."
-    declared = subject.settings.get("types") or {}
+    declared = analysed.settings.get("types") or {}
 
     def covered(name: str, kind: str) -> bool:
         used = declared if isinstance(declared, str) else declared.get(name, "I")

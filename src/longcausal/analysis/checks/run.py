@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 
 from longcausal.analysis.checks import marginal, weighting
-from longcausal.analysis.checks.subject import NOT_RUN, Finding, Subject
+from longcausal.analysis.checks.analysed import NOT_RUN, Analysed, Finding
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.errors import LongcausalWarning
 
@@ -22,13 +22,13 @@ CHECKS = (
 )
 
 
-def run_checks(subject: Subject) -> Iterator[Finding]:
+def run_checks(analysed: Analysed) -> Iterator[Finding]:
     for name, source, check in CHECKS:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", LongcausalWarning)  # of refits, not of the result
-                verdict = check(subject)
+                judgement = check(analysed)
         except Exception as error:
-            verdict = "note", f"{NOT_RUN} {explain(error)}"
-        if verdict is not None:
-            yield Finding(name, source, verdict[0], for_spec(verdict[1]))
+            judgement = "note", f"{NOT_RUN} {explain(error)}"
+        if judgement is not None:
+            yield Finding(name, source, judgement[0], for_spec(judgement[1]))

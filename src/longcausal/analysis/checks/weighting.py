@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from longcausal.analysis.calls import Call
 from longcausal.analysis.catalogue import WEIGHT_KINDS
-from longcausal.analysis.checks.subject import ALPHA, Subject, Verdict
+from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
 from longcausal.analysis.roles import treatment_model
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.data.formula import Formula, quote
@@ -59,21 +59,21 @@ def _calibrated(call: Call) -> Call:
     return call
 
 
-def unstable_weights(subject: Subject) -> Verdict:
-    if subject.weights is None:
+def unstable_weights(analysed: Analysed) -> Judgement:
+    if analysed.weights is None:
         return None
-    faults, text = _state(subject.weights)
+    faults, text = _state(analysed.weights)
     if not faults:
         return "ok", f"The weights are well behaved: {text}."
     text = f"{' and '.join(faults).capitalize()}: {text}."
-    if all(part.recipe.denominator.method == "seave" for part in subject.weights.components):
+    if all(part.recipe.denominator.method == "seave" for part in analysed.weights.components):
         return "warning", f"{text} They are already calibrated: use fewer visits or coarser terms."
-    call = _calibrated(subject.call)
+    call = _calibrated(analysed.call)
     try:
         if call.type in ("msm", "counterfactual_mean"):
-            weights = call.run(subject.data).weights
+            weights = call.run(analysed.data).weights
         else:
-            weights = call.fit_weights(subject.data) or call.run(subject.data)
+            weights = call.fit_weights(analysed.data) or call.run(analysed.data)
     except LongcausalError:
         return "warning", (
             f"{text} Calibration (method: seave) has no solution on these data. Revise the "
@@ -84,29 +84,29 @@ def unstable_weights(subject: Subject) -> Verdict:
     return "warning", f"{text} {remedy}: with method: seave in the weights, {after}."
 
 
-def positivity(subject: Subject) -> Verdict:
-    call, model = subject.call, treatment_model(subject.call)
-    if model is None or subject.outcome is None or subject.weights is None:
+def positivity(analysed: Analysed) -> Judgement:
+    call, model = analysed.call, treatment_model(analysed.call)
+    if model is None or analysed.outcome is None or analysed.weights is None:
         return None
     if call.type not in ("msm", "counterfactual_mean", "gee"):
         return None
-    if len(subject.data) > POSITIVITY_MOST_ROWS:
+    if len(analysed.data) > POSITIVITY_MOST_ROWS:
         raise InputError(
             f"It runs unasked on up to {POSITIVITY_MOST_ROWS:,} rows. Add an analysis of "
             "type positivity_bias."
         )
-    generating = _generating_models(subject, Formula(model, subject.data.columns))
-    weights, own = subject.treatment_call.settings, subject.treatment_call.options
+    generating = _generating_models(analysed, Formula(model, analysed.data.columns))
+    weights, own = analysed.treatment_call.settings, analysed.treatment_call.options
     options = {k: weights[k] for k in _WEIGHT_OPTIONS if weights.get(k)}
     passed = MEAN_OPTIONS if call.type == "counterfactual_mean" else MSM_OPTIONS
     found = positivity_bias(
-        call.options.get("formula") or subject.outcome,
-        subject.data,
+        call.options.get("formula") or analysed.outcome,
+        analysed.data,
         treatment=model,
         options={name: own[name] for name in passed if name in own},
         draws=POSITIVITY_DRAWS,
         **options | generating,
-        **subject.options("id", "time", "family", "estimator", "regime", "seed", "reference"),
+        **analysed.options("id", "time", "family", "estimator", "regime", "seed", "reference"),
     )
     models = "; ".join([generating["outcome_model"], *generating.get("covariates", [])])
     text = f"{found.conclusion} The draws came from the treatment model and {models}."
@@ -124,25 +124,25 @@ def _summands(text: str) -> list[str]:
     return parts if whole else [text]
 
 
-def _generating_models(subject: Subject, treatment: Formula) -> dict[str, Any]:
+def _generating_models(analysed: Analysed, treatment: Formula) -> dict[str, Any]:
     """Main-effects models for what the analysis itself does not model."""
-    a, y = quote(treatment.response_column), quote(str(subject.outcome))
+    a, y = quote(treatment.response_column), quote(str(analysed.outcome))
     terms = [a, treatment.right_side]
-    if subject.treatment_call.options.get("delay"):  # the outcome comes first in its row
-        read = [name for name in treatment.columns if name != subject.panel.time]
-        terms = [f"lag({quote(n)})" if subject.varies(n) else quote(n) for n in read]
-    if "formula" in subject.call.options:
-        terms.append(Formula(subject.call.options["formula"], subject.data.columns).right_side)
+    if analysed.treatment_call.options.get("delay"):  # the outcome comes first in its row
+        read = [name for name in treatment.columns if name != analysed.panel.time]
+        terms = [f"lag({quote(n)})" if analysed.varies(n) else quote(n) for n in read]
+    if "formula" in analysed.call.options:
+        terms.append(Formula(analysed.call.options["formula"], analysed.data.columns).right_side)
     plain = [part for text in terms for part in _summands(text)]
-    outcome = subject.settings.get("outcome_model") or f"{y} ~ {' + '.join(dict.fromkeys(plain))}"
-    if subject.panel.time is None:
+    outcome = analysed.settings.get("outcome_model") or f"{y} ~ {' + '.join(dict.fromkeys(plain))}"
+    if analysed.panel.time is None:
         return {"outcome_model": outcome}
-    roles = (treatment.response_column, subject.outcome, subject.panel.time)
+    roles = (treatment.response_column, analysed.outcome, analysed.panel.time)
     confounders = [name for name in treatment.columns if name not in roles]
-    fixed = [quote(name) for name in confounders if not subject.varies(name)]
+    fixed = [quote(name) for name in confounders if not analysed.varies(name)]
     covariates = [
         " + ".join([f"{quote(name)} ~ lag({quote(name)})", f"lag({a})", *fixed])
         for name in confounders
-        if subject.varies(name)
+        if analysed.varies(name)
     ]
     return {"outcome_model": outcome, "covariates": covariates}

@@ -16,7 +16,7 @@ from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import stochastic_features
 from longcausal.diagnostics.added_terms import TESTS
-from longcausal.diagnostics.feedback.models import Study, natural_family, rows_where
+from longcausal.diagnostics.feedback.models import ConditionModels, natural_family, rows_where
 from longcausal.diagnostics.findings import Findings, check_alpha
 
 MAX_LAGS = 20
@@ -104,10 +104,12 @@ def feedback_tests(
     distribution = get_family(family or natural_family(panel.numbers(outcome)).name, link)
     marginal = model_rows(parsed, panel, distribution, offset)
     delay, confounders = _roles(marginal, panel, treatment, confounders, delay)
-    lags = min(max((panel.n_periods - 1) // 2, 1), 3) if lags is None else lags
-    check_count("lags", lags, 1, min(MAX_LAGS, panel.n_periods - 1))
+    lags = min(max((panel.n_visits - 1) // 2, 1), 3) if lags is None else lags
+    check_count("lags", lags, 1, min(MAX_LAGS, panel.n_visits - 1))
     rows = rows_where(where, panel)
-    study = Study(panel, marginal, distribution, treatment, confounders, delay, lags, rows)
+    study = ConditionModels(
+        panel, marginal, distribution, treatment, confounders, delay, lags, rows
+    )
 
     models = _checked(models)
     fits, table, untestable = {}, [], {}
@@ -185,7 +187,7 @@ def _roles(
     return delay, [column for column in dict.fromkeys(named + implied) if column != treatment]
 
 
-def _notes(study: Study, tests: pd.DataFrame, untestable: Mapping[str, str]) -> list[str]:
+def _notes(study: ConditionModels, tests: pd.DataFrame, untestable: Mapping[str, str]) -> list[str]:
     order = "precedes" if study.delay else "follows"
     notes = [
         f"Within a row, {study.outcome} {order} {study.treatment}.",

@@ -16,7 +16,7 @@ from longcausal.data.history import Feature
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import stochastic_columns, stochastic_features
-from longcausal.diagnostics.added_terms import AddedTerms, Terms, other_visits
+from longcausal.diagnostics.added_terms import AddedTerms, NamedColumns, other_visits
 
 # Up to this many visits each gets its own intercept; beyond it they share a cubic.
 MAX_VISIT_INTERCEPTS = 8
@@ -27,7 +27,7 @@ def natural_family(values: np.ndarray) -> Family:
 
 
 @dataclass(frozen=True)
-class Study:
+class ConditionModels:
     """A marginal model with the roles of its columns. `where` masks the rows to test on."""
 
     panel: Panel
@@ -75,14 +75,14 @@ class Study:
         return self._model(name, response, terms, past[added])
 
     @cached_property
-    def _before_outcome(self) -> dict[str, Terms]:
+    def _before_outcome(self) -> dict[str, NamedColumns]:
         return self._histories(a=self.delay, y=1, confounders=self.delay)
 
     @cached_property
-    def _before_treatment(self) -> dict[str, Terms]:
+    def _before_treatment(self) -> dict[str, NamedColumns]:
         return self._histories(a=1, y=1 - self.delay, confounders=0)
 
-    def _histories(self, a: int, y: int, confounders: int) -> dict[str, Terms]:
+    def _histories(self, a: int, y: int, confounders: int) -> dict[str, NamedColumns]:
         """The history of each role, from the given number of visits ago."""
         parts = [self._history(column, confounders) for column in self.confounders]
         return {
@@ -91,8 +91,8 @@ class Study:
             "l": {term: column for part in parts for term, column in part.items()},
         }
 
-    def _history(self, column: str, first: int) -> Terms:
-        terms = Terms()
+    def _history(self, column: str, first: int) -> NamedColumns:
+        terms = NamedColumns()
         for name, values in self._as_numbers(column).items():
             for k in range(first, self.lags + 1):
                 lagged = np.append(values, np.nan)[self.panel.shifted_rows(k)]
@@ -101,7 +101,7 @@ class Study:
             terms[label] = mean
         return terms
 
-    def _as_numbers(self, column: str) -> Terms:
+    def _as_numbers(self, column: str) -> NamedColumns:
         values = Feature(column).evaluate(self.panel)
         if not isinstance(values, pd.Categorical):
             return {column: values}
@@ -112,7 +112,7 @@ class Study:
         }
 
     @cached_property
-    def _baseline(self) -> Terms:
+    def _baseline(self) -> NamedColumns:
         """The marginal model's terms that no history can affect."""
         design = self.marginal.design
         varying = stochastic_columns(design, self.panel)
@@ -120,9 +120,9 @@ class Study:
         return {"Intercept": np.ones(self.panel.rows)} | {n: c for n, c, v in columns if not v}
 
     @cached_property
-    def _omitted(self) -> tuple[Terms, Terms]:
+    def _omitted(self) -> tuple[NamedColumns, NamedColumns]:
         """The earlier and the later values of the time-varying columns, which the model lacks."""
-        design, earlier, later = self.marginal.design, Terms(), Terms()
+        design, earlier, later = self.marginal.design, NamedColumns(), NamedColumns()
         features = [design.formula.predictors[a] for a in stochastic_features(design, self.panel)]
         for column in dict.fromkeys([self.treatment, *(feature.column for feature in features)]):
             own = {f.k for f in features if f.column == column and f.kind in ("column", "lag")}
@@ -141,7 +141,9 @@ class Study:
             return self._model(name, self.outcome, own_terms | earlier, later)
         return self._plain(name, self.outcome, own_terms, earlier)
 
-    def _plain(self, name: str, response: str, base: Terms, added: Terms) -> AddedTerms:
+    def _plain(
+        self, name: str, response: str, base: NamedColumns, added: NamedColumns
+    ) -> AddedTerms:
         values, rows = self.panel.numbers(response), self.where
         family, offset = natural_family(values), None
         if response == self.outcome:
@@ -152,21 +154,21 @@ class Study:
         label = f"{name} model of {response}"
         return AddedTerms(label, values, family, base, added, self.panel, rows, offset)
 
-    def _model(self, name: str, response: str, base: Terms, added: Terms) -> AddedTerms:
+    def _model(
+        self, name: str, response: str, base: NamedColumns, added: NamedColumns
+    ) -> AddedTerms:
         """A regression that also adjusts for the baseline terms and the visit."""
         model = self._plain(name, response, self._baseline | base, added)
-        period, used = self.panel.period, model.usable()
+        visit, used = self.panel.visit, model.usable()
         # A visit at which all rows did the same says nothing, and would separate.
-        visits = [
-            t for t in np.unique(period[used]) if np.ptp(model.response[used & (period == t)])
-        ]
+        visits = [t for t in np.unique(visit[used]) if np.ptp(model.response[used & (visit == t)])]
         if len(visits) > MAX_VISIT_INTERCEPTS:
-            share = period / visits[-1]
+            share = visit / visits[-1]
             trend = {f"visit^{power}": share**power for power in (1, 2, 3)}
             return replace(model, base=model.base | trend)
         times, time = self.panel.times, self.panel.time
-        intercepts = {f"{time}[{times[t]}]": (period == t) * 1.0 for t in visits[1:]}
-        return replace(model, base=model.base | intercepts, rows=used & np.isin(period, visits))
+        intercepts = {f"{time}[{times[t]}]": (visit == t) * 1.0 for t in visits[1:]}
+        return replace(model, base=model.base | intercepts, rows=used & np.isin(visit, visits))
 
     def own_model(self, name: str, spec: Any) -> AddedTerms:
         """The regression of `{"model": "y ~ terms", "added": "terms", "where": "rule"}`."""

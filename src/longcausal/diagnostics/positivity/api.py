@@ -20,7 +20,7 @@ from longcausal.diagnostics.positivity.point import PointWorld, fit_point_world
 from longcausal.diagnostics.positivity.result import PositivityBias, performance
 from longcausal.estimators.msm.api import MSMFit
 from longcausal.estimators.msm.point import complete_rows, outcome_formula
-from longcausal.estimators.msm.setup import Models
+from longcausal.estimators.msm.setup import StructuralModels
 
 MAX_STORED_ESTIMATES = 20_000_000
 
@@ -86,7 +86,7 @@ def positivity_bias(
     if regime is not None:
         formula = f"{quote(str(panel.column(formula).name))} ~ 1"
     structural = Formula(formula, data.columns)
-    models = Models(
+    models = StructuralModels(
         structural,
         Formula(treatment, data.columns),
         None if numerator is None else Formula(numerator, data.columns),
@@ -142,17 +142,21 @@ def positivity_bias(
 
 
 def _check_scope(
-    panel: Panel, models: Models, analyses: Sequence[Analysis], regime: Any, covariates: Any
+    panel: Panel,
+    models: StructuralModels,
+    analyses: Sequence[Analysis],
+    regime: Any,
+    covariates: Any,
 ) -> None:
     if not isinstance(covariates, list | tuple):
         raise InputError("covariates must be a list of formulas, such as ['x ~ lag(x) + lag(a)'].")
-    if covariates and panel.n_periods == 1:
+    if covariates and panel.n_visits == 1:
         raise InputError("covariates are models of time-varying confounders. Give id and time.")
     if regime is not None and models.numerator is not None:
         raise InputError("A regime's mean has no numerator. Leave one of the two out.")
-    if panel.n_periods > 1 and not analyses[0].noise:
+    if panel.n_visits > 1 and not analyses[0].noise:
         raise InputError("noise=False is for a point treatment. Leave it out.")
-    if regime is not None or panel.n_periods > 1:
+    if regime is not None or panel.n_visits > 1:
         for analysis in analyses:
             check_choice(
                 "estimator for a regime or a treatment history", analysis.estimator, ["iptw"]
@@ -160,10 +164,10 @@ def _check_scope(
 
 
 def _complete(
-    panel: Panel, models: Models, candidates: Sequence[Formula]
+    panel: Panel, models: StructuralModels, candidates: Sequence[Formula]
 ) -> tuple[Panel, dict[str, int]]:
     """A point treatment's rows that every model can use."""
-    if panel.n_periods > 1:
+    if panel.n_visits > 1:
         return panel, {}
     formulas = [models.structural, models.treatment, models.outcome, models.numerator, *candidates]
     name = models.treatment.response_column

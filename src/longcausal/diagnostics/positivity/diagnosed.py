@@ -13,7 +13,7 @@ from longcausal.diagnostics.positivity.draws import Analysis
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.counterfactual_mean.api import CounterfactualMeanFit, counterfactual_mean
 from longcausal.estimators.msm.api import MSMFit, msm
-from longcausal.estimators.msm.setup import Models
+from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.weights.treatment import regime_codes, treatment_levels
 
 MSM_OPTIONS = (
@@ -35,7 +35,7 @@ def checked_options(options: Any, regime: Any) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Diagnosed:
     panel: Panel
-    models: Models
+    models: StructuralModels
     regime: Any
     options: Mapping[str, Any]
     gaps: str
@@ -85,7 +85,7 @@ class Diagnosed:
         known = {field.name for field in fields(Target)}
         codes = self.regime
         if codes is not None:
-            codes = regime_codes(codes, treatment, self.panel.n_periods)
+            codes = regime_codes(codes, treatment, self.panel.n_visits)
         options = {name: value for name, value in self.options.items() if name in known}
         return Target(len(treatment.levels), self.models.family, codes, **options)
 

@@ -15,7 +15,7 @@ from longcausal.core.streams import Streams, stream
 from longcausal.estimators.msm.kernel import Equations
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import PropensityFit
-from longcausal.weights.recipe import Fitted, Recipe, Truncation
+from longcausal.weights.recipe import FittedRecipe, Recipe, Truncation
 
 ROWS_PER_BLOCK = 96_000
 PILOT_DRAWS = 12
@@ -106,7 +106,7 @@ def _keep_freed_memory() -> None:
     np.empty(30_000_000, dtype=np.uint8)
 
 
-Starts = dict[tuple[str, str], Fitted | None]
+Starts = dict[tuple[str, str], FittedRecipe | None]
 
 
 def _starts(pilot: Sample, analyses: Sequence[Analysis]) -> Starts:
@@ -120,7 +120,7 @@ def _starts(pilot: Sample, analyses: Sequence[Analysis]) -> Starts:
         fitted = pilot.recipe(*model).fit()
         if (usable := fitted.status == Status.OK).any():
             numerator = fitted.numerator and average(fitted.numerator, usable)
-            starts[model] = Fitted(average(fitted.denominator, usable), numerator, None)
+            starts[model] = FittedRecipe(average(fitted.denominator, usable), numerator, None)
     return starts
 
 

@@ -19,7 +19,7 @@ from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.point import outcome_values
-from longcausal.estimators.msm.setup import Models
+from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.histories.drawn import Histories, Simulator
 from longcausal.models.histories.model import HistoryModel, build_model
 from longcausal.models.terms import Terms, column_numbers
@@ -43,7 +43,7 @@ class HistoryWorld:
     def __init__(
         self,
         panel: Panel,
-        models: Models,
+        models: StructuralModels,
         candidates: Sequence[Formula],
         target: Target,
         covariates: Sequence[Any],
@@ -57,7 +57,7 @@ class HistoryWorld:
         self.support = np.unique(numbers[~np.isnan(numbers)])
         # Draws hold the support's numbers, but a regime is written in the column's own levels.
         self.levels = panel.levels(self.treatment).levels
-        self.rows = panel.n_subjects * panel.n_periods
+        self.rows = panel.n_subjects * panel.n_visits
 
         treated, values = (
             ~np.isnan(numbers),
@@ -68,9 +68,9 @@ class HistoryWorld:
         self.terms = {
             f.right_side: Terms(build_design(f, panel, treated), panel) for f in weighting
         }
-        depth = max((f.first_period for f in models.structural.predictors.values()), default=0)
-        self.first_visit = depth if repeated else panel.n_periods - 1
-        modelled = (panel.period >= self.first_visit) & ~np.isnan(values)
+        depth = max((f.first_visit for f in models.structural.predictors.values()), default=0)
+        self.first_visit = depth if repeated else panel.n_visits - 1
+        modelled = (panel.visit >= self.first_visit) & ~np.isnan(values)
         design, rows = self._design(models.structural, modelled, "marginal structural model")
         self.structural, self.transform = Terms(design, panel), conditioner(design.matrix[rows])
         if target.regime is not None:
@@ -136,7 +136,7 @@ class HistoryWorld:
         self, drawn: Histories, model: str, method: str, numerator: bool
     ) -> list[Piece]:
         terms = self.terms[model]
-        depth = int(terms.design.first_period.max())
+        depth = int(terms.design.first_visit.max())
         return self.target.pieces(drawn.design(terms), self._codes(drawn), method, depth, numerator)
 
     def _find_bases(self, model: str, method: str, numerator: bool) -> list[np.ndarray | None]:

@@ -18,7 +18,7 @@ from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.kernel import Copies, Equations, Standardised
 from longcausal.estimators.msm.point import outcome_values, point_designs
-from longcausal.estimators.msm.setup import Models
+from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.laws import Discrete
 from longcausal.weights.recipe import Recipe
 from longcausal.weights.treatment import treatment_levels
@@ -107,7 +107,7 @@ def fitted_chances(design: np.ndarray, codes: np.ndarray, levels: int) -> np.nda
 
 
 def fit_point_world(
-    panel: Panel, models: Models, candidates: Sequence[Formula], target: Target
+    panel: Panel, models: StructuralModels, candidates: Sequence[Formula], target: Target
 ) -> PointWorld:
     """The world fitted to complete rows, on which the treatment model has a solution."""
     assert models.outcome is not None

@@ -8,9 +8,9 @@ import numpy as np
 from longcausal.core.families import GAUSSIAN, Family
 from longcausal.core.solver import Solution
 from longcausal.estimators.counterfactual_mean.kernel import mean_equations
-from longcausal.estimators.msm.kernel import Equations, Terms, Weighted
+from longcausal.estimators.msm.kernel import Equations, Linearisation, Weighted
 from longcausal.weights.grid import shift
-from longcausal.weights.layouts import following, period_pieces, pooled_pieces, regime_pieces
+from longcausal.weights.layouts import following, per_visit_pieces, pooled_pieces, regime_pieces
 from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.recipe import Recipe
 
@@ -26,7 +26,7 @@ class _Mean:
         mean = mean_equations(weights, self.outcome, self.normalize)[0]
         return Solution(mean, np.zeros(len(mean), np.int8), mean)
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Terms:
+    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation:
         return mean_equations(weights, self.outcome, self.normalize)[1:]
 
 
@@ -78,7 +78,7 @@ class Target:
         if self.regime is not None:
             return regime_pieces(designs, codes, self.regime, eligible)
         how = "mle" if numerator else method
-        return period_pieces(
+        return per_visit_pieces(
             designs, codes, self.levels, method=how, by_history=self.by_history, eligible=eligible
         )
 

@@ -143,7 +143,7 @@ def counterfactual_mean(
 def _final_outcomes(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By subject: the last visit's row, its outcome, and whether there is one (else both are 0)."""
     values = panel.numbers(outcome)
-    last = np.flatnonzero((panel.period == panel.n_periods - 1) & ~np.isnan(values))
+    last = np.flatnonzero((panel.visit == panel.n_visits - 1) & ~np.isnan(values))
     row, present = np.zeros(panel.n_subjects, dtype=np.intp), np.zeros(panel.n_subjects, dtype=bool)
     row[panel.subject[last]], present[panel.subject[last]] = last, True
     return row, np.where(present, values[row], 0.0), present
@@ -152,7 +152,7 @@ def _final_outcomes(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray,
 def _unaccounted(applied: AppliedWeights, present: np.ndarray) -> int:
     """How many subjects have lost their weight or their outcome other than by modelled dropout."""
     panel = applied.panel
-    last = panel.period == panel.n_periods - 1
+    last = panel.visit == panel.n_visits - 1
     lost = last & (applied.values != 0) & (np.isnan(applied.values) | ~present[panel.subject])
     for part in applied.components:
         if part.kind == "dropout" and part.panel.time is not None and part.recipe.keep is not None:

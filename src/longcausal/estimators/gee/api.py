@@ -124,7 +124,7 @@ def gee_on_panel(
     fitted, residual = np.full((2, panel.rows + 1), np.nan)
     fitted[rows.source], residual[rows.source] = mean, problem.outcome[0] - mean
     family, subjects, terms = options.family, len(rows.subjects), len(basis)
-    listed = problem.correlation.needs_schedule or 1 < panel.n_periods <= MAX_TABULATED_VISITS
+    listed = problem.correlation.needs_schedule or 1 < panel.n_visits <= MAX_TABULATED_VISITS
     notes = [
         *panel.notes,
         *applied.notes,

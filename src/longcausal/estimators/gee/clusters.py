@@ -17,13 +17,13 @@ WIDTH_RATIO = 1.25
 class Block:
     """A (slots, subjects) rectangle of cells. A subject fills the leading slots, in time order.
 
-    `periods` is each cell's visit, as (slots, subjects), or as (slots, 1) where all agree.
+    `visit_of` is each cell's visit, as (slots, subjects), or as (slots, 1) where all agree.
     Padding has the visit after the last one.
     """
 
     cells: slice
     slots: int
-    periods: np.ndarray
+    visit_of: np.ndarray
 
     def view(self, values: np.ndarray) -> np.ndarray:
         """The block's part of (..., cells) values, as (..., slots, subjects)."""
@@ -32,16 +32,16 @@ class Block:
     def on_schedule(self, values: np.ndarray, visits: int) -> np.ndarray:
         """Move (batch, slots, subjects) values from their slots to their visits."""
         grid = np.zeros((len(values), visits + 1, values.shape[-1]))
-        if self.periods.shape[1] == 1:
-            grid[:, self.periods[:, 0]] = values
+        if self.visit_of.shape[1] == 1:
+            grid[:, self.visit_of[:, 0]] = values
         else:
-            grid[:, self.periods, np.arange(values.shape[-1])] = values
+            grid[:, self.visit_of, np.arange(values.shape[-1])] = values
         return grid[:, :visits]
 
     @cached_property
     def patterns(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct sets of visits (patterns, slots), and each subject's pattern."""
-        found, pattern = np.unique(self.periods.T, axis=0, return_inverse=True)
+        found, pattern = np.unique(self.visit_of.T, axis=0, return_inverse=True)
         return found, pattern.ravel()
 
 
@@ -59,7 +59,7 @@ class Clusters:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Arrangement:
     """Where the rows of a table went.
 
     `row` is each cell's row; padding repeats a row of its subject and is not `present`.
@@ -72,10 +72,10 @@ class Layout:
     subjects: np.ndarray
 
 
-def arrange(subject: np.ndarray, period: np.ndarray, rows: np.ndarray, visits: int) -> Layout:
+def arrange(subject: np.ndarray, visit: np.ndarray, rows: np.ndarray, visits: int) -> Arrangement:
     """Lay out the `rows` (a mask) of a table, given each row's subject and visit."""
     order = np.flatnonzero(rows)
-    order = order[np.argsort(subject[order] * visits + period[order], kind="stable")]
+    order = order[np.argsort(subject[order] * visits + visit[order], kind="stable")]
     size = np.bincount(subject[order])
     first = np.cumsum(size) - size
     width = _widths(size)
@@ -86,16 +86,18 @@ def arrange(subject: np.ndarray, period: np.ndarray, rows: np.ndarray, visits: i
             who = alike[part]
             filled = slot < size[who]
             row = order[first[who] + slot * filled]
-            periods = np.where(filled, period[row], visits)
-            shared = (periods == periods[:, :1]).all()
+            visit_of = np.where(filled, visit[row], visits)
+            shared = (visit_of == visit_of[:, :1]).all()
             made.append(
-                Block(slice(start, start + row.size), slots, periods[:, :1] if shared else periods)
+                Block(
+                    slice(start, start + row.size), slots, visit_of[:, :1] if shared else visit_of
+                )
             )
             start += row.size
             cells.append(row.ravel())
             present.append(filled.ravel())
             subjects.append(who)
-    return Layout(Clusters(made, visits), *map(np.concatenate, (cells, present, subjects)))
+    return Arrangement(Clusters(made, visits), *map(np.concatenate, (cells, present, subjects)))
 
 
 def _widths(size: np.ndarray) -> np.ndarray:

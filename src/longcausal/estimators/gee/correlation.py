@@ -121,7 +121,7 @@ class Autoregressive(Correlation):
         self, parameters: np.ndarray, block: Block, present: np.ndarray, values: np.ndarray
     ) -> np.ndarray:
         # The process is Markov, so the inverse is tridiagonal whatever the gaps.
-        gaps = np.maximum(np.diff(block.periods, axis=0), 1)
+        gaps = np.maximum(np.diff(block.visit_of, axis=0), 1)
         carry = (parameters[:, None, None] ** gaps * present[:, 1:])[:, None]
         solved = np.empty(np.broadcast_shapes(values.shape, (len(carry), 1, 1, 1)))
         solved[:, :, 0] = values[:, :, 0]

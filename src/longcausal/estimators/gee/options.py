@@ -44,10 +44,10 @@ class GeeOptions:
         structure, value = STRUCTURES[self.corr], self.corr_value
         if structure.needs_schedule:
             require_schedule(panel, f"corr={self.corr!r}", "corr='exchangeable'")
-        if self.corr == "unstructured" and panel.n_periods > MAX_UNSTRUCTURED_VISITS:
+        if self.corr == "unstructured" and panel.n_visits > MAX_UNSTRUCTURED_VISITS:
             raise InputError(
                 f"An unstructured correlation may have {MAX_UNSTRUCTURED_VISITS} visits, and "
-                f"{panel.time!r} has {panel.n_periods:,}. Use corr='ar1' or 'exchangeable'."
+                f"{panel.time!r} has {panel.n_visits:,}. Use corr='ar1' or 'exchangeable'."
             )
         if self.corr == "fixed":
             return structure(_fixed_matrix(value, panel))
@@ -79,7 +79,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _fixed_matrix(value: Any, panel: Panel) -> np.ndarray:
-    visits = panel.n_periods
+    visits = panel.n_visits
     try:
         matrix = np.array(value, dtype=float)
     except (TypeError, ValueError):

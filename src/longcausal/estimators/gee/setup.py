@@ -10,7 +10,7 @@ from longcausal.data.design import Design, Expression
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import model_rows
 from longcausal.data.panel import Panel
-from longcausal.estimators.gee.clusters import Layout, arrange
+from longcausal.estimators.gee.clusters import Arrangement, arrange
 from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.estimators.gee.options import GeeOptions, require_schedule
 from longcausal.estimators.gee.weighting import review_weights
@@ -71,7 +71,7 @@ def gee_rows(
         gone = np.isnan(outcome) | (applied.values == 0)
         offset = None if options.offset is None else Expression(options.offset, panel.data.columns)
         full, matrix, shift, spanned = _whole_schedule(design, offset, panel, used, gone)
-    layout = arrange(full.subject, full.period, spanned, panel.n_periods)
+    layout = arrange(full.subject, full.visit, spanned, panel.n_visits)
     _refuse_one_cluster(layout, panel)
 
     counted = layout.present & np.pad(used, (0, full.rows - panel.rows))[layout.row]
@@ -107,7 +107,7 @@ def _whole_schedule(
     known = ~np.isnan(matrix).any(axis=1) & (True if shift is None else ~np.isnan(shift))
 
     wanted = np.bincount(panel.subject[used], minlength=panel.n_subjects)[full.subject] > 0
-    wanted &= np.bincount(panel.period[used], minlength=panel.n_periods)[full.period] > 0
+    wanted &= np.bincount(panel.visit[used], minlength=panel.n_visits)[full.visit] > 0
     lacking = wanted & ~known & np.pad(gone, (0, full.rows - panel.rows), constant_values=True)
     if lacking.any():
         terms = np.array(design.names)[np.isnan(matrix[lacking]).any(axis=0)].tolist()
@@ -120,7 +120,7 @@ def _whole_schedule(
     return full, matrix, shift, wanted & known
 
 
-def _refuse_one_cluster(layout: Layout, panel: Panel) -> None:
+def _refuse_one_cluster(layout: Arrangement, panel: Panel) -> None:
     if len(layout.subjects) < 2:
         raise InputError(
             f"All usable rows belong to one subject ({panel.id} {panel.ids[layout.subjects[0]]}), "

@@ -66,7 +66,7 @@ def _refuse_mixed_levels(applied: AppliedWeights) -> None:
     if ("dropout", "occasion") not in factors or ("treatment", "subject") not in factors:
         return
     panel, staying = applied.panel, factors["dropout", "occasion"] > 0
-    completers = panel.subject[staying & (panel.period == panel.n_periods - 1)]
+    completers = panel.subject[staying & (panel.visit == panel.n_visits - 1)]
     leaving = staying & ~np.isin(panel.subject, completers)
     if leaving.any() and np.isnan(factors["treatment", "subject"][leaving]).mean() > 0.5:
         raise InputError(

@@ -19,8 +19,8 @@ from longcausal.core.errors import (
 from longcausal.core.options import public
 from longcausal.core.status import Status
 from longcausal.data.panel import Panel
-from longcausal.estimators.gformula.engines import ENGINES, Standardised, Standardiser
-from longcausal.estimators.gformula.fitting import HETEROGENEITY, Fitted, fit_models
+from longcausal.estimators.gformula.engines import ENGINES, RegimeMeans, Standardiser
+from longcausal.estimators.gformula.fitting import HETEROGENEITY, FittedModels, fit_models
 from longcausal.estimators.gformula.monte_carlo import paths_per_row
 from longcausal.estimators.gformula.result import Contrasts, Course, GFormulaFit
 from longcausal.estimators.gformula.tables import natural_course_table
@@ -141,7 +141,7 @@ def gformula(
 
 
 def _details(
-    fitted: Fitted, result: Standardised, regimes: Sequence[str], seed: int
+    fitted: FittedModels, result: RegimeMeans, regimes: Sequence[str], seed: int
 ) -> dict[str, pd.DataFrame]:
     tables = dict(fitted.tables)
     if fitted.has_natural_course:
@@ -193,8 +193,8 @@ def _default_regimes(model: HistoryModel) -> dict[str, Any]:
 
 def _bootstrap(
     standardiser: Standardiser,
-    fitted: Fitted,
-    result: Standardised,
+    fitted: FittedModels,
+    result: RegimeMeans,
     contrasts: Contrasts,
     draws: int,
 ) -> Bootstrap:
@@ -242,7 +242,7 @@ def _notes(
             f"{lacking:,} more subjects lack a baseline covariate or a starting value: their "
             "complete rows inform the models, but no history starts from them."
         )
-    if len(model.times) > model.panel.n_periods:
+    if len(model.times) > model.panel.n_visits:
         notes.append(f"After {model.panel.times[-1]} the models are extrapolated.")
     if not contrasts.ratios and len(contrasts.regimes) > 1:
         notes.append("There are no ratios, because a mean is not positive.")

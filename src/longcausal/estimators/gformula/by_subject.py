@@ -10,7 +10,7 @@ from longcausal.core.errors import InputError
 from longcausal.core.linalg import by_column
 from longcausal.core.status import Status
 from longcausal.models.histories.model import HistoryModel
-from longcausal.models.histories.pieces import Piece
+from longcausal.models.histories.pieces import LawPiece
 from longcausal.models.laws import fit_law
 
 FITTED = "fitted"
@@ -34,7 +34,7 @@ def fit_by_subject(model: HistoryModel, names: Sequence[str]) -> tuple[np.ndarra
     return coef, pd.Series(outcome, dtype=str)
 
 
-def _fit(model: HistoryModel, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+def _fit(model: HistoryModel, piece: LawPiece) -> tuple[np.ndarray, np.ndarray]:
     kept = _own_columns(model, piece)
     raw = piece.terms.design.matrix[piece.rows][:, kept]
     design, response, present = replace(piece, design=raw[None]).on_grid(model.panel)
@@ -51,7 +51,7 @@ def _fit(model: HistoryModel, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
     return coef, reasons
 
 
-def _own_columns(model: HistoryModel, piece: Piece) -> list[int]:
+def _own_columns(model: HistoryModel, piece: LawPiece) -> list[int]:
     """The columns without a baseline covariate. A subject's own coefficients absorb the rest."""
     design = piece.terms.design
     fixed = model.unmodelled(piece.terms.features)[0]

@@ -16,7 +16,7 @@ ENGINES = ("auto", "exact", "stationary", "monte_carlo")
 
 
 @dataclass(frozen=True)
-class Standardised:
+class RegimeMeans:
     """Each subject's mean outcome as (batch, times, regimes, subjects), zero for those who are
     not `included`, with the slope (times, regimes, parameters) and the Monte Carlo covariance
     (times, regimes, regimes) of their average."""
@@ -59,7 +59,7 @@ class Standardiser:
             return self.engine
         return "monte_carlo" if regime in self.inexact else "exact"
 
-    def run(self, coef: np.ndarray, gradient: bool = False) -> Standardised:
+    def run(self, coef: np.ndarray, gradient: bool = False) -> RegimeMeans:
         """For parameters (batch, parameters); `gradient` needs a batch of one."""
         inputs = self.outcome, self.population, coef, gradient
         found: dict[str, Means] = {}
@@ -88,7 +88,7 @@ class Standardiser:
         subject, subjects = self.population.subject, route.model.panel.n_subjects
         weighted = (by_row * self.population.weight).reshape(-1, len(subject))
         slopes = [means.gradient for means in ordered if means.gradient is not None]
-        return Standardised(
+        return RegimeMeans(
             sum_within(subject, weighted, subjects).reshape(*by_row.shape[:3], subjects),
             np.bincount(subject, minlength=subjects) > 0,
             np.stack(slopes, axis=1) if gradient else None,

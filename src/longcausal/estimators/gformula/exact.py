@@ -14,7 +14,7 @@ from longcausal.core.errors import InputError
 from longcausal.core.linalg import blocks
 from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
 from longcausal.models.histories.cohort import Memory, Population
-from longcausal.models.histories.walk import Route, Step, Walk
+from longcausal.models.histories.walk import Route, Transition, Walk
 from longcausal.models.laws import Discrete
 
 MAX_STATES = 250_000
@@ -78,7 +78,7 @@ class BranchingWalk(Walk):
         if self.own_coef:
             self.coef = self.coef[:, index]
 
-    def take_step(self, step: Step) -> None:
+    def take_step(self, step: Transition) -> None:
         if not isinstance(step.law, Discrete):
             raise NotExact(f"{step.name!r} is not discrete and its value is used later")
         support, units = step.law.support, self.units
@@ -148,7 +148,7 @@ def _recurse(
     walk = BranchingWalk(route, starts, coef, gradient)
     means, slopes = [], []
 
-    def watch(step: Step) -> None:
+    def watch(step: Transition) -> None:
         mean = step.mean
         means.append(sum_within(walk.origin, walk.mass * mean, len(share)))
         if walk.score is not None:

@@ -26,7 +26,7 @@ SELECTED = 0.1
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedModels:
     """A fitted model, the subjects' `influence` on its shared parameters (if it has any), and
     the `population` to standardise to for a profile."""
 
@@ -38,7 +38,7 @@ class Fitted:
     notes: Sequence[str] = ()
 
 
-def fit_models(model: HistoryModel, routes: Sequence[Route], heterogeneity: str) -> Fitted:
+def fit_models(model: HistoryModel, routes: Sequence[Route], heterogeneity: str) -> FittedModels:
     if model.panel.n_subjects < 2:
         raise InputError("Standard errors need at least two subjects. Check the id column.")
     features = [feature for route in routes for feature in route.features]
@@ -52,11 +52,13 @@ def fit_models(model: HistoryModel, routes: Sequence[Route], heterogeneity: str)
     if heterogeneity == "none":
         influence = common.influence()
         tables = {"models": coefficient_table(common, influence)}
-        return Fitted(common, influence, sample, len(model.pieces) == len(model.variables), tables)
+        return FittedModels(
+            common, influence, sample, len(model.pieces) == len(model.variables), tables
+        )
     wide, influence = fit_random_intercepts(common)
     intercepts = intercept_table(wide)
     spread = ", ".join(f"{row.variable} {row.sd:.3g}" for row in intercepts.itertuples())
-    return Fitted(
+    return FittedModels(
         wide,
         influence,
         lambda profile: with_random_effects(wide, sample(profile)),
@@ -66,7 +68,7 @@ def fit_models(model: HistoryModel, routes: Sequence[Route], heterogeneity: str)
     )
 
 
-def _by_subject(model: HistoryModel, routes: Sequence[Route], everyone: Population) -> Fitted:
+def _by_subject(model: HistoryModel, routes: Sequence[Route], everyone: Population) -> FittedModels:
     panel = model.panel
     names = [name for name in model.pieces if any(name in route.modelled for route in routes)]
     coef, status = fit_by_subject(model, names)
@@ -75,7 +77,7 @@ def _by_subject(model: HistoryModel, routes: Sequence[Route], everyone: Populati
     why = "; ".join(f"{reason}: {n:,}" for reason, n in status[~fitted].value_counts().items())
     note = f"{fitted.sum():,} of {len(fitted):,} subjects have a fit of their own"
     if not fitted.all():
-        note += f". The others' {panel.n_periods} visits do not determine one ({why})"
+        note += f". The others' {panel.n_visits} visits do not determine one ({why})"
     if fitted.sum() < 2:
         raise ConvergenceError(f"{note}. Use fewer terms, or heterogeneity='random_intercept'.")
     if (~fitted).mean() > SELECTED:
@@ -83,7 +85,7 @@ def _by_subject(model: HistoryModel, routes: Sequence[Route], everyone: Populati
         warnings.warn(f"{note}.", LongcausalWarning, stacklevel=5)
     kept = everyone.take(np.flatnonzero(fitted[everyone.subject]))
     population = replace(kept, coef=coef[:, kept.subject])
-    return Fitted(
+    return FittedModels(
         replace(model, coef=np.zeros(len(coef))),
         None,
         lambda _: population,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longcausal.models.histories.walk import Step
+from longcausal.models.histories.walk import Transition
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def sum_within(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray
 
 
 def mean_gradient(
-    step: Step, score: np.ndarray, weight: np.ndarray, deviation: np.ndarray
+    step: Transition, score: np.ndarray, weight: np.ndarray, deviation: np.ndarray
 ) -> np.ndarray:
     """The slope of sum weight * E(outcome | past): through the past's law, then directly.
 

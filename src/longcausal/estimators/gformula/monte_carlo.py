@@ -13,7 +13,7 @@ from longcausal.core.linalg import blocks
 from longcausal.core.streams import stream
 from longcausal.estimators.gformula.means import Means, mean_gradient
 from longcausal.models.histories.cohort import Population
-from longcausal.models.histories.walk import RandomWalk, Route, Step
+from longcausal.models.histories.walk import RandomWalk, Route, Transition
 
 PATHS_PER_BLOCK = 8_192
 
@@ -72,7 +72,7 @@ def _simulate(
     """Row means (batch, times, rows), the paths' deviations from them, and the gradient."""
     means, deviations, slopes = [], [], []
 
-    def watch(step: Step) -> None:
+    def watch(step: Transition) -> None:
         values = np.broadcast_to(step.mean, (batch, walk.units)).reshape(batch, -1, each)
         means.append(values.mean(axis=-1))
         deviations.append((values[0] - means[-1][0, :, None]).ravel())

@@ -15,7 +15,7 @@ from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.families import Family, get_family
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.model import HistoryModel
-from longcausal.models.histories.pieces import Piece, numbered
+from longcausal.models.histories.pieces import LawPiece, numbered
 
 NODES = {1: 15, 2: 7, 3: 5}
 MAX_CELLS = 50_000_000
@@ -30,7 +30,7 @@ def normal_nodes(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _ModelOnGrid:
     """One model on the (subjects, visits) grid, its response in units of `scale`.
 
     Its parameters are the slopes, `loadings` entries of L, and log sd for a normal.
@@ -67,8 +67,8 @@ class _Part:
         return np.pad(row, (0, dimensions - len(row)))
 
 
-class _Likelihood:
-    def __init__(self, parts: list[_Part]) -> None:
+class _MarginalLikelihood:
+    def __init__(self, parts: list[_ModelOnGrid]) -> None:
         self.parts, self.dimensions = parts, len(parts)
         self.mode = np.zeros((len(parts[0].design), 1, self.dimensions))
 
@@ -155,7 +155,9 @@ def _check(model: HistoryModel) -> None:
         )
 
 
-def _part(model: HistoryModel, plain: Piece, wide: Piece) -> tuple[_Part, np.ndarray, np.ndarray]:
+def _part(
+    model: HistoryModel, plain: LawPiece, wide: LawPiece
+) -> tuple[_ModelOnGrid, np.ndarray, np.ndarray]:
     """The part, its starting values, and the matrix from its parameters to the piece's."""
     design, response, present = plain.on_grid(model.panel)
     width, normal = len(plain.used), plain.family == "gaussian"
@@ -167,7 +169,9 @@ def _part(model: HistoryModel, plain: Piece, wide: Piece) -> tuple[_Part, np.nda
     back[:width, :width] = plain.basis
     back[: wide.width] *= scale
     family = get_family(plain.family)
-    part = _Part(family, design, response / scale, present, wide.span, len(wide.latent), scale)
+    part = _ModelOnGrid(
+        family, design, response / scale, present, wide.span, len(wide.latent), scale
+    )
     return part, start, back
 
 
@@ -183,7 +187,7 @@ def fit_random_intercepts(model: HistoryModel) -> tuple[HistoryModel, np.ndarray
     )
     pairs = zip(model.all_pieces, wide.all_pieces, strict=True)
     parts, starts, backs = zip(*(_part(model, *pair) for pair in pairs), strict=True)
-    likelihood, back = _Likelihood(list(parts)), block_diag(*backs)
+    likelihood, back = _MarginalLikelihood(list(parts)), block_diag(*backs)
     with np.errstate(all="ignore"):
         theta = likelihood.maximise(np.concatenate(starts))
     coef = back @ theta

@@ -9,7 +9,7 @@ import pandas as pd
 from longcausal.core.bootstrap import Bootstrap
 from longcausal.core.results import Fit
 from longcausal.core.sandwich import standard_errors
-from longcausal.estimators.gformula.engines import Standardised
+from longcausal.estimators.gformula.engines import RegimeMeans
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Course:
     @classmethod
     def of(
         cls,
-        result: Standardised,
+        result: RegimeMeans,
         influence: np.ndarray | None,
         contrasts: Contrasts,
         resampled: Bootstrap | None = None,

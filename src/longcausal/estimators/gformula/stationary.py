@@ -10,7 +10,7 @@ from longcausal.core.errors import InputError
 from longcausal.estimators.gformula.exact import BranchingWalk, distinct, fixed_traits
 from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
 from longcausal.models.histories.cohort import Population
-from longcausal.models.histories.walk import Route, Step
+from longcausal.models.histories.walk import Route, Transition
 
 
 def _check_stationary(route: Route) -> None:
@@ -28,7 +28,7 @@ def _settled_states(walk: BranchingWalk) -> None:
     """Run past the early visits, then on until the set of states is closed under a visit."""
     route, memory = walk.route, walk.memory
     depth = max(memory.depth.values(), default=0)
-    while memory.period <= max(route.model.first.values()) + 2 * depth:
+    while memory.visit <= max(route.model.first.values()) + 2 * depth:
         walk.visit()
         walk.merge()
     while True:
@@ -88,7 +88,7 @@ def stationary_means(
     chain, states, before = walk.origin, walk.units, walk.memory.state.copy()
     walk.score = np.empty((coef.shape[-1], 0)) if gradient else None
     walk.restart()
-    seen: list[tuple[Step, np.ndarray, np.ndarray, np.ndarray | None]] = []
+    seen: list[tuple[Transition, np.ndarray, np.ndarray, np.ndarray | None]] = []
     walk.visit(outcome, lambda step: seen.append((step, walk.origin, walk.mass, walk.score)))
     step, step_origin, step_mass, step_score = seen[0]
     mean = sum_within(step_origin, step_mass * step.mean, states)

@@ -32,7 +32,7 @@ def coefficient_table(model: HistoryModel, influence: np.ndarray) -> pd.DataFram
                 levels = [_level_name(model, name, value) for value in piece.support[1:]]
                 terms = [f"{level}: {term}" for level in levels for term in terms]
             terms += ["log sd"] * (piece.family == "gaussian")
-            since = model.panel.times[piece.period]
+            since = model.panel.times[piece.visit]
             rows += [(name, piece.family, since, len(piece.rows), term) for term in terms]
     table = pd.DataFrame(rows, columns=["variable", "family", "from_time", "rows", "term"])
     return table.assign(estimate=model.coef, std_error=np.linalg.norm(influence, axis=0))
@@ -42,7 +42,7 @@ def natural_course_table(model: HistoryModel, population: Population, seed: int)
     """Each variable's observed mean by visit, beside its mean in histories drawn with no
     intervention. A category has a row for each level's share."""
     panel = model.panel
-    model = replace(model, times=model.times[: panel.n_periods])
+    model = replace(model, times=model.times[: panel.n_visits])
     visits, subjects = len(model.times), np.unique(population.subject)
     paths = min(CHECK_PATHS, CHECK_CELLS // (visits * len(model.variables)))
     drawn = Simulator(model, population=population).draw([stream(seed, "natural")], paths)

@@ -20,7 +20,7 @@ from longcausal.estimators.gee.result import GeeFit
 from longcausal.estimators.msm.cautions import cautions
 from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
-from longcausal.estimators.msm.setup import Models, final_problem, point_problem
+from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
 from longcausal.weights.compatibility import check_further_weights, numerator_doubts
 from longcausal.weights.losses import LOSSES
 from longcausal.weights.weights import Weights
@@ -123,9 +123,9 @@ def msm(
     form = _form(panel, structural, estimator, repeated)
     assignment = _treatment_model(treatment, estimator, panel)
     check_further_weights(weights, assignment)
-    check_count("delay", delay, 0, panel.n_periods - 1)
+    check_count("delay", delay, 0, panel.n_visits - 1)
     _check_weighting(form, level, corr, weights)
-    models = Models(
+    models = StructuralModels(
         structural,
         assignment,
         None if numerator is None else Formula(numerator, data.columns),
@@ -178,7 +178,7 @@ def _treatment_model(treatment: str, estimator: str, panel: Panel) -> Formula:
 
 def _form(panel: Panel, structural: Formula, estimator: str, repeated: bool | None) -> str:
     outcome = response_values(structural, panel)
-    if panel.n_periods == 1:
+    if panel.n_visits == 1:
         if repeated:
             raise InputError("A repeated outcome needs id and time, with two visits or more.")
         return "point"

@@ -18,13 +18,13 @@ from longcausal.core.solver import Solution
 from longcausal.core.status import first_failure
 
 ESTIMATORS = {"iptw": "IPTW", "gcomp": "G-computation", "dr": "the doubly robust estimator"}
-Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
+Linearisation = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Equations(Protocol):
     def solve(self, weights: np.ndarray) -> Solution: ...
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Terms: ...
+    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation: ...
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Weighted:
     def solve(self, weights: np.ndarray) -> Solution:
         return fit_glm(self.design, self.outcome, self.family, self._counted(weights))
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Terms:
+    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation:
         scores, information = glm_equations(
             self.design, self.outcome, self.family, coef, self._counted(weights)
         )
@@ -120,7 +120,7 @@ class Standardised:
         fits = (self.outcome_fit, self.numerator_fit, fit)
         return Solution(fit.coef, first_failure(*(f.status for f in fits if f)), fit.last)
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Terms:
+    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation:
         copies, design = self.copies, self.copies.structural
         plug_in, information = glm_equations(
             design, self.predicted, self.family, coef, self.projection

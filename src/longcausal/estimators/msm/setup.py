@@ -30,7 +30,7 @@ from longcausal.weights.weights import Weights
 
 
 @dataclass(frozen=True)
-class Models:
+class StructuralModels:
     """The formulas of one call, and the `options` that it hands to `treatment_weights`."""
 
     structural: Formula
@@ -54,7 +54,7 @@ class Models:
 
 
 @dataclass(frozen=True)
-class Problem:
+class StructuralProblem:
     """Estimating equations on some `rows` of a panel, given how often each of them occurs."""
 
     panel: Panel
@@ -123,8 +123,8 @@ def _subset(panel: Panel, kept: np.ndarray) -> Panel:
 
 
 def point_problem(
-    panel: Panel, models: Models, estimator: str, censoring: Weights | None
-) -> Problem:
+    panel: Panel, models: StructuralModels, estimator: str, censoring: Weights | None
+) -> StructuralProblem:
     """Rows that lack only the outcome are kept where the estimator can speak for them."""
     formulas = [models.structural, models.treatment, models.numerator, models.outcome]
     treatment_levels(models.treatment, panel)
@@ -155,12 +155,14 @@ def point_problem(
         notes.append(f"{lacking:,} rows lack the outcome; their predictions are averaged too.")
     weights = models.weights(panel, censoring) if estimator == "dr" else None
     rows = np.arange(panel.rows)
-    return Problem(
+    return StructuralProblem(
         panel, rows, equations, weights, designs.terms, designs.transform, dropped, tuple(notes)
     )
 
 
-def final_problem(panel: Panel, models: Models, censoring: Weights | None) -> Problem:
+def final_problem(
+    panel: Panel, models: StructuralModels, censoring: Weights | None
+) -> StructuralProblem:
     """The outcome and the model's terms come from the last visit's row."""
     dropped: dict[str, int] = {}
     if (gaps := models.options["gaps"]) != "skip":
@@ -177,16 +179,16 @@ def final_problem(panel: Panel, models: Models, censoring: Weights | None) -> Pr
             models.options["delay"],
         )
         panel = _subset(panel, kept)
-    return _weighted_problem(panel, models, censoring, panel.period == panel.n_periods - 1, dropped)
+    return _weighted_problem(panel, models, censoring, panel.visit == panel.n_visits - 1, dropped)
 
 
 def _weighted_problem(
     panel: Panel,
-    models: Models,
+    models: StructuralModels,
     censoring: Weights | None,
     wanted: np.ndarray,
     dropped: Mapping[str, int],
-) -> Problem:
+) -> StructuralProblem:
     weights = models.weights(panel, censoring)
     values = AppliedWeights(weights, panel).values
     outcome = outcome_values(models.structural, panel, models.family)
@@ -205,4 +207,6 @@ def _weighted_problem(
     def equations(count: np.ndarray | None) -> Weighted:
         return Weighted(matrix, outcome[None, rows], models.family, count)
 
-    return Problem(panel, rows, equations, weights, design.names, transform, {**dropped, **lacking})
+    return StructuralProblem(
+        panel, rows, equations, weights, design.names, transform, {**dropped, **lacking}
+    )

@@ -24,7 +24,7 @@ def grid_of_rows(panel: Panel, used: np.ndarray, by_visit: bool, terms: int) -> 
         _check_size(grid.shape, terms)
         return grid
     rows = np.flatnonzero(used)
-    rows = rows[np.argsort(panel.subject[rows] * panel.n_periods + panel.period[rows])]
+    rows = rows[np.argsort(panel.subject[rows] * panel.n_visits + panel.visit[rows])]
     sizes = np.bincount(panel.subject[rows])
     sizes = sizes[sizes > 0]
     _check_size((int(sizes.max()), len(sizes)), terms)

@@ -12,7 +12,12 @@ from longcausal.core.errors import LongcausalWarning, check_choice
 from longcausal.core.options import public
 from longcausal.core.results import Fit
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
-from longcausal.estimators.snmm.setup import Options, Problem, build_problem, describe_lags
+from longcausal.estimators.snmm.setup import (
+    NestedOptions,
+    NestedProblem,
+    build_problem,
+    describe_lags,
+)
 from longcausal.weights.weights import Weights
 
 _VCOV_NOTES = {
@@ -80,7 +85,7 @@ def snmm(
         reference: the reference level of any categorical column, by column name.
     """
     check_choice("vcov", vcov, _VCOV_NOTES)
-    problem = build_problem(formula, data, Options.among(locals()))
+    problem = build_problem(formula, data, NestedOptions.among(locals()))
     estimation, count = Estimation(problem), len(problem.terms)
     estimates, cov = estimation.estimate()
     resampled = estimation.resample(estimates[:count], draws, seed) if vcov == "bootstrap" else None
@@ -115,7 +120,7 @@ def snmm(
     )
 
 
-def regime_notes(problem: Problem) -> list[str]:
+def regime_notes(problem: NestedProblem) -> list[str]:
     pairs, panel = problem.blips.pairs, problem.panel
     if not problem.contrasted:
         return ["A modifier varies over time, so the model alone gives no always-never contrast."]
@@ -132,7 +137,7 @@ def regime_notes(problem: Problem) -> list[str]:
     return [*notes, f"The means under always and never {span}{rest}."]
 
 
-def _out_of_range(means: np.ndarray, problem: Problem) -> list[str]:
+def _out_of_range(means: np.ndarray, problem: NestedProblem) -> list[str]:
     binary = np.isin(problem.blips.outcome, (0, 1)).all()
     if not binary or ((means >= 0) & (means <= 1)).all():
         return []

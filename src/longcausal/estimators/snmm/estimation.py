@@ -8,8 +8,8 @@ from longcausal.core import sandwich
 from longcausal.core.bootstrap import Bootstrap, bootstrap
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.status import Status, first_failure
-from longcausal.estimators.snmm.kernel import Equations, subject_scores, treatment_excess
-from longcausal.estimators.snmm.setup import Problem
+from longcausal.estimators.snmm.kernel import GEquations, subject_scores, treatment_excess
+from longcausal.estimators.snmm.setup import NestedProblem
 
 REGIME_TERMS = ("always", "never", "difference")
 
@@ -20,7 +20,7 @@ class Estimation:
     The regime means average over the outcomes that have every lag behind them.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: NestedProblem) -> None:
         self.problem, self.blips, self.pairs = problem, problem.blips, problem.blips.pairs
         self.model, self.fitted = (
             problem.treatment.recipe.denominator,
@@ -33,9 +33,9 @@ class Estimation:
         self.window = self.pairs.by_lag[-1]
         self.subject_of_unit = problem.panel.subject[problem.panel.unit_rows.max(axis=1)]
 
-    def _equations(self, excess: np.ndarray, row_weights: np.ndarray) -> Equations:
+    def _equations(self, excess: np.ndarray, row_weights: np.ndarray) -> GEquations:
         weight = row_weights[:, self.problem.row] * self.problem.usable
-        return Equations(self.blips, excess[:, self.pairs.origin], weight)
+        return GEquations(self.blips, excess[:, self.pairs.origin], weight)
 
     @cached_property
     def _full_exposure(self) -> np.ndarray:

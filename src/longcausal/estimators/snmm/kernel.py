@@ -103,7 +103,7 @@ def _rows(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Equations:
+class GEquations:
     """sum w (A_k - p_k) V_k (H - W'b) = 0, with b the least squares fit of H at each lag.
 
     `excess` is A - p and `weight` is w, zero in the pairs that take no part.
@@ -204,11 +204,11 @@ class _LogLinearRoot:
 
 def treatment_excess(model: Propensity, fit: PropensityFit) -> np.ndarray:
     """A - p on the (batch, visits, subjects) grid, and zero where no model applied."""
-    excess = np.zeros((len(fit.status), model.periods * model.units))
+    excess = np.zeros((len(fit.status), model.visits * model.units))
     for piece, coef in zip(model.pieces, fit.coefs, strict=True):
         sign = np.where(piece.at_risk, 2.0 * piece.response - 1, 0.0)
         excess[:, piece.cells] += sign * (1 - model.probability(piece, coef))
-    return excess.reshape(-1, model.periods, model.units)
+    return excess.reshape(-1, model.visits, model.units)
 
 
 def subject_scores(
@@ -216,7 +216,7 @@ def subject_scores(
 ) -> np.ndarray:
     """Scores (batch, subjects, effects) that allow for the fitted treatment model."""
     batch, _, subjects, effects = linearised.scores.shape
-    by_visit = np.zeros((batch, model.periods, subjects, effects))
+    by_visit = np.zeros((batch, model.visits, subjects, effects))
     for lag in pairs.by_lag:
         by_visit[:, pairs.origin[lag]] += linearised.by_excess[:, lag]
     felt, added = _rows(by_visit), np.zeros_like(_rows(by_visit))

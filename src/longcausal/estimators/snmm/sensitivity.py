@@ -15,7 +15,7 @@ from longcausal.core.options import public
 from longcausal.core.results import Fit, Summary, describe_dropped
 from longcausal.estimators.snmm.api import regime_notes
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
-from longcausal.estimators.snmm.setup import Options, build_problem
+from longcausal.estimators.snmm.setup import NestedOptions, build_problem
 from longcausal.weights.weights import Weights
 
 DEFAULT_STRENGTHS = 21
@@ -99,7 +99,7 @@ def sensitivity(
     if not isinstance(decay, int | float) or not 0 <= decay <= 1:
         raise InputError(f"decay is a number from 0 to 1, not {decay!r}.")
     grid = None if strengths is None else _checked(strengths)
-    problem = build_problem(formula, data, Options.among(locals()))
+    problem = build_problem(formula, data, NestedOptions.among(locals()))
     terms = [*problem.terms["term"], *(REGIME_TERMS if problem.contrasted else ())]
     term = term or ("difference" if problem.contrasted else terms[0])
     check_choice("term", term, terms)

@@ -26,7 +26,7 @@ MAX_PAIR_CELLS = 50_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class NestedOptions:
     """See `snmm` for their meaning."""
 
     treatment: str
@@ -43,12 +43,12 @@ class Options:
     reference: Mapping[str, Any] | None
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+    def among(cls, arguments: Mapping[str, Any]) -> "NestedOptions":
         return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class NestedProblem:
     """A batch of one. `usable` marks the pairs that enter the equations, `row` (pairs, subjects)
     is each pair's outcome row, and `contrasted` says that always and never can be compared."""
 
@@ -64,7 +64,7 @@ class Problem:
     notes: list[str]
 
 
-def build_problem(formula: str, data: pd.DataFrame, options: Options) -> Problem:
+def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> NestedProblem:
     check_choice("scale", options.scale, SCALES)
     check_choice("by", options.by, ("lag", "visit", "none"))
     panel = Panel(data, options.id, options.time, options.reference)
@@ -124,7 +124,9 @@ def build_problem(formula: str, data: pd.DataFrame, options: Options) -> Problem
     ]
     notes = [*panel.notes, *applied.notes, *notes]
     dropped = usable_rows(needs)[1]
-    return Problem(panel, blips, fitted, applied, usable, row, terms, contrasted, dropped, notes)
+    return NestedProblem(
+        panel, blips, fitted, applied, usable, row, terms, contrasted, dropped, notes
+    )
 
 
 def describe_lags(pairs: Pairs) -> str:
@@ -202,7 +204,7 @@ def _modifiers(
         for level in (1.0, 0.0)
     )
     gain = visit_major(panel, on - off)
-    for column, first in enumerate(design.first_period):
+    for column, first in enumerate(design.first_visit):
         gain[:first, :, column] = 0.0  # a lag that reaches back before the study
     return design, np.array(design.names)[effects].tolist(), gain[..., effects]
 
@@ -225,7 +227,7 @@ def _modelled_cells(treatment: Component) -> np.ndarray:
     return cells.reshape(treatment.at_risk.shape)
 
 
-def _pairs(outcomes: np.ndarray, first: int, delay: int, options: Options) -> Pairs:
+def _pairs(outcomes: np.ndarray, first: int, delay: int, options: NestedOptions) -> Pairs:
     """`first` is the first visit at which treatment varies."""
     visits = np.flatnonzero(~np.isnan(outcomes).all(axis=1))
     visits = visits[visits >= first + delay]

@@ -52,7 +52,7 @@ class Memory:
         clock: Mapping[str, np.ndarray],
     ) -> None:
         self.features = list(dict.fromkeys(features))
-        self.fixed, self.clock, self.period = dict(fixed), clock, 0
+        self.fixed, self.clock, self.visit = dict(fixed), clock, 0
         self.state: dict[tuple[str, str, int], Any] = {}
         self.depth: dict[str, int] = {}
         for feature in self.features:
@@ -68,9 +68,9 @@ class Memory:
         if name in self.fixed:
             return self.fixed[name]
         if name in self.clock:
-            return self.clock[name][self.period]
+            return self.clock[name][self.visit]
         if feature.kind in ("column", "lag"):
-            if self.period < k and feature.fill is not None:
+            if self.visit < k and feature.fill is not None:
                 return np.float64(feature.fill)
             return self.state.get((name, "lag", k), MISSING)
         total, count = self._running(name, k)
@@ -98,14 +98,14 @@ class Memory:
         for name, k in self.running:
             state[name, "total", k], state[name, "count", k] = self._running(name, k)
         self.state = state
-        self.period += 1
+        self.visit += 1
 
     def replay(self, values: Mapping[str, np.ndarray], until: int) -> None:
         """Live through known (visits, ...) values, up to what is known at visit `until`."""
         while True:
             for name, known in values.items():
-                if self.period < len(known):
-                    self.record(name, known[self.period])
-            if self.period == until:
+                if self.visit < len(known):
+                    self.record(name, known[self.visit])
+            if self.visit == until:
                 return
             self.next_visit()

@@ -52,8 +52,8 @@ class Histories:
         fixed = {name: values[self.population.subject] for name, values in fixed.items()}
         memory = Memory(features, {**self.population.fixed, **fixed}, {**self.clock, **clock})
         by_visit = {name: values.swapaxes(0, 1) for name, values in self.values.items()}
-        for period in range(self.shape[1]):
-            memory.replay(by_visit, period)
+        for visit in range(self.shape[1]):
+            memory.replay(by_visit, visit)
             yield memory
 
     def design(self, terms: Terms) -> np.ndarray:
@@ -62,13 +62,13 @@ class Histories:
         A column is zero at a visit where it would reach back before the study.
         """
         batch, visits, units = self.shape
-        exists_from = terms.design.first_period
+        exists_from = terms.design.first_visit
         matrix = np.zeros((batch, len(exists_from), visits, units))
         with np.errstate(all="ignore"):
             for memory in self._replay(terms.features):
                 for j, column in enumerate(terms.columns(memory.read)):
-                    if memory.period >= exists_from[j]:
-                        matrix[:, j, memory.period] = column
+                    if memory.visit >= exists_from[j]:
+                        matrix[:, j, memory.visit] = column
         return np.moveaxis(matrix, 1, -1)
 
     def frame(self, member: int = 0) -> pd.DataFrame:
@@ -99,7 +99,7 @@ class _Recorder(RandomWalk):
         return True
 
     def record(self, name: str, value: Any) -> None:
-        self.values[name][:, self.memory.period] = value
+        self.values[name][:, self.memory.visit] = value
         super().record(name, value)
 
 

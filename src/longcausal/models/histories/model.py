@@ -13,7 +13,7 @@ from longcausal.data.coding import fold
 from longcausal.data.history import Feature
 from longcausal.data.panel import MAX_VISITS, Panel
 from longcausal.models.histories.cohort import Population
-from longcausal.models.histories.pieces import Piece, build_pieces, numbered
+from longcausal.models.histories.pieces import LawPiece, build_pieces, numbered
 from longcausal.models.regimes import Regime, read_regime
 from longcausal.models.terms import column_numbers, number_of
 from longcausal.models.variables import Variable, read_variable
@@ -34,7 +34,7 @@ class HistoryModel:
     panel: Panel
     variables: Mapping[str, Variable]
     treatments: Sequence[str]
-    pieces: Mapping[str, Sequence[Piece]]
+    pieces: Mapping[str, Sequence[LawPiece]]
     first: Mapping[str, int]
     start: int
     times: pd.Index
@@ -42,11 +42,11 @@ class HistoryModel:
     dropped: Mapping[str, int]
 
     @property
-    def all_pieces(self) -> list[Piece]:
+    def all_pieces(self) -> list[LawPiece]:
         return [piece for pieces in self.pieces.values() for piece in pieces]
 
-    def piece(self, name: str, period: int) -> Piece:
-        return next(piece for piece in reversed(self.pieces[name]) if piece.period <= period)
+    def piece(self, name: str, visit: int) -> LawPiece:
+        return next(piece for piece in reversed(self.pieces[name]) if piece.visit <= visit)
 
     def regime(self, spec: Any) -> Regime:
         """Read a regime in any of the forms that `gformula` lists."""
@@ -171,10 +171,10 @@ def build_model(
     treatments: list[Any] = [*treatment] if isinstance(treatment, list | tuple) else [treatment]
     _check_roles(variables, treatments, panel)
 
-    begin = 0 if start is None else _period(panel.times, start, "start")
+    begin = 0 if start is None else _visit_at(panel.times, start, "start")
     leading = names[: min(map(names.index, treatments))]
     settled = max(variable.depth - (name in leading) for name, variable in variables.items())
-    if pooled_only and begin < settled < panel.n_periods:
+    if pooled_only and begin < settled < panel.n_visits:
         if start is not None:
             raise InputError(
                 f"With subject-specific models, start must be {panel.times[settled]} or later, "
@@ -203,10 +203,10 @@ def build_model(
 
 
 def _first_measured(panel: Panel, name: str) -> int:
-    periods = panel.period[~np.isnan(column_numbers(panel, name))]
-    if not len(periods):
+    visits = panel.visit[~np.isnan(column_numbers(panel, name))]
+    if not len(visits):
         raise InputError(f"{name!r} is empty in every row. Check the column.")
-    return int(periods.min())
+    return int(visits.min())
 
 
 def _check_roles(variables: Mapping[str, Variable], treatments: list[Any], panel: Panel) -> None:
@@ -237,7 +237,7 @@ def _constant(grid: np.ndarray, axis: int) -> np.ndarray | None:
     return None if (low < high).any() else low
 
 
-def _period(times: pd.Index, value: Any, option: str) -> int:
+def _visit_at(times: pd.Index, value: Any, option: str) -> int:
     if isinstance(times, pd.DatetimeIndex):
         value = pd.to_datetime(value, errors="coerce")
     spellings = [fold(time) for time in times]
@@ -260,4 +260,4 @@ def _times(panel: Panel, until: Any) -> pd.Index:
             raise InputError(f"until={until!r} gives more than {MAX_VISITS:,} visits.")
         later = times[-1] + steps[0] * np.arange(1, round(more) + 1)
         times = times.append(pd.Index(later.round(10)))
-    return times[: _period(times, until, "until") + 1]
+    return times[: _visit_at(times, until, "until") + 1]

@@ -17,15 +17,15 @@ from longcausal.models.variables import Variable
 
 
 @dataclass(frozen=True)
-class Piece:
-    """A variable's model from visit `period` on, until the next piece.
+class LawPiece:
+    """A variable's model from visit `visit` on, until the next piece.
 
     It is fitted on `design` = columns `used` of `terms`, times `basis`, in the panel's `rows`.
     `latent` names further columns, which the population supplies. Its parameters begin at
     `offset` among those of all models.
     """
 
-    period: int
+    visit: int
     family: str
     support: tuple[float, ...]
     terms: Terms
@@ -73,8 +73,8 @@ class Piece:
 
     def on_grid(self, panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Design, response and a weight of 1 as (subjects, visits, ...), all 0 outside `rows`."""
-        cells = panel.subject[self.rows], panel.period[self.rows] - self.period
-        shape = panel.n_subjects, panel.n_periods - self.period
+        cells = panel.subject[self.rows], panel.visit[self.rows] - self.visit
+        shape = panel.n_subjects, panel.n_visits - self.visit
         design = np.zeros((*shape, self.design.shape[-1]))
         response, weights = np.zeros(shape), np.zeros(shape)
         design[cells], response[cells], weights[cells] = self.design[0], self.response[0], 1.0
@@ -108,16 +108,16 @@ class Piece:
 
 def build_pieces(
     variable: Variable, panel: Panel, first: int, pooled_from: int
-) -> tuple[list[Piece], dict[str, int]]:
+) -> tuple[list[LawPiece], dict[str, int]]:
     """The models of a variable that is drawn from visit `first` on, and the rows left out.
 
     One model pools the visits from `pooled_from`. Each visit before it has its own, without
     the terms that reach back before the study.
     """
     assert variable.formula is not None
-    if pooled_from >= panel.n_periods:
+    if pooled_from >= panel.n_visits:
         raise InputError(
-            f"{variable.formula.text!r} needs more than the study's {panel.n_periods} visits. "
+            f"{variable.formula.text!r} needs more than the study's {panel.n_visits} visits. "
             "Use shorter lags."
         )
     values = column_numbers(panel, variable.name)
@@ -125,7 +125,7 @@ def build_pieces(
     needs = {f"{variable.name} missing": ~np.isnan(values), "its restriction unknown": decided}
     candidates = applies & ~np.isnan(values) & decided
 
-    pooled = panel.period >= pooled_from
+    pooled = panel.visit >= pooled_from
     design = build_design(variable.formula, panel, pooled & candidates)
     needs |= missing_predictors(design)
     usable, dropped = usable_rows({why: ok[pooled & applies] for why, ok in needs.items()})
@@ -136,21 +136,21 @@ def build_pieces(
     pieces = [_piece(variable, Terms(design, panel), used, rows, values, pooled_from, label)]
 
     early = Terms(build_design(variable.formula, panel), panel) if first < pooled_from else None
-    for period in range(first, pooled_from):
+    for visit in range(first, pooled_from):
         assert early is not None
-        where = panel.describe_visit(period)
-        here = applies & (panel.period == period)
-        used, rows = _early_cells(early.design, period, here & candidates)
+        where = panel.describe_visit(visit)
+        here = applies & (panel.visit == visit)
+        used, rows = _early_cells(early.design, visit, here & candidates)
         if not len(rows):
             raise InputError(f"No row has what the {label} needs{where}. Give a later start.")
         if lost := int(here.sum()) - len(rows):
             dropped[f"a value missing{where}"] = lost
-        pieces.insert(-1, _piece(variable, early, used, rows, values, period, label + where))
+        pieces.insert(-1, _piece(variable, early, used, rows, values, visit, label + where))
     return pieces, {f"{why} (model of {variable.name})": n for why, n in dropped.items()}
 
 
-def _early_cells(design: Design, period: int, rows: np.ndarray) -> tuple[list[int], np.ndarray]:
-    exists = np.flatnonzero(design.first_period <= period)
+def _early_cells(design: Design, visit: int, rows: np.ndarray) -> tuple[list[int], np.ndarray]:
+    exists = np.flatnonzero(design.first_visit <= visit)
     rows = np.flatnonzero(rows & ~np.isnan(design.matrix[:, exists]).any(axis=1))
     aliased = aliased_columns(design.matrix[np.ix_(rows, exists)]) if len(rows) else []
     return np.delete(exists, aliased).tolist(), rows
@@ -164,10 +164,10 @@ def _restriction(
     if variable.when is None:
         return everywhere, everywhere
     holds = variable.when.expression.on(panel)
-    holds[panel.period < max((f.first_period for f in variable.when.features), default=0)] = 1
+    holds[panel.visit < max((f.first_visit for f in variable.when.features), default=0)] = 1
     otherwise = variable.otherwise
     expected = otherwise.expression.on(panel) if isinstance(otherwise, Rule) else otherwise
-    broken = (holds == 0) & (panel.period >= first) & (np.abs(values - expected) > 1e-9)
+    broken = (holds == 0) & (panel.visit >= first) & (np.abs(values - expected) > 1e-9)
     if broken.any():
         shown = otherwise.text if isinstance(otherwise, Rule) else f"{otherwise:g}"
         raise InputError(
@@ -183,9 +183,9 @@ def _piece(
     used: list[int],
     rows: np.ndarray,
     values: np.ndarray,
-    period: int,
+    visit: int,
     label: str,
-) -> Piece:
+) -> LawPiece:
     family, response = variable.family, values[rows]
     support = np.unique(response)
     if family in DISCRETE or len(support) == 1:
@@ -197,12 +197,12 @@ def _piece(
     basis = conditioner(matrix)
     levels = tuple(support.tolist()) if family in DISCRETE else ()
     design = by_column((matrix @ basis)[None])
-    return Piece(period, family, levels, terms, used, rows, design, basis, response[None], label)
+    return LawPiece(visit, family, levels, terms, used, rows, design, basis, response[None], label)
 
 
-def numbered(pieces: Mapping[str, Sequence[Piece]]) -> dict[str, list[Piece]]:
+def numbered(pieces: Mapping[str, Sequence[LawPiece]]) -> dict[str, list[LawPiece]]:
     """The same pieces with their parameters placed one after another."""
-    placed: dict[str, list[Piece]] = {name: [] for name in pieces}
+    placed: dict[str, list[LawPiece]] = {name: [] for name in pieces}
     offset = 0
     for name, own in pieces.items():
         for piece in own:

@@ -17,7 +17,7 @@ from longcausal.models.terms import Rule, linear_predictor
 
 
 @dataclass(frozen=True)
-class Step:
+class Transition:
     """A variable's `law` at one visit where it `applies`; elsewhere it is `otherwise`.
 
     A fitted law has the `columns` of its design, and parameters that begin at `offset`.
@@ -109,7 +109,7 @@ class Walk:
         self.memory = Memory(route.features, population.fixed, route.clock)
         self.memory.replay(population.observed, self.model.start)
 
-    def take_step(self, step: Step) -> None:
+    def take_step(self, step: Transition) -> None:
         raise NotImplementedError
 
     def record(self, name: str, value: Any) -> None:
@@ -119,17 +119,17 @@ class Walk:
         return name in self.memory.depth
 
     def visit(
-        self, outcome: str | None = None, watch: Callable[[Step], None] | None = None
+        self, outcome: str | None = None, watch: Callable[[Transition], None] | None = None
     ) -> None:
         """Move on by one visit, showing `watch` the outcome's law before it is drawn."""
-        period = self.memory.period
+        visit = self.memory.visit
         with np.errstate(all="ignore"):
             for name in self.route.names:
-                if period < self.model.first[name]:
+                if visit < self.model.first[name]:
                     continue
-                assignment = self.route.regime.at(name, period - self.model.start)
+                assignment = self.route.regime.at(name, visit - self.model.start)
                 if _uses_model(name, assignment):
-                    step = self._fitted_step(name, period)
+                    step = self._fitted_step(name, visit)
                     if watch and name == outcome:
                         watch(step)
                     if self.wanted(name):
@@ -138,10 +138,10 @@ class Walk:
                     self._assign(assignment)
             self.memory.next_visit()
 
-    def _fitted_step(self, name: str, period: int) -> Step:
+    def _fitted_step(self, name: str, visit: int) -> Transition:
         variable, piece, read = (
             self.model.variables[name],
-            self.model.piece(name, period),
+            self.model.piece(name, visit),
             self.memory.read,
         )
         applies = otherwise = None
@@ -150,7 +150,7 @@ class Walk:
             rule = variable.otherwise
             otherwise = rule(read) if isinstance(rule, Rule) else rule
         if not piece.size:
-            return Step(name, Discrete(piece.support, []), applies, otherwise)
+            return Transition(name, Discrete(piece.support, []), applies, otherwise)
         every = piece.terms.columns(read)
         columns = [every[j] for j in piece.used] + [self.memory.fixed[z] for z in piece.latent]
         if applies is not None:
@@ -160,7 +160,7 @@ class Walk:
         if not all(np.isfinite(value.sum()) for value in eta):
             raise InputError(
                 f"The {piece.label} cannot be evaluated on some simulated histories, "
-                f"{period - self.model.start} visits after the start. Either they reach a "
+                f"{visit - self.model.start} visits after the start. Either they reach a "
                 "category that it was not fitted on (such as a visit after the study), or a value "
                 "at which a term is undefined, or they grow without bound (use log1p() of a "
                 "lagged count)."
@@ -172,7 +172,7 @@ class Walk:
             law = Poisson(np.exp(eta[0]))
         else:
             law = Discrete.of(piece.support, eta)
-        return Step(name, law, applies, otherwise, tuple(columns), piece.offset)
+        return Transition(name, law, applies, otherwise, tuple(columns), piece.offset)
 
     def _assign(self, assignment: Assignment) -> None:
         name, read = assignment.name, self.memory.read
@@ -180,7 +180,7 @@ class Walk:
         if assignment.when is not None:
             applies, own = assignment.evaluate(assignment.when, read) != 0, read(Feature(name))
         if assignment.value is None:
-            self.take_step(Step(name, assignment.law(read), applies, own))
+            self.take_step(Transition(name, assignment.law(read), applies, own))
         else:
             chosen = assignment.chosen(read)
             self.record(name, chosen if applies is None else np.where(applies, chosen, own))
@@ -191,7 +191,7 @@ class RandomWalk(Walk):
 
     streams: Mapping[str, Streams]
 
-    def take_step(self, step: Step) -> None:
+    def take_step(self, step: Transition) -> None:
         drawn = step.law.draw(self.streams[step.name], self.units)
         if self.score is not None:
             for parameter, slope in step.scores(drawn):

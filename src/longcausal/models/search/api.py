@@ -21,7 +21,7 @@ from longcausal.data.design import build_design, missing_predictors, response_va
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.models.folds import subject_folds
-from longcausal.models.search.moves import Terms, Walk
+from longcausal.models.search.moves import Search, TermSet
 from longcausal.models.search.pool import Pool, factors_of, terms_of, widen, with_needs
 from longcausal.models.search.result import ModelSearch
 
@@ -98,25 +98,27 @@ def search_model(
     forced_terms = with_needs(forced_terms, factors)
     forced = frozenset(k for k, term in enumerate(pool.terms) if not term or term in forced_terms)
 
-    walks = []
+    searches = []
     centred = y - y.mean() if outcome_family.linear else y
     for left_out in with_progress(range(folds + 1), "Model search"):
-        walk = Walk(pool, forced, centred, outcome_family, (fold != left_out).astype(float))
-        _refuse_failed_start(walk, left_out)
-        walk.run(max_terms)
-        walks.append(walk)
+        search = Search(pool, forced, centred, outcome_family, (fold != left_out).astype(float))
+        _refuse_failed_start(search, left_out)
+        search.run(max_terms)
+        searches.append(search)
 
-    def text(terms: Terms) -> list[str]:
+    def text(terms: TermSet) -> list[str]:
         shown = sorted((pool.terms[k] for k in terms), key=lambda t: (len(t), _places(t, factors)))
         return [":".join(term) for term in (*forced_terms, *shown)]
 
-    def written(terms: Terms) -> str:
+    def written(terms: TermSet) -> str:
         return f"{response} ~ {' + '.join(text(terms)) or '1'}"
 
-    path = _risks(walks, fold, subject).assign(formula=[written(m.terms) for m in walks[0].best])
-    chosen = walks[0].best[int(path["chosen"].argmax())].terms
+    path = _risks(searches, fold, subject).assign(
+        formula=[written(m.terms) for m in searches[0].best]
+    )
+    chosen = searches[0].best[int(path["chosen"].argmax())].terms
     moves = [
-        (kind, len(m.terms), 2 * m.loss / len(y), written(m.terms)) for kind, m in walks[0].moves
+        (kind, len(m.terms), 2 * m.loss / len(y), written(m.terms)) for kind, m in searches[0].moves
     ]
     fold_of_row = np.zeros(panel.rows, dtype=int)
     fold_of_row[rows] = fold
@@ -125,7 +127,7 @@ def search_model(
         *panel.notes,
         f"Searched {len(pool.terms) - len(forced):,} terms. Risk is the {RISKS[family]}, "
         f"cross-validated over {folds} folds of whole subjects.",
-        *_cautions(walks[0], constant, len(chosen) == max_terms < len(pool.terms) - len(forced)),
+        *_cautions(searches[0], constant, len(chosen) == max_terms < len(pool.terms) - len(forced)),
     ]
     return ModelSearch(
         formula=written(chosen),
@@ -144,8 +146,8 @@ def _places(term: Sequence[str], factors: Mapping[str, Any]) -> list[int]:
     return [list(factors).index(name) for name in term]
 
 
-def _refuse_failed_start(walk: Walk, left_out: int) -> None:
-    if (status := Status(walk.best[0].status)) != Status.OK:
+def _refuse_failed_start(search: Search, left_out: int) -> None:
+    if (status := Status(search.best[0].status)) != Status.OK:
         where = f" without fold {left_out}" if left_out else ""
         raise ConvergenceError(
             f"The model with only the intercept and the forced terms has no solution{where} "
@@ -153,13 +155,13 @@ def _refuse_failed_start(walk: Walk, left_out: int) -> None:
         )
 
 
-def _risks(walks: list[Walk], fold: np.ndarray, subject: np.ndarray) -> pd.DataFrame:
+def _risks(searches: list[Search], fold: np.ndarray, subject: np.ndarray) -> pd.DataFrame:
     """Risks by size. A size that some fold did not reach has no cross-validated risk."""
-    whole, rows = walks[0], len(fold)
+    whole, rows = searches[0], len(fold)
     losses = np.full((len(whole.best), rows), np.nan)
-    for number, walk in enumerate(walks[1:], 1):
+    for number, search in enumerate(searches[1:], 1):
         held = fold == number
-        for size, model in enumerate(walk.best[: len(losses)]):
+        for size, model in enumerate(search.best[: len(losses)]):
             losses[size, held] = 2 * whole.family.loss(model.eta[held], whole.y[held])
     risk = losses.mean(axis=1)
     spread = [np.linalg.norm(np.bincount(subject, loss - loss.mean())) for loss in losses]
@@ -176,16 +178,16 @@ def _risks(walks: list[Walk], fold: np.ndarray, subject: np.ndarray) -> pd.DataF
     )
 
 
-def _cautions(walk: Walk, constant: list[str], at_limit: bool) -> list[str]:
+def _cautions(search: Search, constant: list[str], at_limit: bool) -> list[str]:
     notes = []
     if constant:
         notes.append(f"Constant in the rows used, so never chosen: {first_few(constant)}.")
-    if walk.failed:
-        added = {term for terms in walk.failed for term in terms}
-        added -= {term for _, model in walk.moves for term in model.terms}
-        terms = first_few(":".join(walk.pool.terms[term]) for term in sorted(added))
+    if search.failed:
+        added = {term for terms in search.failed for term in terms}
+        added -= {term for _, model in search.moves for term in model.terms}
+        terms = first_few(":".join(search.pool.terms[term]) for term in sorted(added))
         notes.append(
-            f"{len(walk.failed):,} models were passed over because they have no solution"
+            f"{len(search.failed):,} models were passed over because they have no solution"
             f"{f' (with {terms})' if terms else ''}. A term that predicts a treatment perfectly "
             "is a failure of positivity, which leaving it out does not cure."
         )

@@ -1,4 +1,4 @@
-"""One walk of deletion, substitution and addition moves over a pool of terms.
+"""One search of deletion, substitution and addition moves over a pool of terms.
 
 Every move is first scored by weighted least squares around the current fit, which is exact for a
 linear model and a score test for a logistic one. Only the most promising are refitted.
@@ -20,29 +20,29 @@ SCREEN_MARGIN = 2.0
 # A term enters only with this share of its variance left over by the rest of the model.
 MIN_NEW_VARIANCE = 1e-8
 
-Terms = frozenset[int]
+TermSet = frozenset[int]
 
 
 @dataclass(frozen=True)
 class Model:
     """The searched `terms` of a fit, its linear predictor in every row, and its training loss."""
 
-    terms: Terms
+    terms: TermSet
     eta: np.ndarray
     loss: float
     status: Status = Status.OK
 
 
-class Walk:
+class Search:
     """The best model found of each size, on the rows whose `weights` are 1."""
 
     def __init__(
-        self, pool: Pool, forced: Terms, y: np.ndarray, family: Family, weights: np.ndarray
+        self, pool: Pool, forced: TermSet, y: np.ndarray, family: Family, weights: np.ndarray
     ) -> None:
         self.pool, self.forced, self.y, self.family, self.weights = pool, forced, y, family, weights
-        self.failed: set[Terms] = set()
+        self.failed: set[TermSet] = set()
         self.moves: list[tuple[str, Model]] = []
-        self._losses: dict[Terms, float] = {}
+        self._losses: dict[TermSet, float] = {}
         self.best = [self._fit(frozenset(), None)]
 
     def run(self, max_terms: int) -> None:
@@ -84,7 +84,7 @@ class Walk:
         best = min(fitted, key=lambda model: model.loss, default=None)
         return best if best and best.loss < target else None
 
-    def _fit(self, terms: Terms, near: Model | None) -> Model:
+    def _fit(self, terms: TermSet, near: Model | None) -> Model:
         columns = self.pool.columns[self.pool.columns_of(self.forced | terms)]
         design, y, weights = columns.T[None], self.y[None], self.weights[None]
         start = None
@@ -103,13 +103,13 @@ class Walk:
 class _Screen:
     """The quadratic approximation of the loss around one model."""
 
-    def __init__(self, walk: Walk, current: Model) -> None:
-        self.pool, self.forced, self.current = walk.pool, walk.forced, current
-        slope, curvature = walk.family.loss_derivatives(current.eta, walk.y)
-        weights, columns = walk.weights * curvature, self.pool.columns
+    def __init__(self, search: Search, current: Model) -> None:
+        self.pool, self.forced, self.current = search.pool, search.forced, current
+        slope, curvature = search.family.loss_derivatives(current.eta, search.y)
+        weights, columns = search.weights * curvature, self.pool.columns
         self.inside = self.pool.columns_of(self.forced | current.terms)
         self.cross = (columns[self.inside] * weights) @ columns.T
-        self.right = columns @ (weights * current.eta - walk.weights * slope)
+        self.right = columns @ (weights * current.eta - search.weights * slope)
         self.groups = list(self.pool.groups())
         self.grams = []
         for group in self.groups:
@@ -121,7 +121,7 @@ class _Screen:
             )
         self.level = current.loss + self._explained(current.terms)[0]
 
-    def moves(self, kind: str) -> tuple[list[Terms], np.ndarray]:
+    def moves(self, kind: str) -> tuple[list[TermSet], np.ndarray]:
         """The sets of terms that stay, and the loss of each (set, added term)."""
         terms = self.current.terms
         kept = [terms] if kind == "addition" else [terms - {term} for term in sorted(terms)]
@@ -132,7 +132,7 @@ class _Screen:
         losses[:, list(terms)] = np.inf
         return kept, losses
 
-    def _explained(self, terms: Terms) -> tuple[float, np.ndarray, np.ndarray]:
+    def _explained(self, terms: TermSet) -> tuple[float, np.ndarray, np.ndarray]:
         """The loss that these terms remove, and the pool and the response in their basis."""
         columns = self.pool.columns_of(self.forced | terms)
         cross = self.cross[np.searchsorted(self.inside, columns)]
@@ -140,7 +140,7 @@ class _Screen:
         fitted = whiten @ self.right[columns]
         return 0.5 * fitted @ fitted, whiten @ cross, fitted
 
-    def _losses_on_adding(self, terms: Terms) -> np.ndarray:
+    def _losses_on_adding(self, terms: TermSet) -> np.ndarray:
         explained, spanned, fitted = self._explained(terms)
         score = self.right - fitted @ spanned
         gains = []

@@ -23,7 +23,9 @@ def diaries(context: Context) -> pd.DataFrame:
     """Days 1 to 28. `employed` is the file's `emp` as coded."""
     real = context.data("mscm")
     if real is None:
-        return World.printed().draw(stream(context.settings.seed, "robins1999", "stand-in"), PAIRS)
+        return DiaryWorld.printed().draw(
+            stream(context.settings.seed, "robins1999", "stand-in"), PAIRS
+        )
     return tidy_extract(real)
 
 
@@ -33,7 +35,7 @@ def tidy_extract(real: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class World:
+class DiaryWorld:
     """Logistic coefficients for each day's illness, its severity if it has one, and stress."""
 
     shares: Coefficients
@@ -42,7 +44,7 @@ class World:
     severe: Coefficients | None = None
 
     @classmethod
-    def printed(cls) -> "World":
+    def printed(cls) -> "DiaryWorld":
         cells = published("robins1999").query("statistic == 'estimate'")
         shares, stress, illness = (
             cells[cells["table"] == table].set_index("term")["printed"].astype(float).to_dict()

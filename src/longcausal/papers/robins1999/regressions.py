@@ -9,7 +9,7 @@ import pandas as pd
 from longcausal.core.families import BINOMIAL
 from longcausal.data.design import Expression
 from longcausal.data.panel import Panel
-from longcausal.diagnostics.added_terms import AddedTerms, Regression
+from longcausal.diagnostics.added_terms import AddedTerms, NestedRegression
 from longcausal.diagnostics.feedback.api import FeedbackTests, feedback_tests
 from longcausal.papers.robins1999 import models as m
 from longcausal.papers.robins1999.diaries import diaries
@@ -77,7 +77,7 @@ def _proportions(panel: Panel) -> pd.DataFrame:
 
 def _regression(
     panel: Panel, base: Sequence[str], added: Sequence[str], rows: np.ndarray
-) -> Regression:
+) -> NestedRegression:
     columns = [{term: _column(panel, term) for term in terms} for terms in (base, added)]
     columns[0] = {"Intercept": np.ones(panel.rows), **columns[0]}
     outcome = panel.numbers("illness")

@@ -14,7 +14,7 @@ from longcausal.core.streams import stream
 from longcausal.diagnostics.feedback.api import feedback_tests
 from longcausal.estimators.gformula.api import gformula
 from longcausal.papers.robins1999 import models as m
-from longcausal.papers.robins1999.diaries import World
+from longcausal.papers.robins1999.diaries import DiaryWorld
 from longcausal.pipeline.context import Context
 from longcausal.simulation.targets.sustained import TERM
 
@@ -38,8 +38,8 @@ TESTS = {
 }
 
 
-def world() -> World:
-    printed = World.printed()
+def world() -> DiaryWorld:
+    printed = DiaryWorld.printed()
     return replace(
         printed,
         illness={**printed.illness, "stress_mean": 0.0, "illness_lag1": 1.5, "severe_lag1": 2.0},
@@ -48,7 +48,7 @@ def world() -> World:
     )
 
 
-def true_prevalence(world: World, stress: int) -> float:
+def true_prevalence(world: DiaryWorld, stress: int) -> float:
     """For the paper's profile, from the chain of well, mildly ill and severely ill days."""
     assert world.severe is not None
     known = {"intercept": 1, "stress_mean": stress, **m.PROFILE}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from longcausal.papers.tchetgen2012.limits import histories, limit
 from longcausal.papers.tchetgen2012.strategies import STRATEGIES, Comparison, held_at
-from longcausal.papers.tchetgen2012.worlds import TRUTH, World
+from longcausal.papers.tchetgen2012.worlds import TRUTH, CohortWorld
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.measures import Measure, ratio_of_means
@@ -22,15 +22,15 @@ COHORT_SUBJECTS = 1_000
 BENCHMARK = "ipw-gee/independence"
 
 TWO_OCCASIONS = {
-    f"model={model};g={g:g}": World(model, 2, 0.0 if model == "msm" else 0.5, g)
+    f"model={model};g={g:g}": CohortWorld(model, 2, 0.0 if model == "msm" else 0.5, g)
     for model in TRUTH
     for g in STRENGTHS
 }
 # A binary outcome varies half as much as the normal one, so it gets a larger coefficient.
 COHORTS = {
-    "model=linear": World("linear", 4, 1.25, 0.6),
-    "model=logistic": World("logistic", 4, 0.75, 1.5),
-    "model=msm": World("msm", 4, 0.0, 0.6),
+    "model=linear": CohortWorld("linear", 4, 1.25, 0.6),
+    "model=logistic": CohortWorld("logistic", 4, 0.75, 1.5),
+    "model=msm": CohortWorld("msm", 4, 0.0, 0.6),
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from longcausal.core.errors import ConvergenceError
 from longcausal.papers.tchetgen2012.strategies import Strategy
-from longcausal.papers.tchetgen2012.worlds import World
+from longcausal.papers.tchetgen2012.worlds import CohortWorld
 
 NODES = {2: 60, 4: 8}  # by number of visits
 MAX_ITERATIONS = 100
@@ -39,14 +39,14 @@ class _Enumeration:
 
 
 @cache
-def histories(world: World) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def histories(world: CohortWorld) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Every history, as a batch of one cohort, and the probability of each."""
     chance = _Enumeration(NODES[world.visits])
     arrays = {k: a.reshape(1, world.visits, -1) for k, a in world.unfold(chance).items()}
     return arrays, chance.mass.ravel()
 
 
-def limit(world: World, strategy: Strategy) -> tuple[np.ndarray, float]:
+def limit(world: CohortWorld, strategy: Strategy) -> tuple[np.ndarray, float]:
     """The limits of the coefficients and of the working correlation."""
     arrays, mass = histories(world)
     outcome, family = arrays["outcome"][0], world.family

@@ -9,7 +9,7 @@ from longcausal.core.linalg import stack_columns
 from longcausal.estimators.gee.clusters import Clusters
 from longcausal.estimators.gee.correlation import STRUCTURES
 from longcausal.estimators.gee.kernel import GeeProblem
-from longcausal.papers.tchetgen2012.worlds import World
+from longcausal.papers.tchetgen2012.worlds import CohortWorld
 from longcausal.simulation.scenarios import Arrays
 from longcausal.simulation.targets.gee import GeeTarget
 from longcausal.weights.grid import GridWeights
@@ -45,7 +45,7 @@ def held_at(rho: float) -> Strategy:
 class Comparison:
     """Named strategies on one world's replicates, with weights that are `known` or estimated."""
 
-    world: World
+    world: CohortWorld
     strategies: Sequence[tuple[str, Strategy]]
     known: bool
 
@@ -53,9 +53,9 @@ class Comparison:
         world, seen = self.world, arrays["seen"]
         batch, visits, subjects = seen.shape
         design, outcome = world.design(arrays), arrays["outcome"].reshape(batch, -1).astype(float)
-        by_occasion, fitted = self._weights(arrays)
+        by_visit, fitted = self._weights(arrays)
         unweighted = _known(seen.astype(float))
-        by_level = {None: unweighted, "occasion": by_occasion, "subject": by_occasion.final()}
+        by_level = {None: unweighted, "occasion": by_visit, "subject": by_visit.final()}
         for name, strategy in self.strategies:
             weights = by_level[strategy.level]
             values = weights.values.reshape(batch, -1)

@@ -36,7 +36,7 @@ class _Sample:
 
 
 @dataclass(frozen=True)
-class World:
+class CohortWorld:
     """Outcomes with exchangeable correlation 0.5, and an event that follows the previous one.
 
     The event has probability expit(baseline + strength * previous outcome). In the "linear" and

@@ -11,7 +11,7 @@ import numpy as np
 from longcausal.core.linalg import stack_columns
 from longcausal.simulation.scenarios import Arrays
 from longcausal.weights.grid import GridWeights
-from longcausal.weights.layouts import following, period_pieces, regime_pieces
+from longcausal.weights.layouts import following, per_visit_pieces, regime_pieces
 from longcausal.weights.propensity import Propensity, PropensityFit
 
 
@@ -31,7 +31,7 @@ class WeightModel:
             used = covariates[:, 0 if self.history == "all" else visit : visit + 1]
             designs.append(stack_columns(1.0, *used.reshape(batch, -1, subjects).swapaxes(0, 1)))
         if self.regime is None:
-            pieces = period_pieces(designs, treatment, 2, method=self.method, by_history=True)
+            pieces = per_visit_pieces(designs, treatment, 2, method=self.method, by_history=True)
         else:
             pieces = regime_pieces(designs, treatment, self.regime)
         return Propensity(pieces, visits, subjects, self.method)

@@ -28,11 +28,11 @@ class Finding(NamedTuple):
     text: str
 
 
-Verdict = tuple[str, str] | None
+Judgement = tuple[str, str] | None
 
 
 @dataclass(frozen=True)
-class Subject:
+class Analysed:
     """An analysis with its `result`. `weights` are all that it used, and `own_weights` those
     that the spec passed in. `named_treatment` is the spec's top-level treatment."""
 
@@ -76,7 +76,7 @@ class Subject:
         """The formula's columns that change over a subject's visits, and not with time alone."""
         panel = self.panel
         changing = [name for name in self._covariates if name != panel.time and self.varies(name)]
-        if 2 * panel.n_periods > panel.rows:  # times of their own determine every column
+        if 2 * panel.n_visits > panel.rows:  # times of their own determine every column
             return changing
         return [name for name in changing if panel.varies_within_visit(self.data[name].to_numpy())]
 
