@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from longcausal.core import sandwich
 from longcausal.core.status import first_failure
+from longcausal.estimators.inference import Scores
 from longcausal.estimators.snmm.kernel import (
     Blips,
     GEquations,
@@ -29,8 +29,9 @@ def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
         equations = GEquations(blips, excess, blips.known.astype(float))
         coef, status = equations.solve()
         linear = equations.linearised(coef)
-        shares = sandwich.influence(subject_scores(linear, pairs, model, fit), linear.information)
-        error = sandwich.standard_errors(sandwich.covariance(shares.sum(axis=-1, keepdims=True)))
+        by_subject = subject_scores(linear, pairs, model, fit)
+        scores = Scores(by_subject, linear.information, linear.scores)
+        error = scores.standard_errors(transform=np.ones((1, coef.shape[-1])))
         total, status = coef.sum(axis=-1, keepdims=True), first_failure(fit.status, status)
         yield Estimates("snmm", [TERM], total, [target.truth], status, error)
 

@@ -3,7 +3,7 @@
 from longcausal.core.families import GAUSSIAN
 from longcausal.core.linalg import stack_columns
 from longcausal.core.status import first_failure
-from longcausal.estimators.counterfactual_mean.kernel import weighted_regression
+from longcausal.estimators.msm.kernel import Weighted
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Estimates
 
@@ -12,15 +12,17 @@ def estimate(scenario, arrays):
     design = stack_columns(1.0, *arrays["treatment"].swapaxes(0, 1))
     for target in scenario.models["regime_msm"]:
         weights, status = target.weights.weights(arrays)
-        fit = weighted_regression(weights, design, arrays[target.outcome], GAUSSIAN)
+        equations, final = Weighted(design, arrays[target.outcome], GAUSSIAN), weights.values[:, -1]
+        fit = equations.solve(final)
+        scores = equations.scores(fit.coef, final)
         yield Estimates(
             estimator=f"msm/{target.weights.method}",
             terms=target.terms,
             estimate=fit.coef,
             truth=target.truth,
             status=first_failure(status, fit.status),
-            se=fit.corrected,
-            se_fixed=fit.fixed,
+            se=scores.standard_errors(weights),
+            se_fixed=scores.standard_errors(),
         )
 
 

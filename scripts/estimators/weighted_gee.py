@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from longcausal.core import sandwich
 from longcausal.core.status import first_failure
 from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeSolution
 from longcausal.simulation.replicates import run_estimator
@@ -26,14 +25,8 @@ def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
 def standard_errors(target: GeeTarget, solution: GeeSolution) -> list[np.ndarray]:
     if target.weights is None:
         return []
-    equations = target.problem.equations(solution)
-    sensitivity = equations.sensitivity.reshape(*target.weights.values.shape, -1)
-    return [
-        sandwich.standard_errors(
-            sandwich.covariance(sandwich.influence(scores, equations.information))
-        )
-        for scores in (equations.scores + target.weights.adjust(sensitivity), equations.scores)
-    ]
+    scores = target.problem.equations(solution)
+    return [scores.standard_errors(target.weights), scores.standard_errors()]
 
 
 if __name__ == "__main__":

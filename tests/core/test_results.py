@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from longcausal.core.bootstrap import Bootstrap
 from longcausal.core.errors import InputError
 from longcausal.core.options import public
-from longcausal.core.results import Fit
+from longcausal.estimators.fit import Fit
 
 
 def fits(use_t=False):
@@ -72,7 +72,7 @@ def test_refusals(method, argument, message):
 
 
 def test_public_functions_name_a_misspelt_or_missing_option():
-    @public
+    @public()
     def analyse(formula, *, family="gaussian"):
         return formula, family
 

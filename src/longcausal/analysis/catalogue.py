@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import get_args
 
 from longcausal.pipeline.plan import load
 
@@ -43,7 +44,7 @@ REFERENCES = {
 
 _FAMILY = {"family": "longcausal.core.families:LINKS_OF"}
 _METHOD = {"method": "longcausal.weights.losses:LOSSES"}
-_VCOV = {"vcov": "longcausal.core.results:VCOV_NOTES"}
+_VCOV = {"vcov": "longcausal.core.choices:WeightedVcov"}
 _GEE = "longcausal.estimators.gee"
 _SNMM = {"scale": "longcausal.estimators.snmm.setup:SCALES"}
 
@@ -57,7 +58,8 @@ class Entry:
     choices: Mapping[str, str] = field(default_factory=dict)
 
     def values_of(self, option: str) -> Iterable[str] | None:
-        return load(self.choices[option]) if option in self.choices else None
+        found = load(self.choices[option]) if option in self.choices else None
+        return get_args(found) or found
 
 
 CATALOGUE = {

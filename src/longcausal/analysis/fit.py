@@ -14,7 +14,8 @@ from longcausal.analysis.describe import study_frame
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.errors import InputError, LongcausalWarning
 from longcausal.core.families import get_family
-from longcausal.core.results import Fit, describe_dropped
+from longcausal.core.results import describe_dropped
+from longcausal.estimators.fit import Fit
 from longcausal.pipeline.context import Context
 from longcausal.weights.weights import Weights
 

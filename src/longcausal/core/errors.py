@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, get_args
 
 
 class LongcausalError(Exception):
@@ -37,9 +37,9 @@ def suggestion(name: Any, known: Iterable[Any]) -> str:
     return f"Choose from: {first_few(by_folded.values(), 15)}."
 
 
-def check_choice(option: str, value: Any, choices: Iterable[Any]) -> None:
-    """Refuse a value that is not one of the choices."""
-    choices = list(choices)
+def check_choice(option: str, value: Any, choices: Any) -> None:
+    """Refuse a value that is not among the choices, which are a `Literal` or a collection."""
+    choices = list(get_args(choices) or choices)
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(f"Unknown {option} {value!r}. {suggestion(value, choices)}")
 

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
+from longcausal.core.choices import FamilyName, LinkName
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.core.linalg import expit, softplus
 
@@ -16,7 +18,7 @@ Curve = Callable[[np.ndarray], np.ndarray]
 class Link:
     """eta = link(mu), mu = mean(eta), and `slope(eta, mu)` = d mu / d eta."""
 
-    name: str
+    name: LinkName
     link: Curve
     mean: Curve
     slope: Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -57,7 +59,7 @@ _COMPLEMENTS: dict[str, Curve] = {
 }
 
 # The first link is the default.
-LINKS_OF = {
+LINKS_OF: dict[FamilyName, tuple[LinkName, ...]] = {
     "gaussian": ("identity", "log"),
     "binomial": ("logit", "probit", "cloglog", "log", "identity"),
     "poisson": ("log", "identity"),
@@ -70,7 +72,7 @@ _CANONICAL = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
 class Family:
     """A variance function with a link. It is also a `RowLoss`: minus the quasi-likelihood."""
 
-    name: str
+    name: FamilyName
     link: Link
 
     def __reduce__(self) -> tuple[Callable[..., "Family"], tuple[str, str]]:
@@ -151,8 +153,8 @@ class Family:
             )
 
 
-def get_family(name: str, link: str | None = None) -> Family:
-    check_choice("family", name, LINKS_OF)
+def get_family(name: Any, link: Any = None) -> Family:
+    check_choice("family", name, FamilyName)
     link = LINKS_OF[name][0] if link is None else link
     check_choice(f"link for the {name} family", link, LINKS_OF[name])
     return Family(name, _LINKS[link])

@@ -1,30 +1,134 @@
-"""A guard for the keyword options of public functions."""
+"""The frame round every public function: it checks the options, and gives the warnings."""
 
 import inspect
-from collections.abc import Callable
-from functools import wraps
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, wraps
+from types import NoneType, SimpleNamespace, UnionType
+from typing import (
+    Any,
+    Literal,
+    NamedTuple,
+    ParamSpec,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
-from longcausal.core.errors import InputError, suggestion
+from longcausal.core.cautions import caution, gathered_cautions
+from longcausal.core.errors import InputError, check_choice, suggestion
+from longcausal.core.results import Result, with_warnings
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def public(function: Callable[P, R]) -> Callable[P, R]:
-    """Refuse a misspelt option with the nearest name, and a missing one by name."""
-    signature = inspect.signature(function)
+class Unused(NamedTuple):
+    """`options` have no effect `when` that is true of the call's arguments, `because` of this.
 
-    @wraps(function)
-    def checked(*args: P.args, **options: P.kwargs) -> R:
-        for name in options:
-            if name not in signature.parameters:
-                hint = suggestion(name, signature.parameters)
-                raise InputError(f"{function.__name__}() has no option {name!r}. {hint}")
-        try:
-            signature.bind(*args, **options)
-        except TypeError as error:
-            raise InputError(f"{function.__name__}(): {error}.") from None
-        return function(*args, **options)
+    Such an option goes back to its default, so that no value of it is refused, unless it is
+    `kept` because the result reports it.
+    """
 
-    return checked
+    options: Sequence[str]
+    when: Callable[[Any], bool]
+    because: str
+    kept: bool = False
+
+
+def public(*unused: Unused) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Refuse a misspelt option or choice, warn of an option that the call does not use, and
+    record on the result every caution that was raised in making it."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        signature = inspect.signature(function)
+
+        @wraps(function)
+        def checked(*args: P.args, **options: P.kwargs) -> R:
+            arguments = _bound(function.__name__, signature, args, options)
+            try:
+                with gathered_cautions() as gathered:
+                    for name, rule in unused_options(checked, arguments):
+                        caution(f"{name} is ignored, because {rule.because}. Leave it out.")
+                        if not rule.kept:
+                            arguments[name] = signature.parameters[name].default
+                    check_choices(function, arguments)
+                    result = function(**arguments)  # type: ignore[call-arg]
+            finally:
+                caution(*gathered)
+            return with_warnings(result, gathered) if isinstance(result, Result) else result
+
+        checked.unused = unused  # type: ignore[attr-defined]
+        return checked
+
+    return decorate
+
+
+def _bound(
+    name: str, signature: inspect.Signature, args: Sequence[Any], options: Mapping[str, Any]
+) -> dict[str, Any]:
+    for option in options:
+        if option not in signature.parameters:
+            hint = suggestion(option, signature.parameters)
+            raise InputError(f"{name}() has no option {option!r}. {hint}")
+    try:
+        return signature.bind(*args, **options).arguments
+    except TypeError as error:
+        raise InputError(f"{name}(): {error}.") from None
+
+
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+def unused_options(function: Any, given: Mapping[str, Any]) -> list[tuple[str, Unused]]:
+    """The options that were changed from their defaults to no effect, each with its rule."""
+    defaults, found = defaults_of(function), dict[str, Unused]()
+    # An array would not compare with a choice, and no rule needs more than to know it is there.
+    plain = {k: v if isinstance(v, str | int | float | NoneType) else ... for k, v in given.items()}
+    call = SimpleNamespace(**defaults | plain)
+    for rule in function.unused:
+        changed = [name for name in rule.options if getattr(call, name) != defaults[name]]
+        if changed and rule.when(call):
+            found = dict.fromkeys(changed, rule) | found
+    return list(found.items())
+
+
+_hints = cache(get_type_hints)
+
+
+def check_choices(owner: Any, values: Mapping[str, Any]) -> None:
+    """Refuse a value outside the `Literal` with which a function or class annotates it."""
+    for name, value in values.items():
+        check_annotated(name, value, _hints(owner).get(name))
+
+
+def check_annotated(name: str, value: Any, hint: Any) -> None:
+    members = list(_members(hint))
+    listed = [get_args(m)[0] for m in members if get_origin(m) is Sequence]
+    choices = [choice for m in members if get_origin(m) is Literal for choice in get_args(m)]
+    if not choices or (value is None and NoneType in members):
+        return
+    if isinstance(value, Mapping) and any(get_origin(m) is Mapping for m in members):
+        return
+    several = listed and not isinstance(value, str) and hasattr(value, "__iter__")
+    for one in value if several else [value]:
+        check_choice(name, one, choices)
+
+
+def _members(hint: Any) -> Iterator[Any]:
+    if get_origin(hint) in (Union, UnionType):
+        yield from get_args(hint)
+    else:
+        yield hint
+
+
+UNUSED_DRAWS = Unused(
+    ["draws"], lambda call: call.vcov != "bootstrap", "only vcov='bootstrap' makes draws"
+)
+
+
+def needing_visits(*options: str) -> Unused:
+    return Unused(options, lambda call: call.time is None, "without time there is one visit")

@@ -24,14 +24,9 @@ def adjustment(scores: np.ndarray, information: np.ndarray, cross: np.ndarray) -
     return scores @ (cross @ invert(information)).swapaxes(-1, -2)
 
 
-def covariance(shares: np.ndarray, *, sample_variance: bool = False) -> np.ndarray:
-    """The covariance of an estimate from its `influence`.
-
-    `sample_variance` divides by n - 1 where the plain sandwich divides by n.
-    """
-    units = shares.shape[-2]
-    factor = units / (units - 1) if sample_variance else 1.0
-    return factor * (shares.swapaxes(-1, -2) @ shares)
+def covariance(shares: np.ndarray) -> np.ndarray:
+    """The covariance of an estimate from its `influence`."""
+    return shares.swapaxes(-1, -2) @ shares
 
 
 def standard_errors(cov: np.ndarray) -> np.ndarray:

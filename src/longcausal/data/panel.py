@@ -109,6 +109,11 @@ class Panel:
         return as_levels(name, self.coded(name))
 
     @property
+    def labels(self) -> pd.Index:
+        """What the user calls each subject: its id, or else its row's label."""
+        return self.data.index.to_flat_index() if self.id is None else self.ids
+
+    @property
     def notes(self) -> list[str]:
         """How the columns used so far were coded."""
         return [coded.note for coded in self._coded.values() if coded.note]

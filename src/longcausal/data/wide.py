@@ -46,7 +46,7 @@ def wide_groups(columns: Iterable[Any]) -> Groups:
     return {stem: dict(pairs) for stem, pairs in numbered if len(dict(pairs)) == len(pairs) > 1}
 
 
-@public
+@public()
 def to_long(
     frame: pd.DataFrame,
     *,

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from longcausal.core import sandwich
+from longcausal.core.chi_square import ChiSquareTest, chi_square_test
 from longcausal.core.errors import InputError
 from longcausal.core.families import Family
 from longcausal.core.glm import glm_equations
 from longcausal.core.linalg import aliased_columns, invert, reduced_inverse
-from longcausal.core.results import ChiSquareTest, Fit, chi_square_test
 from longcausal.data.panel import Panel
+from longcausal.estimators.fit import Fit
+from longcausal.estimators.inference import Uncertainty
 from longcausal.models.regression import fit_or_refuse
 
 TESTS = {
@@ -45,7 +48,7 @@ class AddedTerms:
         used = self.usable()
         names = [*self.base, *self.added]
         matrix = np.array([c[used] for c in (*self.base.values(), *self.added.values())]).T
-        subject = np.unique(self.panel.subject[used], return_inverse=True)[1]
+        present, subject = np.unique(self.panel.subject[used], return_inverse=True)
         if len(matrix) <= len(names) or subject.max() < len(self.added):
             raise InputError(
                 f"The {self.label} has {len(names)} terms, but only {len(matrix):,} complete rows "
@@ -61,6 +64,7 @@ class AddedTerms:
             np.zeros(len(matrix)) if self.offset is None else self.offset[used],
             self.family,
             subject,
+            self.panel.labels[present],
         )
 
 
@@ -76,6 +80,7 @@ class NestedRegression:
     offset: np.ndarray
     family: Family
     subject: np.ndarray
+    ids: pd.Index
 
     @property
     def added(self) -> list[str]:
@@ -117,15 +122,14 @@ class NestedRegression:
         """The regression with the added terms."""
         coef = self._coef(len(self.names))
         scores, information, change = self._equations(coef)
-        if robust:
-            cov = sandwich.covariance(sandwich.influence(scores, information))[0]
-        else:
-            cov = self._scale(coef) * invert(information)[0]
-        return Fit(
+        influence = sandwich.influence(scores, information)[0] @ change.T
+        model = None if robust else self._scale(coef) * change @ invert(information)[0] @ change.T
+        return Fit.of(
+            self.names,
+            coef,
+            Uncertainty(influence, self.ids, model=model),
             title=self.label[0].upper() + self.label[1:],
-            terms=self.names,
-            coef=coef,
-            cov=change @ cov @ change.T,
+            family=self.family,
             nobs=len(self.response),
             n_subjects=scores.shape[1],
         )

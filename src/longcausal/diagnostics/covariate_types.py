@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.chi_square import ChiSquareTest
 from longcausal.core.families import get_family
 from longcausal.core.linalg import conditioner
 from longcausal.core.options import public
-from longcausal.core.results import ChiSquareTest, describe_dropped
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
@@ -39,7 +39,7 @@ class CovariateTypes(Findings):
         return super().tables() | {"overall": pd.DataFrame([self.overall._asdict()])}
 
 
-@public
+@public()
 def covariate_types(
     formula: str,
     data: pd.DataFrame,
@@ -99,12 +99,14 @@ def covariate_types(
             (name, types[name], side, *found, rejected[side]) for side, found in tests.items()
         ]
 
-    used = f"{rows.used.sum():,} rows from {len(set(panel.subject[rows.used])):,} subjects."
     return CovariateTypes(
         title=f"Covariate types in {formula}",
         table=pd.DataFrame(table, columns=_COLUMNS),
         conclusion=_conclusion(types, alpha),
-        notes=[used, *describe_dropped(rows.dropped), *panel.notes, TESTS["score"]],
+        nobs=int(rows.used.sum()),
+        n_subjects=len(set(panel.subject[rows.used])),
+        dropped=rows.dropped,
+        notes=[*panel.notes, TESTS["score"]],
         types=types,
         overall=test(everything),
     )

@@ -1,39 +1,23 @@
 """The result of a set of hypothesis tests."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from longcausal.core.errors import InputError
-from longcausal.core.results import Summary, result_html
+from longcausal.core.results import Result
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Findings:
+class Findings(Result):
     """A table of tests, and a `conclusion` in plain words."""
 
-    title: str
     table: pd.DataFrame
-    conclusion: str
-    notes: Sequence[str] = ()
 
     def tidy(self) -> pd.DataFrame:
+        """One row a test."""
         return self.table.copy()
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"estimates": self.tidy()}
-
-    def summary(self) -> Summary:
-        text = self.table.to_string(index=False, float_format="{:.4g}".format)
-        return Summary("\n".join([self.title, "", text, "", self.conclusion, "", *self.notes]))
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return result_html(self.title, self.table, [self.conclusion, *self.notes])
 
 
 def check_alpha(alpha: Any) -> None:

@@ -1,15 +1,16 @@
 """Plots of any result."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from longcausal.core.choices import PlotKind
 from longcausal.core.errors import InputError, check_choice
-from longcausal.plots import gformula, positivity, sensitivity, weights
+from longcausal.core.results import Result
+from longcausal.plots import diagnostics, gformula, positivity, sensitivity, weights
 from longcausal.plots.charts import Chart, charts_of
 from longcausal.plots.style import styled, with_plain_ticks
 
@@ -39,7 +40,9 @@ _DRAW = {
     "natural_course": gformula.draw_natural_course,
     "over_time": gformula.draw_over_time,
     "overlap": positivity.draw_overlap,
+    "search": diagnostics.draw_search,
     "sensitivity": sensitivity.draw_sensitivity,
+    "tests": diagnostics.draw_tests,
     "tradeoff": positivity.draw_tradeoff,
     "weight_range": weights.draw_weight_range,
 }
@@ -54,23 +57,24 @@ def draw_chart(axes: Sequence[Axes], chart: Chart) -> None:
         ax.set_visible(False)
 
 
-def plot(result: Any, kind: str | None = None) -> Figure:
+def plot(result: Result, kind: PlotKind | None = None) -> Figure:
     """A matplotlib figure of a fit, a diagnostic or a set of weights.
 
     `kind` is "forest", "weights" (with overlap and balance), "over_time", "natural_course",
-    "tradeoff" or "sensitivity". By default it is the first that suits the result.
+    "tradeoff", "sensitivity", "tests" or "search". By default it is the first that suits the
+    result.
 
     >>> plot(fit, "natural_course").savefig("check.png")
     """
     from matplotlib import pyplot
 
-    tables = result.tables() if hasattr(result, "tables") else {}
+    tables = result.tables() if isinstance(result, Result) else {}
     charts = {chart.name: chart for chart in charts_of(tables)}
     if not charts:
         raise InputError(f"There is no plot of a {type(result).__name__}. Print it instead.")
-    kind = next(iter(charts)) if kind is None else kind
-    check_choice("kind of plot for this result", kind, charts)
-    chart = charts[kind]
+    name = next(iter(charts)) if kind is None else kind
+    check_choice("kind of plot for this result", name, charts)
+    chart = charts[name]
     with styled():
         size = (chart.width, chart.height * chart.rows)
         figure, axes = pyplot.subplots(chart.rows, chart.columns, figsize=size, squeeze=False)

@@ -40,6 +40,12 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
     elif "bias" in estimates:
         caption = "Bias against spread for each analysis."
         yield Chart("tradeoff", caption, [("tradeoff", estimates, "")], 3.8)
+    elif "rejected" in estimates:
+        height = 0.9 + 0.28 * max(len(estimates), 2)
+        yield Chart("tests", "The tests' p-values.", [("tests", estimates, "")], height)
+    elif "cv_risk" in estimates:
+        caption = "The risk of the best model of each size. The dotted line marks the chosen one."
+        yield Chart("search", caption, [("search", estimates, "")])
     elif "conf_low" in estimates:
         effects, caption = _forest_rows(estimates, tables.get("over_time"))
         yield Chart("forest", caption, [("forest", effects, "")], 0.9 + 0.28 * len(effects))

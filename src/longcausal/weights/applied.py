@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError
 from longcausal.core.linalg import blocks
 from longcausal.core.sandwich import sum_by
@@ -22,18 +23,20 @@ class AppliedWeights:
     """An estimator's `weights` argument on its panel.
 
     The argument may be None, a `Weights`, a column name, or one number per row. Subjects
-    0 .. panel.n_subjects - 1 are the panel's; further ones, up to `n_subjects`, helped to fit
+    0 .. panel.n_subjects - 1 are the panel's; further ones among `ids` helped to fit
     the weights only, and count in the sandwich and the bootstrap.
     """
 
     def __init__(self, weights: Any, panel: Panel) -> None:
-        self.panel, self.n_subjects = panel, panel.n_subjects
+        self.panel, self.ids = panel, panel.labels
+        self.weights = weights if isinstance(weights, Weights) else None
         self.components: tuple[Component, ...] = ()
         self.notes: list[str] = []
         if not isinstance(weights, Weights):
             self.values = _known_values(weights, panel)
             return
-        self.components, self.notes = weights.components, weights.notes
+        self.components, self.notes = weights.components, list(weights.notes)
+        caution(*weights.warnings)
         self._cells = [locate(component, panel) for component in self.components]
         self.values = row_values(self.components, self._cells)
         self._subject_of_unit = self._number_subjects()
@@ -53,8 +56,12 @@ class AppliedWeights:
             )
         for label in labels:
             known = known.append(label.difference(known, sort=None))
-        self.n_subjects = len(known)
+        self.ids = self.ids.append(known[self.panel.n_subjects :])
         return [known.get_indexer(label) for label in labels]
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.ids)
 
     @property
     def estimated(self) -> bool:
@@ -66,11 +73,12 @@ class AppliedWeights:
         return [row_values([part], [self._cells[k]]) for k, part in enumerate(self.components)]
 
     def adjusted(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
-        """Subjects' scores (n_subjects, q) that allow for the estimation of the weights.
+        """Subjects' scores (1, n_subjects, q) that allow for the estimation of the weights.
 
-        `scores` is (panel subjects, q). `sensitivity` (rows, q) is the derivative of the summed
-        scores in the log of each row's weight, and zero in rows that take no part.
+        `scores` is (1, panel subjects, q). `sensitivity` (1, rows, q) is the derivative of the
+        summed scores in the log of each row's weight, and zero in rows that take no part.
         """
+        scores, sensitivity = scores[0], sensitivity[0]
         total = np.zeros((self.n_subjects, scores.shape[1]))
         total[: len(scores)] = scores
         for index, component in enumerate(self.components):
@@ -79,7 +87,7 @@ class AppliedWeights:
                 grid = sum_by(self._cells[index], sensitivity[:, terms], component.defined.size)
                 added = component.weights.adjust(grid.reshape(1, *shape, -1))[0]
                 total[:, terms] += sum_by(self._subject_of_unit[index], added, self.n_subjects)
-        return total
+        return total[None]
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's weight (batch, rows), and a status, for draws (batch, n_subjects).

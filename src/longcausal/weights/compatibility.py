@@ -49,4 +49,6 @@ def unstabilised(weights: Weights | None, why: str) -> tuple[Weights | None, lis
         )
         for part in weights.components
     ]
-    return Weights(parts), [f"The censoring weights' numerator is left out, {why}."]
+    return Weights(parts, weights.warnings), [
+        f"The censoring weights' numerator is left out, {why}."
+    ]

@@ -1,7 +1,7 @@
 """One fitted set of weights on the user's data, and its diagnostics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +40,10 @@ class Component:
         if self.recipe.numerator is not None and self.fitted.numerator is not None:
             refuse_failure(self.recipe.numerator, self.fitted.numerator, self.kind)
         refuse_failure(self.recipe.denominator, self.fitted.denominator, self.kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fit holds closures, which cannot be pickled; it is made again when it is needed."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def fitted(self) -> FittedRecipe:

@@ -26,7 +26,7 @@ from longcausal.weights.weights import Weights
 MAX_EXCESS_UNKNOWN = 0.1
 
 
-@public
+@public()
 def dropout_weights(
     formula: str,
     data: pd.DataFrame,

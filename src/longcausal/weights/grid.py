@@ -39,13 +39,16 @@ class GridWeights:
     def final(self) -> "GridWeights":
         """The last visit's weight at every visit."""
         values = np.broadcast_to(self.values[:, -1:], self.values.shape)
-        return GridWeights(values, lambda s: self.adjust_final(s.sum(axis=1)))
+        return GridWeights(
+            values, lambda s: self.adjust(_after_zeros(s.sum(axis=1, keepdims=True), s.shape[1]))
+        )
 
-    def adjust_final(self, sensitivity: np.ndarray) -> np.ndarray:
-        """`adjust` for an estimator that uses the last visit's weights only: (batch, units, q)."""
-        full = np.zeros((len(sensitivity), self.values.shape[1], *sensitivity.shape[1:]))
-        full[:, -1] = sensitivity
-        return self.adjust(full)
+    def adjusted(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
+        """Units' scores that allow for these weights. `sensitivity` (batch, cells, q) covers the
+        last visits, as many as an estimator uses."""
+        batch, (visits, units), q = len(sensitivity), self.values.shape[1:], sensitivity.shape[-1]
+        grid = sensitivity.reshape(batch, -1, units, q)
+        return scores + self.adjust(_after_zeros(grid, visits))
 
     def delayed(self, visits: int) -> "GridWeights":
         """The weight of that many visits earlier, and 1 before the first."""
@@ -54,6 +57,15 @@ class GridWeights:
         return GridWeights(
             shift(self.values, visits, 1.0), lambda s: self.adjust(shift(s, -visits, 0.0))
         )
+
+
+def _after_zeros(last: np.ndarray, visits: int) -> np.ndarray:
+    """A (batch, visits, ...) grid that ends with these visits."""
+    if last.shape[1] == visits:
+        return last
+    grid = np.zeros((len(last), visits, *last.shape[2:]))
+    grid[:, visits - last.shape[1] :] = last
+    return grid
 
 
 def shift(grid: np.ndarray, visits: int, fill: float) -> np.ndarray:

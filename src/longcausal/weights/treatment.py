@@ -27,7 +27,7 @@ from longcausal.weights.weights import Weights
 MAX_TREATMENT_LEVELS = 12
 
 
-@public
+@public()
 def treatment_weights(
     formula: str,
     data: pd.DataFrame,

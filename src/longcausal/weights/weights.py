@@ -2,28 +2,42 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from longcausal.core.errors import InputError
+from longcausal.core.results import Result
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate
 from longcausal.weights.component import Component
 from longcausal.weights.grid import effective_sample_size
 
 
-class Weights:
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Weights(Result):
     """Estimated weights together with their estimating equations.
 
     Pass the object itself, not `.values`, to an estimator: its standard errors then allow for
     the estimation of the weights. `w * other` is again a `Weights`.
     """
 
-    def __init__(self, components: Sequence[Component]) -> None:
-        self.components = tuple(components)
-        self._panel, self._cells = _common_rows(self.components)
+    components: tuple[Component, ...]
+    _panel: Panel
+    _cells: list[np.ndarray]
+
+    def __init__(self, components: Sequence[Component], warnings: Sequence[str] = ()) -> None:
+        title = " times ".join(component.description for component in components)
+        notes = [*(note for component in components for note in component.notes), *warnings]
+        super().__init__(
+            title=title[:1].upper() + title[1:],
+            notes=list(dict.fromkeys(notes)),
+            warnings=list(dict.fromkeys(warnings)),
+        )
+        panel, cells = _common_rows(components)
+        vars(self).update(components=tuple(components), _panel=panel, _cells=cells)
 
     def __mul__(self, other: "Weights") -> "Weights":
         if not isinstance(other, Weights):
@@ -31,7 +45,7 @@ class Weights:
                 "Weights can be multiplied only by other Weights. For fixed numbers, multiply "
                 "`.values` instead; standard errors then treat the product as known."
             )
-        return Weights([*self.components, *other.components])
+        return Weights([*self.components, *other.components], [*self.warnings, *other.warnings])
 
     @cached_property
     def values(self) -> pd.Series:
@@ -39,12 +53,11 @@ class Weights:
         values = row_values(self.components, self._cells)
         return pd.Series(values, index=self._panel.data.index, name="weight")
 
-    @property
-    def notes(self) -> list[str]:
-        """How columns were coded, and what was left out, clipped, capped or penalised."""
-        return list(dict.fromkeys(note for part in self.components for note in part.notes))
-
     def summary(self) -> pd.DataFrame:
+        """The table of `tidy`. Print the weights themselves to see it with their notes."""
+        return self.tidy()
+
+    def tidy(self) -> pd.DataFrame:
         """By visit: the number of positive weights, their spread, the effective sample size,
         and how many were missing, clipped or capped."""
         values, rows = self.values.to_numpy(), []
@@ -82,12 +95,7 @@ class Weights:
         return pd.concat([part.overlap() for part in self.components], ignore_index=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"weights": self.summary(), "balance": self.balance(), "overlap": self.overlap()}
-
-    def __repr__(self) -> str:
-        title = " times ".join(component.description for component in self.components)
-        table = self.summary().to_string(index=False, float_format="{:.4g}".format)
-        return "\n".join([title[0].upper() + title[1:], "", table, "", *self.notes])
+        return {"weights": self.tidy(), "balance": self.balance(), "overlap": self.overlap()}
 
 
 def _common_rows(components: Sequence[Component]) -> tuple[Panel, list[np.ndarray]]:

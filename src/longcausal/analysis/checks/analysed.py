@@ -10,9 +10,9 @@ import pandas as pd
 from longcausal.analysis.calls import Call
 from longcausal.analysis.roles import outcome_of, treatment_of
 from longcausal.core.errors import InputError
-from longcausal.core.results import Fit
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.estimators.fit import Fit
 from longcausal.weights.weights import Weights
 
 ALPHA = 0.05

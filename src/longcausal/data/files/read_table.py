@@ -39,7 +39,7 @@ _UNREADABLE = {
 }
 
 
-@public
+@public()
 def read_table(
     path: str | os.PathLike[str],
     *,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.chi_square import ChiSquareTest
 from longcausal.core.errors import ConvergenceError, InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import public
-from longcausal.core.results import ChiSquareTest, Fit
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
@@ -18,6 +18,7 @@ from longcausal.data.varying import stochastic_features
 from longcausal.diagnostics.added_terms import TESTS
 from longcausal.diagnostics.feedback.models import ConditionModels, natural_family, rows_where
 from longcausal.diagnostics.findings import Findings, check_alpha
+from longcausal.estimators.fit import Fit
 
 MAX_LAGS = 20
 # Each condition's equation in Robins, Greenland and Hu (1999), and what it says.
@@ -54,7 +55,7 @@ class FeedbackTests(Findings):
         return super().tables() | {"coefficients": parts.reset_index(0).reset_index(drop=True)}
 
 
-@public
+@public()
 def feedback_tests(
     formula: str,
     data: pd.DataFrame,

@@ -18,14 +18,14 @@ from longcausal.diagnostics.positivity.draws import Analysis, run_draws
 from longcausal.diagnostics.positivity.longitudinal import HistoryWorld
 from longcausal.diagnostics.positivity.point import PointWorld, fit_point_world
 from longcausal.diagnostics.positivity.result import PositivityBias, performance
-from longcausal.estimators.msm.api import MSMFit
 from longcausal.estimators.msm.point import complete_rows, outcome_formula
+from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels
 
 MAX_STORED_ESTIMATES = 20_000_000
 
 
-@public
+@public()
 def positivity_bias(
     formula: str,
     data: pd.DataFrame,

@@ -1,18 +1,20 @@
 """The call of `msm` or `counterfactual_mean` that is being diagnosed."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning, check_choice
+from longcausal.core.cautions import gathered_cautions
+from longcausal.core.errors import ConvergenceError, InputError, check_choice
 from longcausal.data.formula import quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Analysis
 from longcausal.diagnostics.positivity.target import Target
-from longcausal.estimators.counterfactual_mean.api import CounterfactualMeanFit, counterfactual_mean
-from longcausal.estimators.msm.api import MSMFit, msm
+from longcausal.estimators.counterfactual_mean.api import counterfactual_mean
+from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanFit
+from longcausal.estimators.msm.api import msm
+from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.weights.treatment import regime_codes, treatment_levels
 
@@ -71,8 +73,7 @@ class Diagnosed:
 
     def by_term(self, analysis: Analysis) -> dict[str, tuple[float, float]]:
         """The real data's estimates and standard errors; none if there is no solution."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LongcausalWarning)  # the first fit has given them
+        with gathered_cautions():  # the first fit has given them
             try:
                 fit = self.fit(analysis)
             except ConvergenceError:

@@ -7,13 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from longcausal.core import sandwich
 from longcausal.core.linalg import blocks
 from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, first_failure
 from longcausal.core.streams import Streams, stream
 from longcausal.estimators.msm.kernel import Equations
-from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import PropensityFit
 from longcausal.weights.recipe import FittedRecipe, Recipe, Truncation
 
@@ -145,20 +143,10 @@ def _analyse(
         solution = equations.solve(values)
         error: np.ndarray | float = np.nan
         if errors:
-            scores, sensitivity, information = equations.terms(solution.coef, values)
+            scores = equations.scores(solution.coef, values)
             if weights is not None:
-                scores = _subject_scores(scores, sensitivity, weights, sample.first_visit)
-            cov = sandwich.covariance(sandwich.influence(scores, information))
-            error = sandwich.standard_errors(transform @ cov @ transform.T)
+                shape = (len(values), -1, weights.values.shape[-1], len(transform))
+                scores = replace(scores, by_subject=scores.by_subject.reshape(shape).sum(axis=1))
+            error = scores.standard_errors(weights, transform)
         estimate = (transform @ solution.coef[..., None])[..., 0]
         yield estimate, error, first_failure(status, solution.status)
-
-
-def _subject_scores(
-    scores: np.ndarray, sensitivity: np.ndarray, weights: GridWeights, first_visit: int
-) -> np.ndarray:
-    shape = (len(scores), -1, weights.values.shape[-1], scores.shape[-1])
-    grid = sensitivity.reshape(shape)
-    if first_visit:
-        grid = np.pad(grid, [(0, 0), (first_visit, 0), (0, 0), (0, 0)])
-    return scores.reshape(shape).sum(axis=1) + weights.adjust(grid)

@@ -1,6 +1,6 @@
 """What `positivity_bias` returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from longcausal.core import measures
 from longcausal.core.bootstrap import MAX_FAILED_SHARE
-from longcausal.core.results import Summary, describe_dropped, result_html
+from longcausal.core.results import Result
 from longcausal.core.status import Status, count_failures, describe_failures
 from longcausal.diagnostics.positivity.draws import Draws
 
@@ -45,20 +45,20 @@ def performance(
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class PositivityBias:
+class PositivityBias(Result):
     """The performance of each analysis in the fitted world.
 
     `draws` holds every estimate, in the order of the table's analyses. `effects` are the terms
     that involve the treatment, of which the `conclusion` speaks.
     """
 
-    title: str
     table: pd.DataFrame
     effects: Sequence[str]
     draws: Draws
     overlap: pd.DataFrame
-    dropped: Mapping[str, int]
-    notes: Sequence[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "conclusion", self._conclusion())
 
     def tidy(self) -> pd.DataFrame:
         """One row per analysis and term. `estimate` and `std_error` are from the real data; the
@@ -94,8 +94,7 @@ class PositivityBias:
         """Whether the first analysis's bias matters; None if the draws are too few to tell."""
         return self._judged[0]
 
-    @property
-    def conclusion(self) -> str:
+    def _conclusion(self) -> str:
         """Whether the first analysis's bias matters, and which analysis did best."""
         table = self.table[self.table["term"].isin(self.effects)]
         trusted = table[table["failed"] <= MAX_FAILED_SHARE * table["draws"]]
@@ -106,26 +105,14 @@ class PositivityBias:
         winners = "; ".join(f"{row.analysis} (for {row.term})" for row in best.itertuples())
         return f"{sentence} Least mean squared error: {winners}."
 
+    def _shown(self) -> pd.DataFrame:
+        return self.table[_SHOWN]
+
     def _remarks(self) -> list[str]:
         return [
-            self.conclusion,
-            *describe_dropped(self.dropped),
-            *(
-                f"Failed draws of {label}, left out ({describe_failures(counts)})."
-                for label, counts in self.failures.items()
-            ),
-            *self.notes,
-        ]
-
-    def summary(self) -> Summary:
-        text = self.table[_SHOWN].to_string(index=False, float_format="{:.4g}".format)
-        return Summary("\n".join([self.title, "", text, "", *self._remarks()]))
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return result_html(self.title, self.table[_SHOWN], self._remarks())
+            f"Failed draws of {label}, left out ({describe_failures(counts)})."
+            for label, counts in self.failures.items()
+        ] + super()._remarks()
 
 
 def _judge_bias(row: pd.Series, spread: float) -> tuple[bool | None, str]:

@@ -6,28 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core.families import GAUSSIAN, Family
-from longcausal.core.solver import Solution
-from longcausal.estimators.counterfactual_mean.kernel import mean_equations
-from longcausal.estimators.msm.kernel import Equations, Linearisation, Weighted
+from longcausal.estimators.counterfactual_mean.kernel import WeightedMean
+from longcausal.estimators.msm.kernel import Equations, Weighted
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, per_visit_pieces, pooled_pieces, regime_pieces
 from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.recipe import Recipe
-
-
-@dataclass(frozen=True)
-class _Mean:
-    """The equation of `counterfactual_mean`."""
-
-    outcome: np.ndarray
-    normalize: bool
-
-    def solve(self, weights: np.ndarray) -> Solution:
-        mean = mean_equations(weights, self.outcome, self.normalize)[0]
-        return Solution(mean, np.zeros(len(mean), np.int8), mean)
-
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation:
-        return mean_equations(weights, self.outcome, self.normalize)[1:]
 
 
 @dataclass(frozen=True)
@@ -50,7 +34,7 @@ class Target:
 
     def weighted(self, design: np.ndarray, outcome: np.ndarray) -> Equations:
         if self.regime is not None:
-            return _Mean(outcome, self.normalize)
+            return WeightedMean(outcome, self.normalize)
         return Weighted(design, outcome, self.family)
 
     def can_switch(self, codes: np.ndarray) -> np.ndarray:

@@ -1,16 +1,14 @@
 """Marginal regression by generalised estimating equations, with or without weights."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core import sandwich
-from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning, first_few
+from longcausal.core.cautions import caution
+from longcausal.core.errors import ConvergenceError, InputError, first_few
 from longcausal.core.families import get_family
-from longcausal.core.linalg import invert
 from longcausal.core.options import public
 from longcausal.core.status import Status
 from longcausal.data.formula import Formula
@@ -18,8 +16,9 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.gee import variance
 from longcausal.estimators.gee.kernel import GeeSolution
 from longcausal.estimators.gee.options import GeeOptions
-from longcausal.estimators.gee.result import MAX_TABULATED_VISITS, GeeFit, goodness
+from longcausal.estimators.gee.result import MAX_TABULATED_VISITS, GeeFit
 from longcausal.estimators.gee.setup import GeeRows, gee_rows
+from longcausal.estimators.inference import Inference
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import numerator_doubts
 
@@ -27,7 +26,7 @@ from longcausal.weights.compatibility import numerator_doubts
 EXACT_FIT = 1e-13
 
 
-@public
+@public()
 def gee(
     formula: str,
     data: pd.DataFrame,
@@ -78,71 +77,44 @@ def gee(
         corr=corr,
         corr_value=corr_value,
         weighting=weighting,
-        vcov=vcov,
         scale=scale,
-        draws=draws,
-        seed=seed,
+        inference=Inference(vcov, draws, seed),
     )
     panel = Panel(data, id, time, reference)
     if id is None and corr != "independence":
         raise InputError(f"corr={corr!r} needs id, the column that identifies subjects.")
     parsed = Formula(formula, data.columns)
-    doubts = numerator_doubts(weights, parsed)
-    fit = gee_on_panel(parsed, panel, options, weights, doubts)
-    for doubt in doubts:
-        warnings.warn(doubt, LongcausalWarning, stacklevel=3)
-    return fit
+    caution(*numerator_doubts(weights, parsed))
+    return gee_on_panel(parsed, panel, options, weights)
 
 
-def gee_on_panel(
-    formula: Formula, panel: Panel, options: GeeOptions, weights: Any, doubts: Sequence[str] = ()
-) -> GeeFit:
-    """`gee` for other estimators. `doubts` join the notes."""
+def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: Any) -> GeeFit:
+    """`gee` for other estimators."""
     applied = AppliedWeights(weights, panel)
     rows = gee_rows(formula, panel, applied, options)
     variance.check_vcov(rows, applied, options)
-    problem, basis = rows.problem, rows.basis
+    problem = rows.problem
     solution = problem.solve()
     _refuse_exact_fit(rows, solution)
     _refuse_failure(rows, solution)
 
-    equations = problem.equations(solution)
-    information = equations.information[0]
-    scores = variance.subject_scores(rows, equations, applied, adjust=options.vcov != "fixed")
-    cov = sandwich.covariance(sandwich.influence(scores[None], information[None]))[0]
-    mean, scale, quasi = goodness(rows, solution, cov)
-    if options.vcov == "model" and not rows.binary:  # here weights are inverse variances
-        scale *= quasi.total_weight / rows.used.sum()
-    scale, draws = options.scale or scale, None
-    if options.vcov == "model":
-        cov = scale * invert(information[None])[0]
-    elif options.vcov == "mancl_derouen":
-        cov = variance.mancl_derouen(rows, solution, scores, information, panel.ids)
-    elif options.vcov == "bootstrap":
-        draws = variance.resample(rows, solution, applied, options)
-
+    uncertainty, scale, quasi = variance.gee_uncertainty(rows, solution, applied, options)
+    mean = options.family.mean(rows.predictor(solution.coef))
     fitted, residual = np.full((2, panel.rows + 1), np.nan)
     fitted[rows.source], residual[rows.source] = mean, problem.outcome[0] - mean
-    family, subjects, terms = options.family, len(rows.subjects), len(basis)
+    family = options.family
     listed = problem.correlation.needs_schedule or 1 < panel.n_visits <= MAX_TABULATED_VISITS
-    notes = [
-        *panel.notes,
-        *applied.notes,
-        *rows.notes,
-        *doubts,
-        *variance.vcov_notes(rows, applied, options),
-    ]
-    return GeeFit(
+    notes = [*panel.notes, *applied.notes, *rows.notes]
+    return GeeFit.of(
+        rows.design.names,
+        rows.basis @ solution.coef[0],
+        uncertainty,
         title=f"GEE of {rows.design.formula.text} ({family.name}, {family.link.name} link)",
-        terms=rows.design.names,
-        coef=basis @ solution.coef[0],
-        cov=draws.cov if draws else basis @ cov @ basis.T,
         nobs=int(rows.used.sum()),
-        n_subjects=subjects,
-        df=subjects - terms if options.vcov == "mancl_derouen" else None,
-        bootstrap=draws,
+        n_subjects=len(rows.subjects),
         dropped=rows.dropped,
-        notes=list(dict.fromkeys(notes)),
+        notes=[*notes, *variance.vcov_notes(rows, applied, options.inference)],
+        weights=applied.weights,
         family=family,
         design=rows.design,
         structure=problem.correlation,

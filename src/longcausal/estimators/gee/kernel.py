@@ -16,6 +16,7 @@ from longcausal.core.linalg import blocks, members, predict, solve
 from longcausal.core.status import Status
 from longcausal.estimators.gee.clusters import Block, Clusters
 from longcausal.estimators.gee.correlation import Correlation
+from longcausal.estimators.inference import Scores
 
 WEIGHTINGS = ("rrz", "genmod")
 MAX_ITERATIONS = 200
@@ -37,16 +38,6 @@ class GeeSolution:
     correlation: np.ndarray
     status: np.ndarray
     last: np.ndarray
-
-
-@dataclass(frozen=True)
-class GeeEquations:
-    """Subjects' `scores` (batch, subjects, terms), minus their summed derivative, and the
-    `sensitivity` (batch, cells, terms) of their sum to the log of each weight."""
-
-    scores: np.ndarray
-    information: np.ndarray
-    sensitivity: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +73,7 @@ class GeeProblem:
         coef = np.where((status == Status.OK)[:, None], last, np.nan)
         return GeeSolution(coef, correlation, status, last)
 
-    def equations(self, solution: GeeSolution) -> GeeEquations:
+    def equations(self, solution: GeeSolution) -> Scores:
         """What the sandwich needs; NaN for members that failed."""
         scores, information = [], 0.0
         sensitivity = np.empty((*solution.coef.shape, self.design.shape[1]))
@@ -94,7 +85,7 @@ class GeeProblem:
                 right = self._inverse(self._usable(solution), part, (part.late * residual)[:, None])
                 terms = 0.5 * (terms + slopes * part.early[:, None] * right)
             sensitivity[..., part.block.cells] = _flat(terms)
-        return GeeEquations(
+        return Scores(
             np.concatenate(scores, axis=-1).swapaxes(1, 2),
             np.asarray(information),
             sensitivity.swapaxes(1, 2),

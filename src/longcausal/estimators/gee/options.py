@@ -10,6 +10,7 @@ from longcausal.core.families import GAUSSIAN, Family
 from longcausal.data.panel import Panel
 from longcausal.estimators.gee.correlation import STRUCTURES, Correlation
 from longcausal.estimators.gee.kernel import WEIGHTINGS
+from longcausal.estimators.inference import Inference
 
 VCOVS = ("robust", "fixed", "model", "mancl_derouen", "bootstrap")
 MAX_UNSTRUCTURED_VISITS = 50
@@ -24,10 +25,8 @@ class GeeOptions:
     corr: str = "independence"
     corr_value: Any = None
     weighting: str = "rrz"
-    vcov: str = "robust"
     scale: float | None = None
-    draws: int = 1000
-    seed: int = 0
+    inference: Inference = Inference()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         if np.ndim(self.corr):
@@ -36,7 +35,7 @@ class GeeOptions:
             raise InputError("offset is a column name or an expression, such as 'log(years)'.")
         check_choice("corr", self.corr, STRUCTURES)
         check_choice("weighting", self.weighting, WEIGHTINGS)
-        check_choice("vcov", self.vcov, VCOVS)
+        check_choice("vcov", self.inference.vcov, VCOVS)
         check_scale(self.scale)
 
     def correlation(self, panel: Panel) -> Correlation:

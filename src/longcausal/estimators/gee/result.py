@@ -1,6 +1,6 @@
 """What `gee` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from longcausal.core.families import Family
 from longcausal.core.linalg import gram
-from longcausal.core.results import Fit
 from longcausal.data.design import Design
+from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.correlation import Correlation
 from longcausal.estimators.gee.kernel import GeeSolution
 from longcausal.estimators.gee.options import check_scale
@@ -43,8 +43,8 @@ class GeeFit(Fit):
     `fittedvalues` and `resid` are on the data's index, and NaN in rows that were left out.
     """
 
-    family: Family
-    design: Design
+    family: Family = field()
+    design: Design = field()
     structure: Correlation
     corr_parameters: np.ndarray
     times: pd.Index | None
@@ -102,10 +102,8 @@ class GeeFit(Fit):
         return [counts, f"{working} Scale {self.scale:.4g}. QIC {self.qic().qic:,.2f}.", *rest]
 
 
-def goodness(
-    rows: GeeRows, solution: GeeSolution, robust: np.ndarray
-) -> tuple[np.ndarray, float, QuasiFit]:
-    """Each cell's mean, the Pearson scale, and what QIC is made of."""
+def goodness(rows: GeeRows, solution: GeeSolution, robust: np.ndarray) -> tuple[float, QuasiFit]:
+    """The Pearson scale, and what QIC is made of."""
     problem, family = rows.problem, rows.problem.family
     weights, outcome = problem.weights[0], problem.outcome[0]
     eta = rows.predictor(solution.coef)
@@ -119,4 +117,4 @@ def goodness(
     pearson = precision @ (outcome - mean) ** 2 / total
     scale = 1.0 if rows.binary else pearson * count / max(count - len(robust), 1)
     trace = float(np.trace(independent @ robust))
-    return mean, float(scale), QuasiFit(2 * (best - quasi), quasi, trace, total)
+    return float(scale), QuasiFit(2 * (best - quasi), quasi, trace, total)

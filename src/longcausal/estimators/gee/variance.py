@@ -1,20 +1,20 @@
-"""The covariance of a GEE's estimates, in the basis that it was solved in."""
+"""The covariance of a GEE's estimates."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from longcausal.core import sandwich
-from longcausal.core.bootstrap import Bootstrap, bootstrap
-from longcausal.core.errors import InputError, LongcausalWarning
+from longcausal.core.cautions import caution
+from longcausal.core.errors import InputError
 from longcausal.core.linalg import invert
-from longcausal.core.results import VCOV_NOTES
 from longcausal.core.status import first_failure
-from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeEquations, GeeSolution
+from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeSolution
 from longcausal.estimators.gee.options import GeeOptions
+from longcausal.estimators.gee.result import QuasiFit, goodness
 from longcausal.estimators.gee.setup import GeeRows
+from longcausal.estimators.inference import Inference, Scores, Uncertainty, infer
 from longcausal.weights.applied import AppliedWeights
 
 # A subject whose leverage is this near to 1 determines a coefficient alone.
@@ -24,8 +24,8 @@ FEW_SUBJECTS = 40
 
 
 def check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> None:
-    subjects, terms = len(rows.subjects), len(rows.basis)
-    if options.vcov == "model":
+    subjects, terms, vcov = len(rows.subjects), len(rows.basis), options.inference.vcov
+    if vcov == "model":
         if applied.estimated or rows.scheduled:
             raise InputError(
                 "vcov='model' reads weights as inverse variances, which inverse probability "
@@ -33,24 +33,22 @@ def check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> N
             )
     elif subjects <= terms:
         message = (
-            f"{subjects} subjects are too few for vcov={options.vcov!r} with {terms} terms: the "
+            f"{subjects} subjects are too few for vcov={vcov!r} with {terms} terms: the "
             "covariance is singular. Use fewer terms, or vcov='model'."
         )
-        if options.vcov == "mancl_derouen":
+        if vcov == "mancl_derouen":
             raise InputError(message)
-        warnings.warn(message, LongcausalWarning, stacklevel=5)
+        caution(message)
 
 
-def vcov_notes(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> list[str]:
-    weighted = applied.estimated or bool((applied.values != 1).any())
-    if options.vcov == "model":
-        meaning = ", and read the weights as inverse variances" if weighted else ""
+def vcov_notes(rows: GeeRows, applied: AppliedWeights, inference: Inference) -> list[str]:
+    known = not applied.estimated and bool((applied.values != 1).any())
+    if inference.vcov == "model":
+        meaning = ", and read the weights as inverse variances" if known else ""
         return [f"Model-based standard errors, which trust the working covariance{meaning}."]
-    notes = ["Sandwich standard errors."] if options.vcov != "bootstrap" else []
-    if weighted:
-        how = "robust" if options.vcov == "mancl_derouen" else options.vcov
-        notes = [VCOV_NOTES[how]] if applied.estimated else ["The weights are treated as known."]
-    if options.vcov == "mancl_derouen":
+    notes = [inference.note("the estimated weights" if applied.estimated else None)]
+    notes += ["The weights are treated as known."] * known
+    if inference.vcov == "mancl_derouen":
         df = len(rows.subjects) - len(rows.basis)
         notes.append(f"Mancl-DeRouen correction, with a t reference on {df:,} degrees of freedom.")
     elif len(rows.subjects) < FEW_SUBJECTS:
@@ -58,24 +56,51 @@ def vcov_notes(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> l
     return notes
 
 
-def subject_scores(
-    rows: GeeRows, equations: GeeEquations, applied: AppliedWeights, adjust: bool
-) -> np.ndarray:
-    """Scores (subjects, terms) in the panel's order; with `adjust`, allowing for the weights."""
-    scores = np.zeros((applied.panel.n_subjects, equations.scores.shape[-1]))
-    scores[rows.subjects] = equations.scores[0]
-    if not (adjust and applied.estimated):
-        return scores
-    counted = rows.source >= 0
-    sensitivity = np.zeros((applied.panel.rows, scores.shape[1]))
-    sensitivity[rows.source[counted]] = equations.sensitivity[0, counted]
-    return applied.adjusted(scores, sensitivity)
+def gee_uncertainty(
+    rows: GeeRows, solution: GeeSolution, applied: AppliedWeights, options: GeeOptions
+) -> tuple[Uncertainty, float, QuasiFit]:
+    """The errors of the user's terms, with the scale and the parts of QIC that share their sums."""
+    inference, basis = options.inference, rows.basis
+    scores, weights = _on_panel(rows, solution, applied), inference.allowing_for(applied)
+    influence = scores.influence(weights)[0]
+    scale, quasi = goodness(rows, solution, sandwich.covariance(influence))
+    if inference.vcov == "model" and not rows.binary:  # here weights are inverse variances
+        scale *= quasi.total_weight / rows.used.sum()
+    scale = options.scale or scale
+    if inference.vcov == "mancl_derouen":
+        total, information = scores.total(weights)[0], scores.information[0]
+        influence = mancl_derouen(rows, solution, total, information, applied.panel.ids)
+
+    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, status = applied.refit(frequency)
+        counted = rows.on_cells(values * frequency[:, applied.panel.subject])
+        again = replace(rows.problem, weights=counted).solve(solution.coef, DRAW_TOLERANCE)
+        return (basis @ again.coef[..., None])[..., 0], first_failure(status, again.status)
+
+    found = infer(inference, influence @ basis.T, applied.ids, refit, len(rows.source))
+    if inference.vcov == "model":
+        found = replace(found, model=scale * basis @ invert(scores.information)[0] @ basis.T)
+    elif inference.vcov == "mancl_derouen":
+        found = replace(found, df=len(rows.subjects) - len(basis))
+    return found, scale, quasi
+
+
+def _on_panel(rows: GeeRows, solution: GeeSolution, applied: AppliedWeights) -> Scores:
+    """The problem's scores, in the order of the panel's subjects and rows."""
+    found, panel, terms = rows.problem.equations(solution), applied.panel, len(rows.basis)
+    by_subject = np.zeros((1, panel.n_subjects, terms))
+    by_subject[:, rows.subjects] = found.by_subject
+    sensitivity = np.zeros((1, panel.rows, terms))
+    if applied.estimated:
+        counted = rows.source >= 0
+        sensitivity[:, rows.source[counted]] = found.sensitivity[:, counted]
+    return Scores(by_subject, found.information, sensitivity)
 
 
 def mancl_derouen(
     rows: GeeRows, solution: GeeSolution, scores: np.ndarray, information: np.ndarray, ids: pd.Index
 ) -> np.ndarray:
-    """The sandwich of residuals (I - H_i)^-1 r_i.
+    """The influence values of the residuals (I - H_i)^-1 r_i.
 
     By Woodbury's identity a subject's influence is then (A - A_i)^-1 U_i, where A_i is its part
     of the information A. So nothing of a subject's size is inverted.
@@ -94,21 +119,4 @@ def mancl_derouen(
                 "Mancl-DeRouen correction is infinite. Merge rare categories, or drop that term."
             )
         scores[who] = np.linalg.solve(rest, scores[who][..., None])[..., 0]
-    return sandwich.covariance(scores @ inverse.T)
-
-
-def resample(
-    rows: GeeRows, solution: GeeSolution, applied: AppliedWeights, options: GeeOptions
-) -> Bootstrap:
-    """Refit the weights, the correlation and the model; estimates are on the user's terms."""
-    subject = applied.panel.subject
-
-    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights, status = applied.refit(frequency)
-        problem = replace(rows.problem, weights=rows.on_cells(weights * frequency[:, subject]))
-        again = problem.solve(solution.coef, DRAW_TOLERANCE)
-        return (rows.basis @ again.coef[..., None])[..., 0], first_failure(status, again.status)
-
-    return bootstrap(
-        refit, applied.n_subjects, rows=len(rows.source), draws=options.draws, seed=options.seed
-    )
+    return scores @ inverse.T

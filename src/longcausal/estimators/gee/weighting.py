@@ -1,10 +1,9 @@
 """Which weights may go with which working correlation (Tchetgen Tchetgen et al., 2012)."""
 
-import warnings
-
 import numpy as np
 
-from longcausal.core.errors import InputError, LongcausalWarning
+from longcausal.core.cautions import caution
+from longcausal.core.errors import InputError
 from longcausal.estimators.gee.correlation import Correlation
 from longcausal.weights.applied import AppliedWeights
 
@@ -39,9 +38,8 @@ def review_weights(
         return False, []
     if weighting == "genmod":
         instead = _FOR_TREATMENT if "treatment" in kinds else _FOR_DROPOUT
-        message = _INCONSISTENT.format(corr=correlation.name, instead=instead)
-        warnings.warn(message, LongcausalWarning, stacklevel=6)
-        return False, [message]
+        caution(_INCONSISTENT.format(corr=correlation.name, instead=instead))
+        return False, []
     if "treatment" in kinds:
         raise InputError(
             f"Treatment weights that vary within subject make corr={correlation.name!r} "

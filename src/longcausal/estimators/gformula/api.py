@@ -1,6 +1,5 @@
 """The parametric g-formula for a repeated outcome."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,22 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longcausal.core.bootstrap import Bootstrap, bootstrap
+from longcausal.core.cautions import caution
 from longcausal.core.errors import (
     InputError,
-    LongcausalWarning,
     check_choice,
     check_count,
     first_few,
 )
+from longcausal.core.families import get_family
 from longcausal.core.options import public
 from longcausal.core.status import Status
 from longcausal.data.panel import Panel
 from longcausal.estimators.gformula.engines import ENGINES, RegimeMeans, Standardiser
 from longcausal.estimators.gformula.fitting import HETEROGENEITY, FittedModels, fit_models
 from longcausal.estimators.gformula.monte_carlo import paths_per_row
-from longcausal.estimators.gformula.result import Contrasts, Course, GFormulaFit
+from longcausal.estimators.gformula.result import Contrasts, GFormulaFit, over_time_table
 from longcausal.estimators.gformula.tables import natural_course_table
+from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.models.histories.model import HistoryModel, build_model
 from longcausal.models.histories.walk import Route
 from longcausal.models.laws import DISCRETE
@@ -34,7 +34,7 @@ MAX_REGIMES = 50
 NOISY = 0.3
 
 
-@public
+@public()
 def gformula(
     models: Sequence[str | Mapping[str, Any]],
     data: pd.DataFrame,
@@ -111,29 +111,30 @@ def gformula(
     routes = {name: replace(route, model=fitted.model) for name, route in routes.items()}
     population = fitted.population(profile)
     standardiser = Standardiser(routes, outcome, population, engine, paths, seed)
-    delta = vcov == "robust" and fitted.influence is not None
-    result = standardiser.run(fitted.model.coef[None], gradient=delta)
+    result = standardiser.run(fitted.model.coef[None], gradient=fitted.influence is not None)
     contrasts = Contrasts(list(routes), versus, ratios=bool((result.average() > 0).all()))
-    resampled = None
-    if vcov == "bootstrap":
-        resampled = _bootstrap(standardiser, fitted, result, contrasts, draws)
+    uncertainty = _uncertainty(
+        standardiser, fitted, result, contrasts, Inference(vcov, draws, seed)
+    )
 
     times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
-    course = Course.of(result, fitted.influence, contrasts, resampled)
-    over_time = course.table(times)
+    over_time, terms = over_time_table(contrasts, result, uncertainty, times), contrasts.labels
     _warn_if_noisy(over_time)
     when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
     notes = [*panel.notes, *_notes(standardiser, contrasts, profile), *fitted.notes]
-    return GFormulaFit(
+    if vcov != "bootstrap" and fitted.influence is not None:
+        notes.append("Delta-method standard errors that allow for every model.")
+    return GFormulaFit.of(
+        terms["term"].tolist(),
+        over_time["estimate"].to_numpy()[-len(terms) :],
+        uncertainty.of(slice(-len(terms), None)),
         title=f"G-formula: mean of {outcome} {when}",
-        terms=contrasts.labels["term"].tolist(),
-        coef=course.estimates[-1],
-        cov=course.cov[-1],
+        term_scales=contrasts.scales,
+        family=get_family(model.variables[outcome].family),
         nobs=int(np.count_nonzero(np.bincount(np.concatenate([p.rows for p in model.all_pieces])))),
         n_subjects=int(result.included.sum()),
-        bootstrap=resampled and replace(resampled, estimates=course.draws[:, -1]),
         dropped=model.dropped,
-        notes=notes + ["Delta-method standard errors that allow for every model."] * delta,
+        notes=notes,
         engines={name: standardiser.engine_of(name) for name in routes},
         over_time=over_time,
         details=_details(fitted, result, list(routes), seed),
@@ -191,13 +192,14 @@ def _default_regimes(model: HistoryModel) -> dict[str, Any]:
     return regimes | ({"natural": "natural"} if name in model.pieces else {})
 
 
-def _bootstrap(
+def _uncertainty(
     standardiser: Standardiser,
     fitted: FittedModels,
     result: RegimeMeans,
     contrasts: Contrasts,
-    draws: int,
-) -> Bootstrap:
+    inference: Inference,
+) -> Uncertainty:
+    """That of every term at every time, time by time."""
     model = fitted.model
 
     def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -208,7 +210,8 @@ def _bootstrap(
         return contrasts.of(again.average(frequency)).reshape(len(frequency), -1), status
 
     rows = max(model.panel.rows, result.size // 4)
-    return bootstrap(refit, model.panel.n_subjects, rows=rows, draws=draws, seed=standardiser.seed)
+    shares = contrasts.jacobian(result.average()[0]) @ result.influence(fitted.influence)
+    return infer(inference, shares.reshape(-1, shares.shape[-1]).T, model.panel.ids, refit, rows)
 
 
 def _notes(
@@ -252,9 +255,7 @@ def _notes(
 def _warn_if_noisy(over_time: pd.DataFrame) -> None:
     last = over_time[over_time["time"] == over_time["time"].iloc[-1]]
     if (noisy := last["mc_error"] > NOISY * last["std_error"]).any():
-        warnings.warn(
+        caution(
             f"Simulation error is over {NOISY:.0%} of the standard error of "
-            f"{first_few(last['term'][noisy])}. Raise paths.",
-            LongcausalWarning,
-            stacklevel=4,
+            f"{first_few(last['term'][noisy])}. Raise paths."
         )

@@ -1,6 +1,5 @@
 """Three ways to fit the models: common to all subjects, with random intercepts, or by subject."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import ConvergenceError, InputError, LongcausalWarning
+from longcausal.core.cautions import caution
+from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.estimators.gformula.by_subject import FITTED, fit_by_subject
 from longcausal.estimators.gformula.random_intercept import (
     fit_random_intercepts,
@@ -82,7 +82,7 @@ def _by_subject(model: HistoryModel, routes: Sequence[Route], everyone: Populati
         raise ConvergenceError(f"{note}. Use fewer terms, or heterogeneity='random_intercept'.")
     if (~fitted).mean() > SELECTED:
         note += ", so the estimates describe a selected group and not the sample"
-        warnings.warn(f"{note}.", LongcausalWarning, stacklevel=5)
+        caution(f"{note}.")
     kept = everyone.take(np.flatnonzero(fitted[everyone.subject]))
     population = replace(kept, coef=coef[:, kept.subject])
     return FittedModels(

@@ -1,58 +1,33 @@
 """Marginal structural models: the mean outcome as a function of the treatment given to all."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
-from longcausal.core.errors import InputError, LongcausalWarning, check_choice, check_count
+from longcausal.core.cautions import caution
+from longcausal.core.errors import InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import public
-from longcausal.core.results import VCOV_NOTES, Fit
 from longcausal.data.design import response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
+from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
-from longcausal.estimators.gee.result import GeeFit
+from longcausal.estimators.inference import Inference
 from longcausal.estimators.msm.cautions import cautions
 from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
+from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
 from longcausal.weights.compatibility import check_further_weights, numerator_doubts
 from longcausal.weights.losses import LOSSES
 from longcausal.weights.weights import Weights
 
-_OUTCOME_MODEL_NOTES = {
-    "robust": "Sandwich standard errors that allow for every estimated model.",
-    "fixed": "Sandwich standard errors that allow for the outcome model, but not for weights.",
-    "bootstrap": "Every model was refitted in each bootstrap draw.",
-}
 
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class MSMFit(Fit):
-    """A fit with its `form` ("point", "final" or "repeated") and the `weights` behind it, which
-    G-computation does not have. A repeated outcome's `gee` holds the working correlation."""
-
-    estimator: str
-    form: str
-    weights: Weights | None
-    gee: GeeFit | None
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        if self.weights is None:
-            return super().tables()
-        return super().tables() | {
-            "weights": self.weights.summary(),
-            "balance": self.weights.balance(),
-            "overlap": self.weights.overlap(),
-        }
-
-
-@public
+@public()
 def msm(
     formula: str,
     data: pd.DataFrame,
@@ -116,7 +91,6 @@ def msm(
     check_choice("estimator", estimator, ESTIMATORS)
     check_choice("method", method, LOSSES)
     check_choice("repeated", repeated, (None, True, False))
-    check_choice("vcov", vcov, VCOV_NOTES)
     check_choice("gaps", gaps, ("refuse", "censor", "skip"))
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, data.columns)
@@ -135,39 +109,29 @@ def msm(
         | {"absorbing": absorbing, "level": level, "delay": delay, "gaps": gaps}
         | {"clip": clip, "cap": cap, "cap_on": cap_on, "ridge": ridge, "separation": separation},
     )
-    doubts = cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay)
+    caution(*cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay))
     if estimator == "iptw":
-        doubts += numerator_doubts(weights, structural)
+        caution(*numerator_doubts(weights, structural))
 
     fit: Fit
-    used: Weights | None
-    marginal = None
+    marginal, inference = None, Inference(vcov, draws, seed)
     if form == "repeated":
-        used = models.weights(panel, weights)
-        options = GeeOptions(family=models.family, corr=corr, vcov=vcov, draws=draws, seed=seed)
-        fit = marginal = gee_on_panel(structural, panel, options, used)
+        options = GeeOptions(family=models.family, corr=corr, inference=inference)
+        fit = marginal = gee_on_panel(structural, panel, options, models.weights(panel, weights))
+    elif form == "final":
+        fit = final_problem(panel, models, weights).fit(inference, models.family)
     else:
-        if form == "final":
-            problem = final_problem(panel, models, weights)
-        else:
-            point = Panel(data, id, None, reference)
-            problem = point_problem(
-                point, models, estimator, None if estimator == "gcomp" else weights
-            )
-        fit, used = problem.fit(vcov, draws, seed), problem.weights
+        point = Panel(data, id, None, reference)
+        fit = point_problem(point, models, estimator, weights).fit(inference, models.family)
 
-    for doubt in doubts:
-        warnings.warn(doubt, LongcausalWarning, stacklevel=3)
-    errors = (VCOV_NOTES if estimator == "iptw" else _OUTCOME_MODEL_NOTES)[vcov]
-    notes = [_form_note(form, level, corr), *fit.notes, *doubts, errors]
+    fitted = "the estimated weights" if estimator == "iptw" else "every estimated model"
+    notes = [_form_note(form, level, corr), *fit.notes, inference.note(fitted)]
     if form == "repeated" and numerator is None and level == "occasion":
         notes.append("Without a numerator, weights grow by visit and the last visits count most.")
-    if estimator == "gcomp" and weights is not None:
-        notes.append("G-computation needs no censoring weights, so they were not used.")
+    title = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}
-    shared["title"] = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
-    shared["notes"] = list(dict.fromkeys(notes))
-    return MSMFit(**shared, estimator=estimator, form=form, weights=used, gee=marginal)
+    shared |= {"title": title, "notes": notes}
+    return MSMFit(**shared, estimator=estimator, form=form, gee=marginal)
 
 
 def _treatment_model(treatment: str, estimator: str, panel: Panel) -> Formula:

@@ -1,7 +1,7 @@
 """Batched estimating equations of a marginal structural model m(a, V) = mean(Z b).
 
 Each kind can `solve` for b given the inverse probability weights (batch, rows), and give its
-`terms`: each row's score, that score's derivative in the row's log weight, and the information.
+`scores`, in which each row counts as a subject.
 """
 
 from dataclasses import dataclass
@@ -16,15 +16,15 @@ from longcausal.core.linalg import predict
 from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
 from longcausal.core.solver import Solution
 from longcausal.core.status import first_failure
+from longcausal.estimators.inference import Scores
 
 ESTIMATORS = {"iptw": "IPTW", "gcomp": "G-computation", "dr": "the doubly robust estimator"}
-Linearisation = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Equations(Protocol):
     def solve(self, weights: np.ndarray) -> Solution: ...
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation: ...
+    def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores: ...
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Weighted:
     def solve(self, weights: np.ndarray) -> Solution:
         return fit_glm(self.design, self.outcome, self.family, self._counted(weights))
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation:
+    def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores:
         scores, information = glm_equations(
             self.design, self.outcome, self.family, coef, self._counted(weights)
         )
-        return scores, scores, information
+        return Scores(scores, information, scores)
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Standardised:
         fits = (self.outcome_fit, self.numerator_fit, fit)
         return Solution(fit.coef, first_failure(*(f.status for f in fits if f)), fit.last)
 
-    def terms(self, coef: np.ndarray, weights: np.ndarray) -> Linearisation:
+    def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores:
         copies, design = self.copies, self.copies.structural
         plug_in, information = glm_equations(
             design, self.predicted, self.family, coef, self.projection
@@ -136,7 +136,7 @@ class Standardised:
             log_slopes = multinomial_equations(*model, np.ones_like(self.taken))[0]
             cross = plug_in.swapaxes(-1, -2) @ log_slopes
             scores += sandwich.adjustment(*multinomial_equations(*model, self.taken), cross)
-        return copies.fold(scores), copies.fold(sensitivity), information
+        return Scores(copies.fold(scores), information, copies.fold(sensitivity))
 
     def _outcome_adjustment(self, reliance: np.ndarray) -> np.ndarray:
         """`reliance` times a copy's Z is the derivative of its score in its predicted outcome."""

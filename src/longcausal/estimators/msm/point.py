@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -76,10 +77,11 @@ def under_each_level(design: Design, treatment: Levels) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PointDesigns:
-    """`copies` with orthogonal columns; `transform` takes their coefficients to the `terms`."""
+    """`copies` with orthogonal columns; `transform` takes their coefficients to those of the
+    `structural` design."""
 
     copies: Copies
-    terms: list[str]
+    structural: Design
     transform: np.ndarray
 
 
@@ -93,18 +95,18 @@ def point_designs(
 ) -> PointDesigns:
     """The designs of a panel without missing predictors."""
 
-    def stacked(formula: Formula, rows: np.ndarray | slice, model: str) -> tuple[np.ndarray, ...]:
+    def stacked(formula: Formula, rows: np.ndarray | slice, model: str) -> tuple[Any, ...]:
         design = build_design(formula, panel)
         design.check_rank(rows, model)
         matrix = under_each_level(design, treatment)
         transform = conditioner(design.matrix[rows])
-        return by_column((matrix @ transform)[None]), transform, np.array(design.names)
+        return by_column((matrix @ transform)[None]), transform, design
 
-    design, transform, names = stacked(structural, slice(None), "marginal structural model")
+    matrix, transform, design = stacked(structural, slice(None), "marginal structural model")
     copies = Copies(
         len(treatment.levels),
-        design,
+        matrix,
         stacked(outcome_model, observed, "outcome model")[0],
         None if numerator is None else stacked(numerator, slice(None), "numerator model")[0],
     )
-    return PointDesigns(copies, names.tolist(), transform)
+    return PointDesigns(copies, design, transform)

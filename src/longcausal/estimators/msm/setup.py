@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core import sandwich
-from longcausal.core.bootstrap import Bootstrap, bootstrap
 from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.families import Family
 from longcausal.core.linalg import by_column, conditioner
-from longcausal.core.results import Fit
 from longcausal.core.solver import Solution
 from longcausal.core.status import Status, first_failure
-from longcausal.data.design import build_design, missing_predictors, usable_rows
+from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean.api import complete_subjects
+from longcausal.estimators.counterfactual_mean.setup import complete_subjects
+from longcausal.estimators.fit import Fit
+from longcausal.estimators.inference import Inference, Scores, infer
 from longcausal.estimators.msm.kernel import Equations, Standardised, Weighted
 from longcausal.estimators.msm.point import complete_rows, outcome_values, point_designs
 from longcausal.weights.applied import AppliedWeights
@@ -61,12 +61,12 @@ class StructuralProblem:
     rows: np.ndarray
     equations: Callable[[np.ndarray | None], Equations]
     weights: Weights | None
-    terms: list[str]
+    design: Design
     transform: np.ndarray
     dropped: Mapping[str, int]
     notes: tuple[str, ...] = ()
 
-    def fit(self, vcov: str, draws: int, seed: int) -> Fit:
+    def fit(self, inference: Inference, family: Family) -> Fit:
         applied, subject = AppliedWeights(self.weights, self.panel), self.panel.subject[self.rows]
         equations, weights = self.equations(None), self._used(applied.values[None])
         solution = equations.solve(weights)
@@ -77,26 +77,23 @@ class StructuralProblem:
             again = self.equations(frequency[:, subject]).solve(self._used(values))
             return again.coef @ self.transform.T, first_failure(status, again.status)
 
-        resampled: Bootstrap | None = None
-        if vcov == "bootstrap":
-            size = self.panel.rows
-            resampled = bootstrap(refit, applied.n_subjects, rows=size, draws=draws, seed=seed)
-            cov = resampled.cov
-        else:
-            scores, sensitivity, information = equations.terms(solution.coef, weights)
-            total = sandwich.sum_by(subject, scores[0], self.panel.n_subjects)
-            if vcov == "robust":
-                by_row = sandwich.sum_by(self.rows, sensitivity[0], self.panel.rows)
-                total = applied.adjusted(total, by_row)
-            cov = sandwich.covariance(sandwich.influence(total, information[0]) @ self.transform.T)
-        return Fit(
+        rowwise = equations.scores(solution.coef, weights)
+        scores = Scores(
+            sandwich.sum_by(subject, rowwise.by_subject[0], self.panel.n_subjects)[None],
+            rowwise.information,
+            sandwich.sum_by(self.rows, rowwise.sensitivity[0], self.panel.rows)[None],
+        )
+        influence = scores.influence(inference.allowing_for(applied))[0] @ self.transform.T
+        return Fit.of(
+            self.design.names,
+            self.transform @ solution.coef[0],
+            infer(inference, influence, applied.ids, refit, self.panel.rows),
             title="",
-            terms=self.terms,
-            coef=self.transform @ solution.coef[0],
-            cov=cov,
             nobs=len(self.rows),
             n_subjects=len(np.unique(subject)),
-            bootstrap=resampled,
+            family=family,
+            design=self.design,
+            weights=self.weights,
             dropped=self.dropped,
             notes=[*self.panel.notes, *applied.notes, *self.notes],
         )
@@ -156,7 +153,14 @@ def point_problem(
     weights = models.weights(panel, censoring) if estimator == "dr" else None
     rows = np.arange(panel.rows)
     return StructuralProblem(
-        panel, rows, equations, weights, designs.terms, designs.transform, dropped, tuple(notes)
+        panel,
+        rows,
+        equations,
+        weights,
+        designs.structural,
+        designs.transform,
+        dropped,
+        tuple(notes),
     )
 
 
@@ -208,5 +212,5 @@ def _weighted_problem(
         return Weighted(matrix, outcome[None, rows], models.family, count)
 
     return StructuralProblem(
-        panel, rows, equations, weights, design.names, transform, {**dropped, **lacking}
+        panel, rows, equations, weights, design, transform, {**dropped, **lacking}
     )

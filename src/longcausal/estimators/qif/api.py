@@ -1,32 +1,31 @@
 """Marginal regression by quadratic inference functions."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core.bootstrap import bootstrap
+from longcausal.core.cautions import caution
+from longcausal.core.chi_square import ChiSquareTest, chi_square_test
 from longcausal.core.errors import (
     ConvergenceError,
     InputError,
-    LongcausalWarning,
     check_choice,
     first_few,
 )
 from longcausal.core.families import Family, get_family
 from longcausal.core.options import public
-from longcausal.core.results import ChiSquareTest, Fit, chi_square_test
 from longcausal.core.status import Status
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import stochastic_features
+from longcausal.estimators.inference import Inference, infer
 from longcausal.estimators.qif.kernel import METHODS, QIFSolution, fit_qif
 from longcausal.estimators.qif.moments import CORRELATIONS
+from longcausal.estimators.qif.result import QIFFit
 from longcausal.estimators.qif.setup import grid_of_rows, term_types
 from longcausal.models.regression import fit_or_refuse
 
@@ -34,28 +33,7 @@ SUBJECTS_PER_MOMENT = 10
 POOR_FIT = 0.01
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class QIFFit(Fit):
-    """A fit with its `goodness_of_fit` test, its number of `moments`, and each term's type."""
-
-    goodness_of_fit: ChiSquareTest
-    moments: int
-    types: Mapping[str, str]
-
-    @property
-    def aic(self) -> float:
-        return self.goodness_of_fit.statistic + 2 * len(self.terms)
-
-    @property
-    def bic(self) -> float:
-        return self.goodness_of_fit.statistic + float(np.log(self.n_subjects)) * len(self.terms)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        criteria = {"moments": self.moments, "aic": self.aic, "bic": self.bic}
-        return super().tables() | {"fit": pd.DataFrame([self.goodness_of_fit._asdict() | criteria])}
-
-
-@public
+@public()
 def qif(
     formula: str,
     data: pd.DataFrame,
@@ -119,24 +97,21 @@ def qif(
         draw = fit(frequency=frequency)
         return draw.coef, draw.status
 
-    resampled = None
-    if vcov == "bootstrap":
-        resampled = bootstrap(refit, subjects, rows=grid.size, draws=draws, seed=seed)
+    ids = panel.ids[panel.subject[grid.max(axis=0)]]
     moments, type_of = int(solution.moments[0]), dict(zip(names, kinds, strict=True))
     test = chi_square_test(solution.q[0], moments - len(names))
-    cautions = _cautions(test, moments, subjects, rows, panel, resampled is not None)
-    for caution in cautions:
-        warnings.warn(caution, LongcausalWarning, stacklevel=3)
-    return QIFFit(
+    caution(*_cautions(test, moments, subjects, rows, panel, vcov == "bootstrap"))
+    return QIFFit.of(
+        names,
+        solution.coef[0],
+        infer(Inference(vcov, draws, seed), solution.influence[0], ids, refit, grid.size),
         title=f"QIF for {formula} ({family}, {distribution.link.name} link, {corr})",
-        terms=names,
-        coef=solution.coef[0],
-        cov=solution.cov[0] if resampled is None else resampled.cov,
         nobs=int(present.sum()),
         n_subjects=subjects,
-        bootstrap=resampled,
         dropped=rows.dropped,
-        notes=[*panel.notes, *_notes(test, moments, type_of), *cautions],
+        notes=[*panel.notes, *_notes(test, moments, type_of)],
+        family=distribution,
+        design=rows.design,
         goodness_of_fit=test,
         moments=moments,
         types=type_of,

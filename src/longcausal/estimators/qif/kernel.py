@@ -20,11 +20,12 @@ DIFFERENCE = 1e-3
 
 @dataclass(frozen=True)
 class QIFSolution:
-    """Per member: estimates (NaN unless the status is OK), their covariance, the value of Q,
-    and the number of moments that are not redundant."""
+    """Per member: estimates (NaN unless the status is OK), their covariance, each subject's
+    influence on them, the value of Q, and the number of moments that are not redundant."""
 
     coef: np.ndarray
     cov: np.ndarray
+    influence: np.ndarray
     q: np.ndarray
     moments: np.ndarray
     status: np.ndarray
@@ -91,7 +92,9 @@ def _fit_block(
     crowded = point.rank >= (raw.frequency[:, 0] > 0).sum(axis=-1)
     status[(start.status == Status.OK) & crowded] = Status.RANK_DEFICIENT
     coef = np.where((status == Status.OK)[:, None], (change @ coef[..., None])[..., 0], np.nan)
-    return coef, change @ point.cov @ change.swapaxes(-1, -2), point.q, point.rank, status
+    cov = change @ point.cov @ change.swapaxes(-1, -2)
+    influence = point.scores.swapaxes(-1, -2) @ (change @ point.cov @ point.mix).swapaxes(-1, -2)
+    return coef, cov, influence, point.q, point.rank, status
 
 
 def _conditioner(columns: np.ndarray, types: Sequence[str]) -> np.ndarray:
@@ -114,13 +117,16 @@ def _conditioner(columns: np.ndarray, types: Sequence[str]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Point:
-    """At some coefficients: Q, the rank of C, G'C^-1 g, G'C^-1 G and its inverse."""
+    """At some coefficients: Q, the rank of C, G'C^-1 g, G'C^-1 G and its inverse, and the
+    subjects' `scores` g_i with the `mix` G'C^-1 that combines them."""
 
     q: np.ndarray
     rank: np.ndarray
     pull: np.ndarray
     information: np.ndarray
     cov: np.ndarray
+    scores: np.ndarray
+    mix: np.ndarray
 
 
 def _evaluate(moments: Moments, coef: np.ndarray) -> _Point:
@@ -129,9 +135,11 @@ def _evaluate(moments: Moments, coef: np.ndarray) -> _Point:
     scale = np.sqrt(np.diagonal(sums.slope, axis1=-2, axis2=-1))
     weight, rank = reduced_inverse(sums.variance, np.tile(scale, sums.score.shape[-1] // terms))
     weighted, slope = weight @ sums.score[..., None], sums.slope.swapaxes(-1, -2)
-    information = slope @ weight @ sums.slope
+    mix = slope @ weight
+    information = mix @ sums.slope
     q = np.where(rank > 0, (sums.score * weighted[..., 0]).sum(axis=-1), np.nan)
-    return _Point(q, rank, (slope @ weighted)[..., 0], information, invert(information))
+    pull = (slope @ weighted)[..., 0]
+    return _Point(q, rank, pull, information, invert(information), sums.by_subject, mix)
 
 
 def _solve(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -17,11 +17,13 @@ TYPE_OF_SIDES = {sides: name for name, sides in VALID_SIDES.items()}
 
 @dataclass(frozen=True)
 class Sums:
-    """Over subjects: the extended score g, its cross product C, and G = -E dg/db."""
+    """Over subjects: the extended score g, its cross product C, and G = -E dg/db.
+    `by_subject` (batch, moments, subjects) holds the g_i."""
 
     score: np.ndarray
     variance: np.ndarray
     slope: np.ndarray
+    by_subject: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,11 @@ class Moments:
     def sums(self, coef: np.ndarray) -> Sums:
         visits, subjects = self.present.shape[1:]
         parts = [self._sums(coef, who) for who in blocks(subjects, visits, CACHE_ROWS // 4)]
-        return Sums(*(reduce(np.add, part) for part in zip(*parts, strict=True)))
+        score, variance, slope, scores = zip(*parts, strict=True)
+        total = partial(reduce, np.add)
+        return Sums(total(score), total(variance), total(slope), np.concatenate(scores, axis=-1))
 
-    def _sums(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _sums(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, ...]:
         gain, residual = self.standardised(coef, who)
         design, frequency = self.design[..., who], self.frequency[..., who]
         derivative = design * gain[:, None]
@@ -77,7 +81,7 @@ class Moments:
         scores = (instruments * residual[:, None]).sum(axis=2)
         counted = scores * frequency
         slope = _flat(instruments) @ _flat(derivative * frequency[:, None]).swapaxes(-1, -2)
-        return counted.sum(axis=-1), counted @ scores.swapaxes(-1, -2), slope
+        return counted.sum(axis=-1), counted @ scores.swapaxes(-1, -2), slope, scores
 
     def with_bases(
         self, corr: str, bases: int, types: Sequence[str], start: np.ndarray

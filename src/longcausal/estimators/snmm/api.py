@@ -1,17 +1,18 @@
 """G-estimation of a structural nested mean model."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import LongcausalWarning, check_choice
+from longcausal.core.cautions import caution
+from longcausal.core.families import get_family
 from longcausal.core.options import public
-from longcausal.core.results import Fit
+from longcausal.estimators.fit import Fit
+from longcausal.estimators.inference import Inference
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
+from longcausal.estimators.snmm.result import SNMMFit
 from longcausal.estimators.snmm.setup import (
     NestedOptions,
     NestedProblem,
@@ -20,26 +21,8 @@ from longcausal.estimators.snmm.setup import (
 )
 from longcausal.weights.weights import Weights
 
-_VCOV_NOTES = {
-    "robust": "Sandwich standard errors that allow for every fitted model.",
-    "bootstrap": "Every model was refitted in every bootstrap draw.",
-}
 
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SNMMFit(Fit):
-    """The effects psi. `regimes` holds the means under "always" and "never" and their
-    "difference"; it is None where a modifier varies over time."""
-
-    regimes: Fit | None
-    layout: pd.DataFrame
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        tables = super().tables() | {"effects": self.layout.merge(self.tidy(), on="term")}
-        return tables if self.regimes is None else tables | {"regimes": self.regimes.tidy()}
-
-
-@public
+@public()
 def snmm(
     formula: str,
     data: pd.DataFrame,
@@ -84,39 +67,38 @@ def snmm(
             from `seed`.
         reference: the reference level of any categorical column, by column name.
     """
-    check_choice("vcov", vcov, _VCOV_NOTES)
     problem = build_problem(formula, data, NestedOptions.among(locals()))
-    estimation, count = Estimation(problem), len(problem.terms)
-    estimates, cov = estimation.estimate()
-    resampled = estimation.resample(estimates[:count], draws, seed) if vcov == "bootstrap" else None
-    cov, rows = (
-        cov if resampled is None else resampled.cov,
-        np.unique(problem.row[problem.usable[0]]),
-    )
-
-    def part(columns: slice) -> dict[str, Any]:
-        return {
-            "coef": estimates[columns],
-            "cov": cov[columns, columns],
-            "bootstrap": resampled
-            and replace(resampled, estimates=resampled.estimates[:, columns]),
-            "nobs": len(rows),
-            "n_subjects": len(np.unique(problem.panel.subject[rows])),
-        }
+    inference, count = Inference(vcov, draws, seed), len(problem.terms)
+    estimates, uncertainty = Estimation(problem).inferred(inference)
+    rows = np.unique(problem.row[problem.usable[0]])
+    counts = {"nobs": len(rows), "n_subjects": len(np.unique(problem.panel.subject[rows]))}
 
     regimes, remarks = None, regime_notes(problem)
     if problem.contrasted:
-        remarks += _out_of_range(estimates[count : count + 2], problem)
-        title = "Mean outcome if always and if never treated"
-        regimes = Fit(title=title, terms=REGIME_TERMS, notes=remarks, **part(slice(count, None)))
-    return SNMMFit(
+        doubts = _out_of_range(estimates[count : count + 2], problem)
+        caution(*doubts)
+        regimes = Fit.of(
+            REGIME_TERMS,
+            estimates[count:],
+            uncertainty.of(slice(count, None)),
+            title="Mean outcome if always and if never treated",
+            notes=[*remarks, *doubts],
+            warnings=doubts,
+            **counts,
+        )
+    return SNMMFit.of(
+        problem.terms["term"].tolist(),
+        estimates[:count],
+        uncertainty.of(slice(count)),
         title=f"{scale.capitalize()} structural nested mean model {formula}",
-        terms=problem.terms["term"].tolist(),
         dropped=problem.dropped,
-        notes=list(dict.fromkeys([*problem.notes, *remarks, _VCOV_NOTES[vcov]])),
+        notes=[*problem.notes, *remarks, inference.note("every fitted model")],
+        family=get_family("gaussian", "log" if problem.blips.multiplicative else "identity"),
+        design=problem.design,
+        weights=weights,
         regimes=regimes,
         layout=problem.terms,
-        **part(slice(count)),
+        **counts,
     )
 
 
@@ -141,9 +123,7 @@ def _out_of_range(means: np.ndarray, problem: NestedProblem) -> list[str]:
     binary = np.isin(problem.blips.outcome, (0, 1)).all()
     if not binary or ((means >= 0) & (means <= 1)).all():
         return []
-    caution = (
+    return [
         "A mean under always or never lies outside 0 to 1: this model does not keep a "
         "probability in range. Use fewer lags, or gformula."
-    )
-    warnings.warn(caution, LongcausalWarning, stacklevel=4)
-    return [caution]
+    ]

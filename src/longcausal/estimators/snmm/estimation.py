@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from longcausal.core import sandwich
-from longcausal.core.bootstrap import Bootstrap, bootstrap
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.status import Status, first_failure
+from longcausal.estimators.inference import Inference, Scores, Uncertainty, infer
 from longcausal.estimators.snmm.kernel import GEquations, subject_scores, treatment_excess
 from longcausal.estimators.snmm.setup import NestedProblem
 
@@ -63,7 +63,7 @@ class Estimation:
         return np.concatenate([coef, _with_difference(means)], axis=-1)
 
     def estimate(self, confounding: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Estimates and their stacked sandwich, under the `confounding` of each pair."""
+        """Estimates and the subjects' influence on them, under the `confounding` of each pair."""
         bias = 0.0 if confounding is None else confounding[:, None] * self.blips.treated
         coef, status = self.equations.solve(bias)
         if status[0] != Status.OK:
@@ -74,26 +74,34 @@ class Estimation:
             )
         linear = self.equations.linearised(coef, bias)
         scores = subject_scores(linear, self.pairs, self.model, self.fitted)[0]
-        scores = self._adjusted(scores, linear.scores[0], slice(None))
-        influence = sandwich.influence(scores[None], linear.information)[0]
+        influence = self._influence(scores, linear.information, linear.scores[0], slice(None))
         estimates = self._with_means(coef, self.row_weights)[0]
         if self.problem.contrasted:
             values, slopes = self._counterfactuals(coef)
             shares = self._shares(self.row_weights)[0]
             errors = shares * (values[0] - estimates[-3:-1])
             through = influence @ (shares[..., None] * slopes[0]).sum(axis=(0, 1)).T
-            means = self._adjusted(errors.sum(axis=0), errors, self.window) + through
-            influence = np.concatenate([influence, _with_difference(means)], axis=-1)
-        return estimates, sandwich.covariance(influence)
+            own = self._influence(errors.sum(axis=0), np.eye(2)[None], errors, self.window)
+            influence = np.concatenate([influence, _with_difference(own + through)], axis=-1)
+        return estimates, influence
 
-    def _adjusted(self, scores: np.ndarray, by_pair: np.ndarray, pairs: slice) -> np.ndarray:
-        """Scores by subject that also allow for any dropout weights."""
+    def _influence(
+        self, scores: np.ndarray, information: np.ndarray, by_pair: np.ndarray, pairs: slice
+    ) -> np.ndarray:
+        """Influence values that also allow for any dropout weights."""
         panel, rows = self.problem.panel, np.maximum(self.problem.row[pairs].ravel(), 0)
         sensitivity = sandwich.sum_by(rows, by_pair.reshape(len(rows), -1), panel.rows)
-        return self.problem.applied.adjusted(scores[np.argsort(self.subject_of_unit)], sensitivity)
+        by_subject = scores[np.argsort(self.subject_of_unit)]
+        stacked = Scores(by_subject[None], information, sensitivity[None])
+        return stacked.influence(self.problem.applied)[0]
 
-    def resample(self, start: np.ndarray, draws: int, seed: int) -> Bootstrap:
+    def inferred(
+        self, inference: Inference, confounding: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Uncertainty]:
+        """The estimates with the errors asked for. A bootstrap assumes no confounding."""
         applied, subject = self.problem.applied, self.problem.panel.subject
+        estimates, influence = self.estimate(confounding)
+        start = estimates[: len(self.problem.terms)]
 
         def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, weights_status = applied.refit(frequency)
@@ -104,9 +112,7 @@ class Estimation:
             status = first_failure(weights_status, fitted.status, status)
             return self._with_means(coef, row_weights), status
 
-        return bootstrap(
-            refit, applied.n_subjects, rows=self.blips.own.size // 2, draws=draws, seed=seed
-        )
+        return estimates, infer(inference, influence, applied.ids, refit, self.blips.own.size // 2)
 
 
 def _with_difference(means: np.ndarray) -> np.ndarray:

@@ -1,9 +1,8 @@
 """How an effect changes under a stated amount of unmeasured confounding."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,9 @@ import pandas as pd
 from longcausal.core.errors import InputError, LongcausalError, check_choice, check_count
 from longcausal.core.measures import Z_95
 from longcausal.core.options import public
-from longcausal.core.results import Fit, Summary, describe_dropped
+from longcausal.core.results import Result
+from longcausal.estimators.fit import Fit
+from longcausal.estimators.inference import Inference
 from longcausal.estimators.snmm.api import regime_notes
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
 from longcausal.estimators.snmm.setup import NestedOptions, build_problem
@@ -25,18 +26,15 @@ MAX_LOG_RATIO = 10
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Sensitivity:
+class Sensitivity(Result):
     """The `curve` of every term, and for one `term` the strengths at which its estimate
     (`tipping_point`) and its 95% interval (`interval_tipping_point`) reach zero."""
 
-    title: str
     term: str
     scale: str
     curve: pd.DataFrame
     tipping_point: float
     interval_tipping_point: float
-    conclusion: str
-    notes: Sequence[str]
 
     def tidy(self) -> pd.DataFrame:
         """The chosen term, one row a strength."""
@@ -49,18 +47,8 @@ class Sensitivity:
         estimates = self.tidy().assign(scale=self.scale, **marks)
         return {"estimates": estimates, "all_terms": self.curve, "tipping": tipping}
 
-    def summary(self) -> Summary:
-        text = self.tidy().to_string(index=False, float_format="{:.4g}".format)
-        return Summary("\n".join([self.title, "", text, "", self.conclusion, "", *self.notes]))
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
-
-
-@public
+@public()
 def sensitivity(
     formula: str,
     data: pd.DataFrame,
@@ -112,8 +100,9 @@ def sensitivity(
                 f"On the multiplicative scale strengths are log ratios, from {-MAX_LOG_RATIO} to "
                 f"{MAX_LOG_RATIO}, not {strength:g}."
             )
-        coef, cov = estimation.estimate(strength * float(decay) ** (lag - lag[0]))
-        return Fit(title="", terms=terms, coef=coef, cov=cov, nobs=0, n_subjects=0)
+        found = estimation.inferred(Inference(), strength * float(decay) ** (lag - lag[0]))
+        # Many strengths are tried, so their influence values are not kept.
+        return replace(Fit.of(terms, *found, title="", nobs=0, n_subjects=0), influence=None)
 
     def limit(strength: float, errors: float) -> float:
         """The estimate, moved towards zero by this many standard errors."""
@@ -137,8 +126,8 @@ def sensitivity(
         tipping_point=tipping,
         interval_tipping_point=interval,
         conclusion=_conclusion(fit(0.0).tidy().iloc[column], tipping, interval, scale),
+        dropped=problem.dropped,
         notes=[
-            *describe_dropped(problem.dropped),
             *problem.notes,
             *regime_notes(problem),
             f"Confounding decays by {decay:g} a visit.",

@@ -53,6 +53,7 @@ class NestedProblem:
     is each pair's outcome row, and `contrasted` says that always and never can be compared."""
 
     panel: Panel
+    design: Design
     blips: Blips
     treatment: Component
     applied: AppliedWeights
@@ -125,7 +126,7 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     notes = [*panel.notes, *applied.notes, *notes]
     dropped = usable_rows(needs)[1]
     return NestedProblem(
-        panel, blips, fitted, applied, usable, row, terms, contrasted, dropped, notes
+        panel, design, blips, fitted, applied, usable, row, terms, contrasted, dropped, notes
     )
 
 

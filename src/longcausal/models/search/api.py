@@ -30,7 +30,7 @@ MAX_FOLDS = 50
 RISKS = {"gaussian": "mean squared error", "binomial": "mean deviance"}
 
 
-@public
+@public()
 def search_model(
     formula: str,
     data: pd.DataFrame,
@@ -130,6 +130,8 @@ def search_model(
         *_cautions(searches[0], constant, len(chosen) == max_terms < len(pool.terms) - len(forced)),
     ]
     return ModelSearch(
+        title=f"Search for a model of {parsed.response_name}",
+        conclusion=f"The chosen model is {written(chosen)}.",
         formula=written(chosen),
         terms=text(chosen),
         path=path,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.linalg import expit
-from longcausal.core.results import Fit
+from longcausal.estimators.fit import Fit
 from longcausal.simulation.targets.sustained import TERM
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from longcausal.core.results import Fit
+from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.api import gee
 from longcausal.estimators.gformula.api import gformula
 from longcausal.estimators.gformula.result import GFormulaFit

@@ -1,0 +1,30 @@
+"""Warnings, gathered from any depth and given once, at the user's own line."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from longcausal.core.errors import LongcausalWarning
+
+_gathering: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+
+
+def caution(*messages: str) -> None:
+    """Warn that the result under way should not be taken at face value."""
+    if (gathered := _gathering.get()) is not None:
+        gathered += [message for message in dict.fromkeys(messages) if message not in gathered]
+        return
+    for message in messages:
+        warnings.warn(message, LongcausalWarning, stacklevel=3)
+
+
+@contextmanager
+def gathered_cautions() -> Iterator[list[str]]:
+    """Hold back the cautions of a block, for the caller to pass on or to drop."""
+    gathered: list[str] = []
+    token = _gathering.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _gathering.reset(token)

@@ -1,0 +1,44 @@
+"""The values that each option may take. Checks, specs and type checkers all read them here."""
+
+from typing import Literal
+
+FamilyName = Literal["gaussian", "binomial", "poisson", "gamma"]
+LinkName = Literal["identity", "log", "logit", "probit", "cloglog", "inverse"]
+# A term is on the scale of a link, or is a ratio of means, for which no effect is 1.
+TermScale = Literal[LinkName, "ratio"]
+
+Vcov = Literal["robust", "bootstrap"]
+WeightedVcov = Literal[Vcov, "fixed"]
+GeeVcov = Literal[WeightedVcov, "model", "mancl_derouen"]
+
+DropoutMethod = Literal["mle", "seave"]
+WeightMethod = Literal["mle", "cbps", "seave"]
+History = Literal["current", "all"]
+WeightLevel = Literal["occasion", "subject"]
+CapOn = Literal["weight", "denominator"]
+Separation = Literal["refuse", "limit"]
+DropoutGaps = Literal["refuse", "censor"]
+Gaps = Literal[DropoutGaps, "skip"]
+
+QifCorr = Literal["independence", "exchangeable", "ar1", "unstructured"]
+Corr = Literal[QifCorr, "fixed"]
+Weighting = Literal["rrz", "genmod"]
+QifMethod = Literal["iterate", "minimise"]
+CovariateType = Literal["I", "II", "III", "IV"]
+
+MsmEstimator = Literal["iptw", "gcomp", "dr"]
+LawName = Literal["binomial", "multinomial", "gaussian", "poisson"]
+Heterogeneity = Literal["none", "random_intercept", "by_subject"]
+Engine = Literal["auto", "exact", "stationary", "monte_carlo"]
+EffectScale = Literal["additive", "multiplicative"]
+EffectsBy = Literal["lag", "visit", "none"]
+
+SearchFamily = Literal["gaussian", "binomial"]
+AddedTermsTest = Literal["score", "wald", "lr"]
+PlotKind = Literal[
+    "forest", "weights", "over_time", "natural_course", "tradeoff", "sensitivity", "tests", "search"
+]
+
+FileFormat = Literal["csv", "xlsx", "parquet", "dta", "sav", "por", "sas7bdat", "xpt", "rds", "rda"]
+DecimalMark = Literal[".", ",", "point", "comma"]
+DateOrder = Literal["dmy", "mdy"]

@@ -1,0 +1,122 @@
+"""From an estimator's scores to the covariance of its estimates.
+
+`Scores` gives each subject's influence, with or without allowance for estimated weights, for a
+single fit and for a batch of replicates alike. `infer` then makes the `Uncertainty` that the
+user's `vcov` asks for, and `Fit.of` the result.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from longcausal.core import sandwich
+from longcausal.core.bootstrap import Bootstrap, Refit, bootstrap
+from longcausal.core.choices import GeeVcov
+
+
+class Adjusting(Protocol):
+    """Weights that can correct an estimator's scores for their own estimation."""
+
+    def adjusted(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A batch of estimating equations at their solutions.
+
+    `by_subject` is (batch, subjects, terms), `information` is minus the derivative of their sum,
+    and `sensitivity` (batch, cells, terms) is that sum's derivative in the log of each weight.
+    """
+
+    by_subject: np.ndarray
+    information: np.ndarray
+    sensitivity: np.ndarray
+
+    def total(self, weights: Adjusting | None) -> np.ndarray:
+        """The scores, corrected for the estimation of these weights."""
+        if weights is None:
+            return self.by_subject
+        return weights.adjusted(self.by_subject, self.sensitivity)
+
+    def influence(self, weights: Adjusting | None = None) -> np.ndarray:
+        """Each subject's share (batch, subjects, terms) of the estimates' errors."""
+        return sandwich.influence(self.total(weights), self.information)
+
+    def standard_errors(
+        self, weights: Adjusting | None = None, transform: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(batch, terms), of the estimates or of `transform` times them."""
+        shares = self.influence(weights)
+        cov = sandwich.covariance(shares)
+        return sandwich.standard_errors(cov if transform is None else transform @ cov @ transform.T)
+
+
+@dataclass(frozen=True)
+class Inference:
+    """How the user asked for standard errors."""
+
+    vcov: GeeVcov = "robust"
+    draws: int = 1000
+    seed: int = 0
+
+    def allowing_for(self, weights: Adjusting) -> Adjusting | None:
+        """These weights, unless they are to be treated as known."""
+        return None if self.vcov == "fixed" else weights
+
+    def note(self, fitted: str | None) -> str:
+        """A sentence on the errors of an estimator that also `fitted` something, such as "the
+        estimated weights"."""
+        if self.vcov == "bootstrap":
+            return f"Every bootstrap draw refitted {fitted or 'the model'}."
+        if fitted is None:
+            return "Sandwich standard errors."
+        if self.vcov == "fixed":
+            return "Sandwich standard errors that treat the weights as known."
+        return f"Sandwich standard errors that allow for {fitted}."
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The `influence` (subjects, estimates) of the labelled `subjects`, and what overrides its
+    cross product as the covariance: a `bootstrap`, or a covariance that a `model` implies."""
+
+    influence: np.ndarray
+    subjects: Any
+    bootstrap: Bootstrap | None = None
+    model: np.ndarray | None = None
+    df: float | None = None
+
+    @property
+    def cov(self) -> np.ndarray:
+        if self.bootstrap is not None:
+            return self.bootstrap.cov
+        return sandwich.covariance(self.influence) if self.model is None else self.model
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        """Without forming the covariance, which is too large for a long series of estimates."""
+        if self.bootstrap is not None:
+            return self.bootstrap.estimates.std(axis=0, ddof=1)
+        return np.linalg.norm(self.influence, axis=0)
+
+    def of(self, columns: slice | Sequence[int]) -> "Uncertainty":
+        """That of some of the estimates."""
+        draws = self.bootstrap
+        draws = draws and replace(draws, estimates=draws.estimates[:, columns])
+        return replace(self, influence=self.influence[:, columns].copy(), bootstrap=draws)
+
+
+def infer(
+    inference: Inference, influence: np.ndarray, subjects: Any, refit: Refit, rows: int
+) -> Uncertainty:
+    """`refit` maps the `subjects`' frequencies in a batch of bootstrap draws to estimates and a
+    status, and `rows` is the size of one such fit."""
+    draws = None
+    if inference.vcov == "bootstrap":
+        draws = bootstrap(
+            refit, len(subjects), rows=rows, draws=inference.draws, seed=inference.seed
+        )
+    # Weights that are treated as known leave out the subjects who only helped to fit them.
+    return Uncertainty(influence, subjects[: len(influence)], draws)
