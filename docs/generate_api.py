@@ -2,6 +2,7 @@
 
 import inspect
 import textwrap
+from functools import cached_property
 
 import longcausal as lc
 
@@ -10,7 +11,11 @@ GROUPS = {
     "Weights": ("treatment_weights", "dropout_weights"),
     "Estimators": ("gee", "qif", "counterfactual_mean", "msm", "gformula", "snmm", "search_model"),
     "Diagnostics": ("positivity_bias", "feedback_tests", "covariate_types", "sensitivity", "plot"),
-    "Results": ("Fit", "Weights"),
+    "Results": (
+        *("Result", "Fit", "GeeFit", "QIFFit", "CounterfactualMeanFit", "MSMFit", "GFormulaFit"),
+        *("SNMMFit", "Weights", "ModelSearch", "PositivityBias", "FeedbackTests"),
+        *("CovariateTypes", "Sensitivity", "ChiSquareTest"),
+    ),
     "Errors": ("LongcausalError", "InputError", "ConvergenceError", "LongcausalWarning"),
 }
 HEAD = """# API reference
@@ -28,7 +33,8 @@ def signature(name, function):
 
 def members(cls):
     for name, member in vars(cls).items():
-        if not name.startswith("_") and (inspect.isfunction(member) or hasattr(member, "__get__")):
+        computed = inspect.isfunction(member) or isinstance(member, property | cached_property)
+        if computed and not name.startswith("_"):
             shown = signature(name, member) if inspect.isfunction(member) else name
             summary = (inspect.getdoc(member) or "").partition("\n\n")[0].replace("\n", " ")
             yield f"- `{shown}`" + (f": {summary}" if summary else "")

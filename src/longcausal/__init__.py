@@ -1,34 +1,16 @@
 """Causal and marginal analysis of repeated measures."""
 
+import re
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 __version__ = "0.1.0"
 
-# Loaded on first use, because every workflow job imports this package.
+# Each name is loaded on first use, because every workflow job imports this package.
+_STUB = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
 _HOME_OF = {
-    "ConvergenceError": "core.errors",
-    "InputError": "core.errors",
-    "LongcausalError": "core.errors",
-    "LongcausalWarning": "core.errors",
-    "Fit": "core.results",
-    "Weights": "weights.weights",
-    "counterfactual_mean": "estimators.counterfactual_mean.api",
-    "dropout_weights": "weights.dropout",
-    "read_table": "data.files.read_table",
-    "search_model": "models.search.api",
-    "gee": "estimators.gee.api",
-    "msm": "estimators.msm.api",
-    "to_long": "data.wide",
-    "covariate_types": "diagnostics.covariate_types",
-    "feedback_tests": "diagnostics.feedback.api",
-    "qif": "estimators.qif.api",
-    "sensitivity": "estimators.snmm.sensitivity",
-    "snmm": "estimators.snmm.api",
-    "gformula": "estimators.gformula.api",
-    "positivity_bias": "diagnostics.positivity.api",
-    "plot": "plots.api",
-    "treatment_weights": "weights.treatment",
+    name: home for home, name in re.findall(r"from longcausal\.(\S+) import\W+(\w+)", _STUB)
 }
 
 __all__ = sorted(_HOME_OF)

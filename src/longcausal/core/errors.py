@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Real
 from typing import Any, get_args
 
 
@@ -50,3 +51,7 @@ def check_count(option: str, value: Any, low: int, high: int) -> None:
         raise InputError(
             f"{option} must be a whole number from {low:,} to {high:,}, not {value!r}."
         )
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

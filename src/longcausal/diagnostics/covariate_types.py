@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.chi_square import ChiSquareTest
+from longcausal.core.choices import CovariateType, FamilyName, LinkName
 from longcausal.core.families import get_family
 from longcausal.core.linalg import conditioner
 from longcausal.core.options import public
@@ -32,7 +33,7 @@ _COLUMNS = ["covariate", "type", "visits", "statistic", "df", "p_value", "reject
 class CovariateTypes(Findings):
     """`types` can be passed to `qif`. `overall` tests all covariates at all other visits."""
 
-    types: dict[str, str]
+    types: dict[str, CovariateType]
     overall: ChiSquareTest
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -46,8 +47,8 @@ def covariate_types(
     *,
     id: str,
     time: str,
-    family: str = "gaussian",
-    link: str | None = None,
+    family: FamilyName = "gaussian",
+    link: LinkName | None = None,
     offset: str | None = None,
     alpha: float = 0.05,
     reference: Mapping[str, Any] | None = None,
@@ -120,7 +121,7 @@ def _less_fixed_terms(rows: ModelRows, panel: Panel) -> np.ndarray:
     return matrix - fixed @ (fixed[rows.used].T @ matrix[rows.used]) / rows.used.sum()
 
 
-def _conclusion(types: dict[str, str], alpha: float) -> str:
+def _conclusion(types: Mapping[str, str], alpha: float) -> str:
     if not types:
         return (
             "Every covariate is fixed within subject or set by the visit, so the assumption "

@@ -17,8 +17,7 @@ from longcausal.core.multinomial import fit_multinomial, multinomial_equations
 from longcausal.core.solver import Solution
 from longcausal.core.streams import Streams
 
-FAMILIES = ("binomial", "multinomial", "gaussian", "poisson")
-DISCRETE = FAMILIES[:2]
+DISCRETE = ("binomial", "multinomial")
 MAX_COUNT_MEAN = 1e9
 # A variable that its model predicts exactly, such as age, keeps this much relative noise.
 SMALLEST_SD = 1e-9

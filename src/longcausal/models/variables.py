@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.choices import LawName
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.core.families import get_family
 from longcausal.data.formula import Formula
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
-from longcausal.models.laws import FAMILIES
 from longcausal.models.terms import Rule, column_numbers, number_of
 
 KEYS = ("formula", "family", "when", "otherwise")
@@ -99,7 +99,7 @@ def _family(panel: Panel, name: str, family: str | None) -> str:
     labelled = isinstance(panel.coded(name).values, pd.Categorical)
     if family is None:
         family = "binomial" if binary else "multinomial" if labelled else "gaussian"
-    check_choice("family", family, FAMILIES)
+    check_choice("family", family, LawName)
     if (family == "binomial" or labelled) and not binary and family != "multinomial":
         shown = first_few(panel.levels(name).levels if labelled else (f"{v:g}" for v in seen))
         raise InputError(

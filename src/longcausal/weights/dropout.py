@@ -1,13 +1,15 @@
 """Inverse probability of staying weights, for dropout and censoring."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import InputError, check_choice, first_few
-from longcausal.core.options import public
+from longcausal.core.choices import DropoutGaps, DropoutMethod, WeightLevel
+from longcausal.core.errors import InputError, first_few
+from longcausal.core.options import needing_visits, public
 from longcausal.data.coding import fold
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
@@ -17,16 +19,15 @@ from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, prepare, visit_major
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.grid import shift
-from longcausal.weights.layouts import regime_pieces
-from longcausal.weights.propensity import Propensity
-from longcausal.weights.recipe import Recipe, Truncation
+from longcausal.weights.options import WeightOptions
+from longcausal.weights.propensity import Piece
 from longcausal.weights.weights import Weights
 
 # How much more often a covariate may be unknown for those who leave than for those who stay.
 MAX_EXCESS_UNKNOWN = 0.1
 
 
-@public()
+@public(needing_visits("level", "by_period", "gaps"))
 def dropout_weights(
     formula: str,
     data: pd.DataFrame,
@@ -34,15 +35,15 @@ def dropout_weights(
     id: str | None = None,
     time: str | None = None,
     numerator: str | None = None,
-    method: str = "mle",
-    level: str = "occasion",
+    method: DropoutMethod = "mle",
+    level: WeightLevel = "occasion",
     by_period: bool = False,
     cause: str | None = None,
     causes: list[Any] | Mapping[Any, str] | None = None,
     clip: float | None = None,
     cap: float | None = None,
     ridge: float | None = None,
-    gaps: str = "refuse",
+    gaps: DropoutGaps = "refuse",
     reference: Mapping[str, Any] | None = None,
 ) -> Weights:
     """Weights w_t = w_(t-1) R_t / P(R_t = 1 | past), where R_t says that the outcome was seen.
@@ -65,9 +66,7 @@ def dropout_weights(
         clip, cap, ridge, reference: as in `treatment_weights`.
         gaps: "refuse" subjects who return after a missed visit, or "censor" them there.
     """
-    check_choice("method", method, ("mle", "seave"))
-    check_choice("level", level, ("occasion", "subject"))
-    check_choice("gaps", gaps, ("refuse", "censor"))
+    options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     outcome = Formula(formula, data.columns).response_column
     empty = pd.isna(panel.coded(outcome).values)
@@ -98,18 +97,13 @@ def dropout_weights(
         modelled &= defined
         if lacking := int((stayed & ~defined).sum()):
             notes.append(f"{lacking:,} rows have no weight: the {name} lacks data there or before.")
-        per_visit = by_period or method == "seave"
-        models = [
-            _model(grid, panel, staying, modelled, per_visit, how, name)
+        denominator, *stabiliser = (
+            _model(grid, panel, staying, modelled, options, how, name)
             for grid, how in zip(grids, (method, "mle"), strict=False)
-        ]
-        recipe = Recipe(
-            denominator=models[0],
-            numerator=models[1] if numerator is not None else None,
-            truncation=Truncation(clip, cap),
+        )
+        recipe = replace(
+            options.recipe(denominator, next(iter(stabiliser), None), staying[None]),
             keep=np.logical_and.accumulate(staying & (at_risk | stayed), axis=0)[None],
-            level=level,
-            ridge=ridge,
         )
         components.append(
             Component(
@@ -194,12 +188,17 @@ def _model(
     panel: Panel,
     staying: np.ndarray,
     modelled: np.ndarray,
-    per_visit: bool,
+    options: WeightOptions,
     method: str,
     name: str,
-) -> Propensity:
-    if per_visit:
-        pieces = regime_pieces(grid.per_visit(), staying[None], [1] * len(staying), modelled[None])
-    else:
-        pieces = grid.pooled(staying, modelled, 2)
+) -> list[Piece]:
+    """Visit by visit, staying is the regime that everyone is meant to follow."""
+    pieces = options.pieces(
+        grid.matrix[None],
+        staying[None],
+        2,
+        regime=None if options.pooled else [1] * len(staying),
+        eligible=modelled[None],
+        depth=grid.design.first_visit.max(),
+    )
     return prepare(pieces, grid, panel, method, name)[0]

@@ -10,7 +10,6 @@ from longcausal.core.linalg import aliased_columns, by_column, conditioner, pred
 from longcausal.core.status import Status
 from longcausal.data.design import Design
 from longcausal.data.panel import Panel
-from longcausal.weights.layouts import pooled_pieces
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
 CERTAIN = 1 - 1e-7
@@ -50,28 +49,16 @@ class GridDesign:
     def check_rank(self, cells: np.ndarray, model: str) -> None:
         replace(self.design, matrix=self.matrix[cells]).check_rank(slice(None), model)
 
-    def per_visit(self, history: str = "current") -> list[np.ndarray]:
-        """A (1, units, terms) design for each visit; `history="all"` adds the earlier visits'."""
-        if history == "current":
-            return list(self.matrix[:, None])
-        visits = range(1, len(self.matrix) + 1)
-        return [np.concatenate(self.matrix[:stop][::-1], axis=-1)[None] for stop in visits]
-
     def names(self, width: int) -> list[str]:
-        """The names of a design of `per_visit` that has this many columns."""
+        """The names of a visit's design that has this many columns."""
         names = self.design.names
         earlier = [f"{name} (lag {k})" for k in range(1, width // len(names)) for name in names]
         return [*names, *earlier]
 
-    def pooled(self, response: np.ndarray, at_risk: np.ndarray, levels: int) -> list[Piece]:
-        """One model for all visits from which every column exists, and one for each before."""
-        depth = self.design.first_visit.max()
-        return pooled_pieces(self.matrix[None], response[None], levels, depth, at_risk[None])
-
 
 def prepare(
     pieces: Sequence[Piece], grid: GridDesign, panel: Panel, method: str, model: str
-) -> tuple[Propensity, list[str]]:
+) -> tuple[list[Piece], list[str]]:
     """Cut the pieces of one data set down to their rows at risk and their estimable columns.
 
     A piece in which all rows did the same has probability 1 and is left out, with a note.
@@ -90,7 +77,7 @@ def prepare(
             kept.append(_estimable(piece.visit, cells, columns, response, label))
         elif rows.any() and (method != "seave" or response[0]):
             notes.append(f"In the {label}, all {rows.sum():,} rows did the same: probability 1.")
-    return Propensity(kept, visits, units, method), notes
+    return kept, notes
 
 
 def _estimable(
@@ -105,7 +92,7 @@ def _estimable(
     return Piece(visit, cells, conditioned, codes[None] * 1.0, everyone, len(seen), label, columns)
 
 
-def at_the_limit(propensity: Propensity) -> tuple[Propensity, list[str]]:
+def at_the_limit(propensity: Propensity) -> tuple[list[Piece], list[str]]:
     """Give probability 1 to rows that a separated model predicts perfectly, and fit the rest.
 
     The coefficients diverge there, but the weights tend to exactly this limit.
@@ -126,7 +113,7 @@ def at_the_limit(propensity: Propensity) -> tuple[Propensity, list[str]]:
             break  # no term was at fault alone, so the weights have no limit either
         propensity = replace(propensity, pieces=pieces)
         notes.append(f"The {piece.label} predicts {certain.sum():,} rows perfectly: probability 1.")
-    return propensity, notes
+    return list(propensity.pieces), notes
 
 
 def refuse_failure(propensity: Propensity, fit: PropensityFit, kind: str) -> None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longcausal.core.errors import InputError, check_choice
+from longcausal.core.choices import CapOn, WeightLevel
+from longcausal.core.errors import InputError, is_number
 from longcausal.core.status import first_failure
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import Propensity, PropensityFit
@@ -17,13 +18,12 @@ class Truncation:
 
     clip: float | None = None
     cap: float | None = None
-    cap_on: str = "weight"
+    cap_on: CapOn = "weight"
 
     def __post_init__(self) -> None:
-        check_choice("cap_on", self.cap_on, ("weight", "denominator"))
-        if self.clip is not None and not (_is_number(self.clip) and 0 <= self.clip < 0.5):
+        if self.clip is not None and not (is_number(self.clip) and 0 <= self.clip < 0.5):
             raise InputError(f"clip is a probability below 0.5, such as 0.01, not {self.clip!r}.")
-        if self.cap is not None and not (_is_number(self.cap) and self.cap >= 1):
+        if self.cap is not None and not (is_number(self.cap) and self.cap >= 1):
             raise InputError(f"cap is a largest weight of 1 or more, such as 10, not {self.cap!r}.")
 
     def apply(self, inverse: GridWeights, stabiliser: GridWeights | None) -> GridWeights:
@@ -33,10 +33,6 @@ class Truncation:
         if self.cap_on == "denominator":
             return inverse.capped(self.cap) * stabiliser
         return (inverse * stabiliser).capped(self.cap)
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float | np.number)
 
 
 @dataclass(frozen=True)
@@ -64,15 +60,9 @@ class Recipe:
     numerator: Propensity | None = None
     truncation: Truncation = Truncation()
     keep: np.ndarray | None = None
-    level: str = "occasion"
+    level: WeightLevel = "occasion"
     delay: int = 0
     ridge: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.ridge is not None and not (_is_number(self.ridge) and 0 <= self.ridge < np.inf):
-            raise InputError(
-                f"ridge is a small positive number, such as 0.001, not {self.ridge!r}."
-            )
 
     def fit(
         self, frequency: np.ndarray | None = None, start: FittedRecipe | None = None

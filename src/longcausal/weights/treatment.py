@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import InputError, check_choice, check_count
-from longcausal.core.options import public
+from longcausal.core.choices import CapOn, Gaps, History, Separation, WeightLevel, WeightMethod
+from longcausal.core.errors import InputError, check_count
+from longcausal.core.options import Unused, public
 from longcausal.data.coding import Levels
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
@@ -18,16 +19,18 @@ from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.grid import shift
-from longcausal.weights.layouts import following, per_visit_pieces, regime_pieces
-from longcausal.weights.losses import LOSSES
-from longcausal.weights.propensity import Propensity
-from longcausal.weights.recipe import Recipe, Truncation
+from longcausal.weights.layouts import following
+from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
+from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.weights import Weights
 
 MAX_TREATMENT_LEVELS = 12
 
 
-@public()
+@public(
+    *UNUSED_WEIGHT_OPTIONS,
+    Unused(["by_history"], lambda call: call.regime is not None, "a regime has one history"),
+)
 def treatment_weights(
     formula: str,
     data: pd.DataFrame,
@@ -35,20 +38,20 @@ def treatment_weights(
     id: str | None = None,
     time: str | None = None,
     numerator: str | None = None,
-    method: str = "mle",
+    method: WeightMethod = "mle",
     by_period: bool = False,
     by_history: bool = False,
     regime: Any = None,
-    history: str = "current",
+    history: History = "current",
     absorbing: bool = False,
-    level: str = "occasion",
+    level: WeightLevel = "occasion",
     delay: int = 0,
     clip: float | None = None,
     cap: float | None = None,
-    cap_on: str = "weight",
+    cap_on: CapOn = "weight",
     ridge: float | None = None,
-    separation: str = "refuse",
-    gaps: str = "refuse",
+    separation: Separation = "refuse",
+    gaps: Gaps = "refuse",
     reference: Mapping[str, Any] | None = None,
 ) -> Weights:
     """Weights w_t = w_(t-1) / P(A_t | past) for a point or time-varying treatment.
@@ -79,21 +82,30 @@ def treatment_weights(
         gaps: after a missed visit, "refuse", "censor" the subject, or "skip" its factor.
         reference: the reference level of any categorical column, by column name.
     """
-    check_choice("method", method, LOSSES)
-    check_choice("history", history, ("current", "all"))
-    check_choice("level", level, ("occasion", "subject"))
-    check_choice("separation", separation, ("refuse", "limit"))
-    check_choice("gaps", gaps, ("refuse", "censor", "skip"))
-    truncation = Truncation(clip, cap, cap_on)
+    options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
+    stabiliser = None if numerator is None else Formula(numerator, data.columns)
+    return Weights(
+        [fit_treatment(panel, Formula(formula, data.columns), options, stabiliser, regime)]
+    )
+
+
+def fit_treatment(
+    panel: Panel,
+    formula: Formula,
+    options: WeightOptions,
+    numerator: Formula | None = None,
+    regime: Any = None,
+) -> Component:
+    """`treatment_weights` for estimators, on their own panel."""
+    method, gaps, delay = options.method, options.gaps, options.delay
     check_count("delay", delay, 0, panel.n_visits - 1)
-    parsed = Formula(formula, data.columns)
-    treatment = treatment_levels(parsed, panel)
+    treatment = treatment_levels(formula, panel)
     if method == "cbps" and len(treatment.levels) > 2 and regime is None:
         raise InputError("CBPS needs a treatment of two levels. Use method='mle' or 'seave'.")
 
     treated = ~np.isnan(treatment.codes)
-    formulas = [parsed] if numerator is None else [parsed, Formula(numerator, data.columns)]
+    formulas = [formula] if numerator is None else [formula, numerator]
     grids = [GridDesign.of(build_design(f, panel, treated), panel) for f in formulas]
     codes = visit_major(panel, treatment.codes)
     seen, notes = ~np.isnan(codes), list[str]()
@@ -108,40 +120,40 @@ def treatment_weights(
         notes.append(f"{lacking:,} rows {effect}: the treatment model lacks data there or before.")
     grids[0].check_rank(at_risk, "treatment model")
 
-    codes, keep = np.nan_to_num(codes, nan=-1)[None], None
-    if absorbing:
-        at_risk = at_risk & _can_switch(codes, treatment, panel)
+    codes = np.nan_to_num(codes, nan=-1)[None]
+    if options.absorbing:
+        _refuse_stopping(codes, treatment, panel)
+        at_risk = at_risk & options.can_switch(codes)[0]
     if regime is not None:
         regime = regime_codes(regime, treatment, panel.n_visits)
-        keep = following(codes, regime)
-        _refuse_empty_regime(keep[0] & defined, panel)
-        defined = defined | ~np.logical_and.accumulate(keep[0] | ~defined, axis=0)
-    pooled = not (by_period or by_history or method == "seave" or history == "all")
+        keep = following(codes, regime)[0]
+        _refuse_empty_regime(keep & defined, panel)
+        defined = defined | ~np.logical_and.accumulate(keep | ~defined, axis=0)
 
-    def model(grid: GridDesign, how: str, name: str) -> Propensity:
-        levels, designs = len(treatment.levels), grid.per_visit(history)
-        if regime is not None:
-            pieces = regime_pieces(designs, codes, regime, at_risk[None])
-        elif pooled:
-            pieces = grid.pooled(codes[0], at_risk, levels)
-        else:
-            pieces = per_visit_pieces(
-                designs, codes, levels, method=how, by_history=by_history, eligible=at_risk[None]
-            )
+    def model(grid: GridDesign, how: str, name: str) -> list[Piece]:
+        pieces = options.pieces(
+            grid.matrix[None],
+            codes,
+            len(treatment.levels),
+            regime=regime,
+            eligible=at_risk[None],
+            depth=grid.design.first_visit.max(),
+            numerator=grid is not grids[0],
+        )
         named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]
-        propensity, remarks = prepare(named, grid, panel, how, name)
-        if separation == "limit":
-            propensity, more = at_the_limit(propensity)
+        pieces, remarks = prepare(named, grid, panel, how, name)
+        if options.separation == "limit":
+            pieces, more = at_the_limit(Propensity(pieces, *at_risk.shape, how))
             remarks += more
         notes.extend(remarks if grid is grids[0] else [])
-        return propensity
+        return pieces
 
     stabiliser = model(grids[1], "mle", "numerator model") if numerator is not None else None
     denominator = model(grids[0], method, "treatment model")
-    component = Component(
+    return Component(
         kind="treatment",
         panel=panel,
-        recipe=Recipe(denominator, stabiliser, truncation, keep, level, delay, ridge),
+        recipe=options.recipe(denominator, stabiliser, codes, regime),
         grid=grids[0],
         response=codes[0],
         at_risk=at_risk,
@@ -151,7 +163,6 @@ def treatment_weights(
         numerator_columns=[c for f in formulas[1:] for c in covariates(f, panel, treatment.name)],
         remarks=[*panel.notes, *notes],
     )
-    return Weights([component])
 
 
 def treatment_levels(formula: Formula, panel: Panel) -> Levels:
@@ -185,7 +196,7 @@ def _with_labels(label: str, treatment: Levels) -> str:
     return f"{head} for {treatment.name} = {treatment.levels[int(code)]}" if found else label
 
 
-def _can_switch(codes: np.ndarray, treatment: Levels, panel: Panel) -> np.ndarray:
+def _refuse_stopping(codes: np.ndarray, treatment: Levels, panel: Panel) -> None:
     started = shift(np.logical_or.accumulate(codes > 0, axis=1), 1, False)[0]
     if len(treatment.levels) > 2 or (stopped := (started & (codes[0] == 0)).any(axis=0)).any():
         example = (
@@ -195,7 +206,6 @@ def _can_switch(codes: np.ndarray, treatment: Levels, panel: Panel) -> np.ndarra
             f"absorbing=True needs a two-level {treatment.name!r} that never stops once "
             f"started{example}. Leave the option out, or set the reference level."
         )
-    return ~started
 
 
 def _refuse_empty_regime(on_regime: np.ndarray, panel: Panel) -> None:

@@ -10,7 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from longcausal.core.errors import InputError, LongcausalError, check_choice
+from longcausal.core.cautions import caution
+from longcausal.core.choices import DateOrder, DecimalMark, FileFormat
+from longcausal.core.errors import InputError, LongcausalError
 from longcausal.core.options import public
 from longcausal.data.files.decoding import read_bytes
 from longcausal.data.files.delimited import delimited_rows
@@ -19,8 +21,7 @@ from longcausal.data.files.grid import read_grid
 from longcausal.data.files.inference import typed_frame
 from longcausal.data.files.reading import Reading
 
-FORMATS = ("csv", "xlsx", "parquet", "dta", "sav", "por", "sas7bdat", "xpt", "rds", "rda")
-_SIGNATURES = {
+_SIGNATURES: dict[FileFormat, bytes] = {
     "xlsx": rb"PK\x03\x04",
     "parquet": rb"PAR1\x15",
     "dta": rb"<stata_dta>|[h-s][\x01\x02]\x01",
@@ -29,6 +30,13 @@ _SIGNATURES = {
     "xpt": rb"HEADER RECORD\*{7}",
     "rda": rb"RD[XA][23]\r?\n",
     "rds": rb"X\n\x00\x00\x00|A\r?\n[23]\r?\n\d{6}",
+}
+_ONLY_FOR = {
+    "sheet": ("xlsx", "rds", "rda"),
+    "header": ("csv", "xlsx"),
+    "skip": ("csv", "xlsx"),
+    "ragged": ("csv", "xlsx"),
+    "separator": ("csv",),
 }
 _UNREADABLE = {
     "an old (.xls) or password-protected workbook": rb"\xd0\xcf\x11\xe0",
@@ -43,14 +51,14 @@ _UNREADABLE = {
 def read_table(
     path: str | os.PathLike[str],
     *,
-    format: str | None = None,
+    format: FileFormat | None = None,
     sheet: str | int | None = None,
     header: int | None = None,
     skip: int | Sequence[int] | None = None,
     encoding: str | None = None,
     separator: str | None = None,
-    decimal: str | None = None,
-    dates: str | None = None,
+    decimal: DecimalMark | None = None,
+    dates: DateOrder | None = None,
     missing: Sequence[Any] | Mapping[str, Any] | str | float | None = None,
     text: str | Sequence[str] | None = None,
     labels: bool | Sequence[str] = True,
@@ -58,13 +66,13 @@ def read_table(
 ) -> pd.DataFrame:
     """Read delimited text, xlsx, parquet, Stata, SPSS, SAS or R data, compressed or not.
 
-    What was detected is listed in `frame.attrs["notes"]`. Each option overrides one detection, and
-    is ignored by the formats that do not need it.
+    What was detected is listed in `frame.attrs["notes"]`. Each option overrides one detection.
 
     >>> data = read_table("study.xlsx", sheet="visits", missing={"cd4": [-99]})
 
     Args:
-        format: one of `FORMATS`; "csv" stands for all delimited text.
+        format: "csv" for any delimited text, "xlsx", "parquet", "dta", "sav", "por", "sas7bdat",
+            "xpt", "rds" or "rda".
         sheet: a workbook's sheet or an R workspace's data frame, by name or position from 1.
         header: the line of the column names, from 1; 0 if there is none.
         skip: lines to leave out, such as a row of units.
@@ -79,8 +87,6 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
-    if format is not None:
-        check_choice("format", format, FORMATS)
     reading = Reading(
         Path(path).expanduser(),
         encoding=encoding,
@@ -97,6 +103,10 @@ def read_table(
     )
     content = read_bytes(reading)
     format = format or _detect_format(content, reading)
+    for option, formats in _ONLY_FOR.items():
+        value = getattr(reading, option)
+        if format not in formats and value is not None and value is not False:
+            caution(f"{option} is ignored, because this is a {format} file. Leave it out.")
     if format == "csv":
         grid = read_grid(delimited_rows(content, reading), reading)
         del content
@@ -108,7 +118,7 @@ def read_table(
     return frame
 
 
-def _detect_format(content: bytes, reading: Reading) -> str:
+def _detect_format(content: bytes, reading: Reading) -> FileFormat:
     """The first bytes decide, because a file's name often says otherwise."""
     start = content[:200]
     for kind, signature in _UNREADABLE.items():
@@ -120,7 +130,7 @@ def _detect_format(content: bytes, reading: Reading) -> str:
     return "por" if ".por" in reading.path.name.lower() and b"SPSS" in start else "csv"
 
 
-def _read_binary(content: bytes, format: str, reading: Reading) -> pd.DataFrame:
+def _read_binary(content: bytes, format: FileFormat, reading: Reading) -> pd.DataFrame:
     """Each format's library is imported only when it is needed."""
     try:
         with warnings.catch_warnings():

@@ -57,9 +57,6 @@ class Reading:
                 check_choice("separator", self.separator, SEPARATOR_NAMES)
         if self.decimal is not None:
             self.decimal = {"point": ".", "comma": ","}.get(str(self.decimal), self.decimal)
-            check_choice("decimal", self.decimal, (".", ","))
-        if self.dates is not None:
-            check_choice("dates", self.dates, ("dmy", "mdy"))
         if self.header is not None:
             check_count("header", self.header, 0, MAX_LINE)
         for line in listed(self.skip):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.chi_square import ChiSquareTest
+from longcausal.core.choices import AddedTermsTest, FamilyName, LinkName
 from longcausal.core.errors import ConvergenceError, InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import public
@@ -64,14 +65,14 @@ def feedback_tests(
     id: str,
     time: str,
     confounders: str | Sequence[str] = (),
-    family: str | None = None,
-    link: str | None = None,
+    family: FamilyName | None = None,
+    link: LinkName | None = None,
     offset: str | None = None,
     delay: int | None = None,
     lags: int | None = None,
     models: Mapping[str, Mapping[str, str]] | None = None,
     where: str | None = None,
-    test: str = "score",
+    test: AddedTermsTest = "score",
     alpha: float = 0.05,
     reference: Mapping[str, Any] | None = None,
 ) -> FeedbackTests:
@@ -97,7 +98,6 @@ def feedback_tests(
         test: "score" or "wald", which allow for correlation within subject, or "lr".
         alpha: the level of each test.
     """
-    check_choice("test", test, TESTS)
     check_alpha(alpha)
     panel = Panel(data, id, time, reference)
     parsed = Formula(formula, data.columns)

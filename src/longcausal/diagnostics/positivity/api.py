@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.bootstrap import MAX_DRAWS
+from longcausal.core.choices import CapOn, FamilyName, Gaps, MsmEstimator, WeightMethod
 from longcausal.core.errors import InputError, check_choice, check_count
 from longcausal.core.families import get_family
-from longcausal.core.options import public
+from longcausal.core.options import Unused, needing_visits, public
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity import grid
@@ -21,30 +22,44 @@ from longcausal.diagnostics.positivity.result import PositivityBias, performance
 from longcausal.estimators.msm.point import complete_rows, outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels
+from longcausal.weights.options import WeightOptions
 
 MAX_STORED_ESTIMATES = 20_000_000
 
 
-@public()
+@public(
+    Unused(
+        ["candidates", "method", "clip", "cap", "cap_on"],
+        lambda call: call.estimator == "gcomp",
+        "G-computation uses no weights",
+    ),
+    Unused(["cap_on"], lambda call: call.cap is None, "there is no cap"),
+    Unused(
+        ["gaps"],
+        lambda call: call.regime is not None,
+        "a regime's mean is of the subjects with whole data",
+    ),
+    needing_visits("gaps"),
+)
 def positivity_bias(
     formula: str,
     data: pd.DataFrame,
     *,
     treatment: str,
     outcome_model: str,
-    estimator: str | Sequence[str] = "iptw",
-    family: str = "gaussian",
+    estimator: MsmEstimator | Sequence[MsmEstimator] = "iptw",
+    family: FamilyName = "gaussian",
     numerator: str | None = None,
     id: str | None = None,
     time: str | None = None,
     covariates: Sequence[Any] = (),
     regime: Any = None,
     candidates: str | Sequence[str] | None = None,
-    method: str | Sequence[str] | None = None,
+    method: WeightMethod | Sequence[WeightMethod] | None = None,
     clip: float | Sequence[float | None] | None = None,
     cap: float | Sequence[float | None] | None = None,
-    cap_on: str = "weight",
-    gaps: str = "refuse",
+    cap_on: CapOn = "weight",
+    gaps: Gaps = "refuse",
     options: Mapping[str, Any] | None = None,
     noise: bool = True,
     coverage: bool = True,
@@ -78,7 +93,6 @@ def positivity_bias(
         progress: show a bar always (True), never (False), or on a long run in a terminal.
     """
     check_count("draws", draws, 2, MAX_DRAWS)
-    check_choice("gaps", gaps, ("refuse", "censor", "skip"))
     check_choice("noise", noise, (True, False))
     check_choice("coverage", coverage, (True, False))
     panel, options = Panel(data, id, time, reference), checked_options(options, regime)
@@ -92,6 +106,7 @@ def positivity_bias(
         None if numerator is None else Formula(numerator, data.columns),
         outcome_formula(outcome_model, structural, panel),
         get_family(family, options.get("link")),
+        WeightOptions.among(options | {"gaps": gaps}),
     )
     tried = grid.candidate_models(candidates, models.treatment, data.columns)
     method = ("mle" if regime is None else "seave") if method is None else method
@@ -101,7 +116,7 @@ def positivity_bias(
     given = panel
     panel, dropped = _complete(given, models, tried)
 
-    diagnosed = Diagnosed(panel, models, regime, options, gaps)
+    diagnosed = Diagnosed(panel, models, regime, options)
     plain = diagnosed.fit(Analysis(model=models.treatment.right_side))
     assert plain.weights is not None
     if len(analyses) * draws * len(plain.terms) > MAX_STORED_ESTIMATES:

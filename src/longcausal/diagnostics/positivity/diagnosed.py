@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from longcausal.core.cautions import gathered_cautions
@@ -26,7 +26,7 @@ MEAN_OPTIONS = ("history", "normalize")
 
 
 def checked_options(options: Any, regime: Any) -> dict[str, Any]:
-    """The estimator's further options, with the default that `Target` does not share."""
+    """The estimator's further options, with the default that only a regime's mean has."""
     if not isinstance(options, Mapping | None):
         raise InputError("options must be a mapping, such as {'by_history': True}.")
     for name in options or ():
@@ -40,13 +40,12 @@ class Diagnosed:
     models: StructuralModels
     regime: Any
     options: Mapping[str, Any]
-    gaps: str
 
     def fit(self, analysis: Analysis) -> MSMFit | CounterfactualMeanFit:
         """One analysis of the real data."""
         panel, models, truncation = self.panel, self.models, analysis.truncation
         terms = analysis.model or models.treatment.right_side
-        shared: dict[str, Any] = {
+        call: dict[str, Any] = {
             "treatment": f"{quote(models.treatment.response_column)} ~ {terms}",
             "id": panel.id,
             "time": panel.time,
@@ -58,18 +57,14 @@ class Diagnosed:
         }
         if self.regime is not None:
             outcome = models.structural.response_column
-            return counterfactual_mean(outcome, panel.data, regime=self.regime, **shared)
-        return msm(
-            models.structural.text,
-            panel.data,
-            estimator=analysis.estimator,
-            outcome_model=None if models.outcome is None else models.outcome.text,
-            family=models.family.name,
-            numerator=None if models.numerator is None else models.numerator.text,
-            cap_on=truncation.cap_on,
-            gaps=self.gaps,
-            **shared,
-        )
+            return counterfactual_mean(outcome, panel.data, regime=self.regime, **call)
+        call |= {"estimator": analysis.estimator, "family": models.family.name}
+        call |= {"cap_on": truncation.cap_on, "gaps": models.options.gaps}
+        if models.numerator is not None:
+            call["numerator"] = models.numerator.text
+        if models.outcome is not None and analysis.estimator != "iptw":
+            call["outcome_model"] = models.outcome.text
+        return msm(models.structural.text, panel.data, **call)
 
     def by_term(self, analysis: Analysis) -> dict[str, tuple[float, float]]:
         """The real data's estimates and standard errors; none if there is no solution."""
@@ -83,12 +78,13 @@ class Diagnosed:
     @property
     def target(self) -> Target:
         treatment = treatment_levels(self.models.treatment, self.panel)
-        known = {field.name for field in fields(Target)}
         codes = self.regime
         if codes is not None:
             codes = regime_codes(codes, treatment, self.panel.n_visits)
-        options = {name: value for name, value in self.options.items() if name in known}
-        return Target(len(treatment.levels), self.models.family, codes, **options)
+        normalize = self.options.get("normalize", True)
+        return Target(
+            len(treatment.levels), self.models.family, codes, normalize, self.models.options
+        )
 
     def effects(self, terms: Sequence[str]) -> list[str]:
         """The terms that name the treatment, or all if none does."""

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from longcausal.core.errors import InputError, check_choice
+from longcausal.core.errors import InputError
 from longcausal.data.formula import Formula
 from longcausal.diagnostics.positivity.draws import Analysis
-from longcausal.estimators.msm.kernel import ESTIMATORS
-from longcausal.weights.losses import LOSSES
 from longcausal.weights.recipe import Truncation
 
 MAX_ANALYSES = 200
@@ -46,10 +44,6 @@ def analysis_grid(
 ) -> list[Analysis]:
     """Every combination, with those that share a treatment model side by side."""
     estimators, methods = listed("estimator", estimator), listed("method", method)
-    for name in estimators:
-        check_choice("estimator", name, ESTIMATORS)
-    for name in methods:
-        check_choice("method", name, LOSSES)
     axes: list[Any] = [models, methods, estimators, truncations]
     if (count := prod(map(len, axes))) > MAX_ANALYSES:
         raise InputError(

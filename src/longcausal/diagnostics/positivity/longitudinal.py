@@ -107,12 +107,14 @@ class HistoryWorld:
             "formula": f"{quote(self.treatment)} ~ {assignment.right_side}"
         }
         treatment["family"] = "binomial" if list(self.support) == [0, 1] else "multinomial"
-        if self.target.absorbing:
+        if self.target.options.absorbing:
             treatment |= {"when": self._untreated, "otherwise": self.levels[1]}
         order = [treatment]
         if self.final is None and self.models.outcome is not None:
             formula = f"{quote(self.outcome)} ~ {self.models.outcome.right_side}"
-            order.insert(0 if self.target.delay else 1, {"formula": formula, "family": self.law})
+            order.insert(
+                0 if self.target.options.delay else 1, {"formula": formula, "family": self.law}
+            )
         return build_model([*self.covariates, *order], self.panel, self.treatment).fitted()
 
     def _codes(self, drawn: Histories) -> np.ndarray:
@@ -137,7 +139,9 @@ class HistoryWorld:
     ) -> list[Piece]:
         terms = self.terms[model]
         depth = int(terms.design.first_visit.max())
-        return self.target.pieces(drawn.design(terms), self._codes(drawn), method, depth, numerator)
+        return self.target.pieces(
+            drawn.design(terms), self._codes(drawn), method, depth=depth, numerator=numerator
+        )
 
     def _find_bases(self, model: str, method: str, numerator: bool) -> list[np.ndarray | None]:
         """For each piece, the map to the columns that a large study can estimate, or None if
@@ -187,7 +191,7 @@ class HistoryWorld:
             model = self._history_model(self.models.numerator)
         else:
             regime = {"probability": dict.fromkeys(self.levels, 1 / target.levels)}
-            regime |= {"when": self._untreated} if target.absorbing else {}
+            regime |= {"when": self._untreated} if target.options.absorbing else {}
         return Simulator(model, regime, self.features, self.simulator.population)
 
     def _copies(self, drawn: Histories) -> np.ndarray:
@@ -195,8 +199,10 @@ class HistoryWorld:
         target, codes = self.target, self._codes(drawn)
         copies = np.ones((1, *codes.shape[1:]))
         if self.models.numerator is None and target.regime is None:
-            choices = shift(target.can_switch(codes).cumsum(axis=1), target.delay, 0)
-            choices = choices[:, -1:] if target.level == "subject" else choices
+            choices = shift(
+                target.options.can_switch(codes).cumsum(axis=1), target.options.delay, 0
+            )
+            choices = choices[:, -1:] if target.options.level == "subject" else choices
             copies = copies * float(target.levels) ** (choices - choices.max())
         return copies[:, self.first_visit :].reshape(1, -1)
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.choices import History, Separation, WeightedVcov, WeightMethod
 from longcausal.core.errors import InputError
 from longcausal.core.families import GAUSSIAN
-from longcausal.core.options import public
+from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
 from longcausal.core.sandwich import sum_by
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
@@ -23,11 +24,12 @@ from longcausal.estimators.counterfactual_mean.setup import (
 from longcausal.estimators.inference import Inference, infer
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import check_further_weights, unstabilised
-from longcausal.weights.treatment import treatment_weights
+from longcausal.weights.options import WeightOptions
+from longcausal.weights.treatment import fit_treatment
 from longcausal.weights.weights import Weights
 
 
-@public()
+@public(UNUSED_DRAWS, needing_visits("history"))
 def counterfactual_mean(
     outcome: str,
     data: pd.DataFrame,
@@ -36,15 +38,15 @@ def counterfactual_mean(
     regime: Any,
     id: str | None = None,
     time: str | None = None,
-    method: str = "seave",
-    history: str = "all",
+    method: WeightMethod = "seave",
+    history: History = "all",
     normalize: bool = True,
     weights: Weights | None = None,
     clip: float | None = None,
     cap: float | None = None,
     ridge: float | None = None,
-    separation: str = "refuse",
-    vcov: str = "robust",
+    separation: Separation = "refuse",
+    vcov: WeightedVcov = "robust",
     draws: int = 1000,
     seed: int = 0,
     reference: Mapping[str, Any] | None = None,
@@ -68,28 +70,16 @@ def counterfactual_mean(
         vcov: "robust" allows for the estimated weights, "fixed" does not, and "bootstrap"
             resamples subjects `draws` times from `seed`.
     """
+    options = WeightOptions.among(locals() | {"gaps": "censor"})
     panel = Panel(data, id, time, reference)
-    check_further_weights(weights, Formula(treatment, data.columns))
+    assignment = Formula(treatment, data.columns)
+    check_further_weights(weights, assignment)
     weights, notes = unstabilised(weights, "since the mean is that of everyone")
     if panel.time is None and panel.n_subjects < panel.rows:
         raise InputError(f"Subjects have several rows. Give the time column beside id={id!r}.")
     kept, dropped = complete_subjects(outcome, treatment, panel, censoring=weights is not None)
     panel = Panel(data[kept], id, time, reference)
-    fitted = treatment_weights(
-        treatment,
-        panel.data,
-        id=id,
-        time=time,
-        method=method,
-        regime=regime,
-        history=history,
-        clip=clip,
-        cap=cap,
-        ridge=ridge,
-        separation=separation,
-        gaps="censor",
-        reference=reference,
-    )
+    fitted = Weights([fit_treatment(panel, assignment, options, regime=regime)])
     fitted = fitted if weights is None else fitted * weights
     applied = AppliedWeights(fitted, panel)
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.cautions import caution
+from longcausal.core.choices import Corr, FamilyName, GeeVcov, LinkName, Weighting
 from longcausal.core.errors import ConvergenceError, InputError, first_few
 from longcausal.core.families import get_family
-from longcausal.core.options import public
+from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.status import Status
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
@@ -26,21 +27,25 @@ from longcausal.weights.compatibility import numerator_doubts
 EXACT_FIT = 1e-13
 
 
-@public()
+@public(
+    UNUSED_DRAWS,
+    Unused(["weighting"], lambda call: call.weights is None, "there are no weights"),
+    Unused(["scale"], lambda call: call.vcov != "model", "only vcov='model' uses it", kept=True),
+)
 def gee(
     formula: str,
     data: pd.DataFrame,
     *,
     id: str | None = None,
     time: str | None = None,
-    family: str = "gaussian",
-    link: str | None = None,
+    family: FamilyName = "gaussian",
+    link: LinkName | None = None,
     offset: str | None = None,
-    corr: str = "independence",
+    corr: Corr = "independence",
     corr_value: Any = None,
     weights: Any = None,
-    weighting: str = "rrz",
-    vcov: str = "robust",
+    weighting: Weighting = "rrz",
+    vcov: GeeVcov = "robust",
     scale: float | None = None,
     draws: int = 1000,
     seed: int = 0,

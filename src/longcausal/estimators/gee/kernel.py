@@ -18,7 +18,6 @@ from longcausal.estimators.gee.clusters import Block, Clusters
 from longcausal.estimators.gee.correlation import Correlation
 from longcausal.estimators.inference import Scores
 
-WEIGHTINGS = ("rrz", "genmod")
 MAX_ITERATIONS = 200
 # The last step moves the fitted means by this share of the residuals' spread.
 TOLERANCE = 1e-8

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from longcausal.core.errors import InputError, check_choice
+from longcausal.core.choices import Corr, Weighting
+from longcausal.core.errors import InputError, is_number
 from longcausal.core.families import GAUSSIAN, Family
 from longcausal.data.panel import Panel
 from longcausal.estimators.gee.correlation import STRUCTURES, Correlation
-from longcausal.estimators.gee.kernel import WEIGHTINGS
 from longcausal.estimators.inference import Inference
 
-VCOVS = ("robust", "fixed", "model", "mancl_derouen", "bootstrap")
 MAX_UNSTRUCTURED_VISITS = 50
 
 
@@ -22,20 +21,15 @@ class GeeOptions:
 
     family: Family = GAUSSIAN
     offset: str | None = None
-    corr: str = "independence"
+    corr: Corr = "independence"
     corr_value: Any = None
-    weighting: str = "rrz"
+    weighting: Weighting = "rrz"
     scale: float | None = None
     inference: Inference = Inference()  # noqa: RUF009
 
     def __post_init__(self) -> None:
-        if np.ndim(self.corr):
-            raise InputError("corr is a name. For a matrix, set corr='fixed' and corr_value.")
         if not isinstance(self.offset, str | None):
             raise InputError("offset is a column name or an expression, such as 'log(years)'.")
-        check_choice("corr", self.corr, STRUCTURES)
-        check_choice("weighting", self.weighting, WEIGHTINGS)
-        check_choice("vcov", self.inference.vcov, VCOVS)
         check_scale(self.scale)
 
     def correlation(self, panel: Panel) -> Correlation:
@@ -51,7 +45,7 @@ class GeeOptions:
         if self.corr == "fixed":
             return structure(_fixed_matrix(value, panel))
         if value is not None and (
-            self.corr not in ("exchangeable", "ar1") or not _is_number(value) or not -1 < value < 1
+            self.corr not in ("exchangeable", "ar1") or not is_number(value) or not -1 < value < 1
         ):
             raise InputError(
                 "corr_value is a number between -1 and 1 for corr='exchangeable' or 'ar1', "
@@ -61,7 +55,7 @@ class GeeOptions:
 
 
 def check_scale(scale: Any) -> None:
-    if scale is not None and not (_is_number(scale) and 0 < scale < np.inf):
+    if scale is not None and not (is_number(scale) and 0 < scale < np.inf):
         raise InputError(f"scale must be a positive number, not {scale!r}.")
 
 
@@ -71,10 +65,6 @@ def require_schedule(panel: Panel, what: str, instead: str) -> None:
         panel.row_at  # noqa: B018
     except InputError as error:
         raise InputError(f"{what} needs a schedule of visits. {error} Or use {instead}.") from None
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
 def _fixed_matrix(value: Any, panel: Panel) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.cautions import caution
+from longcausal.core.choices import Engine, Heterogeneity, Vcov
 from longcausal.core.errors import (
     InputError,
     check_choice,
@@ -15,11 +16,11 @@ from longcausal.core.errors import (
     first_few,
 )
 from longcausal.core.families import get_family
-from longcausal.core.options import public
+from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.status import Status
 from longcausal.data.panel import Panel
-from longcausal.estimators.gformula.engines import ENGINES, RegimeMeans, Standardiser
-from longcausal.estimators.gformula.fitting import HETEROGENEITY, FittedModels, fit_models
+from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
+from longcausal.estimators.gformula.fitting import FittedModels, fit_models
 from longcausal.estimators.gformula.monte_carlo import paths_per_row
 from longcausal.estimators.gformula.result import Contrasts, GFormulaFit, over_time_table
 from longcausal.estimators.gformula.tables import natural_course_table
@@ -34,7 +35,15 @@ MAX_REGIMES = 50
 NOISY = 0.3
 
 
-@public()
+@public(
+    UNUSED_DRAWS,
+    Unused(
+        ["paths"],
+        lambda call: call.engine in ("exact", "stationary"),
+        "this engine simulates nothing",
+    ),
+    Unused(["until"], lambda call: call.engine == "stationary", "the long run has no last time"),
+)
 def gformula(
     models: Sequence[str | Mapping[str, Any]],
     data: pd.DataFrame,
@@ -48,10 +57,10 @@ def gformula(
     profile: Mapping[str, Any] | None = None,
     start: Any = None,
     until: Any = None,
-    heterogeneity: str = "none",
-    engine: str = "auto",
+    heterogeneity: Heterogeneity = "none",
+    engine: Engine = "auto",
     paths: int | None = None,
-    vcov: str = "robust",
+    vcov: Vcov = "robust",
     draws: int = 1000,
     seed: int = 0,
     reference: Mapping[str, Any] | None = None,
@@ -85,9 +94,6 @@ def gformula(
         vcov: "robust" is the delta method on the models' sandwich; "bootstrap" resamples subjects
             `draws` times from `seed`.
     """
-    check_choice("heterogeneity", heterogeneity, HETEROGENEITY)
-    check_choice("engine", engine, ENGINES)
-    check_choice("vcov", vcov, ("robust", "bootstrap"))
     check_count("seed", seed, 0, 2**63 - 1)
     if (heterogeneity, vcov) == ("random_intercept", "bootstrap"):
         raise InputError("Random intercepts have no bootstrap. Use vcov='robust'.")

@@ -12,8 +12,6 @@ from longcausal.estimators.gformula.stationary import stationary_means
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.walk import Route
 
-ENGINES = ("auto", "exact", "stationary", "monte_carlo")
-
 
 @dataclass(frozen=True)
 class RegimeMeans:

@@ -20,7 +20,6 @@ from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.walk import Route
 
-HETEROGENEITY = ("none", "random_intercept", "by_subject")
 # Above this share of subjects without a fit of their own, the rest are a selected group.
 SELECTED = 0.1
 

@@ -7,9 +7,22 @@ from typing import Any
 import pandas as pd
 
 from longcausal.core.cautions import caution
+from longcausal.core.choices import (
+    CapOn,
+    Corr,
+    FamilyName,
+    Gaps,
+    History,
+    LinkName,
+    MsmEstimator,
+    Separation,
+    WeightedVcov,
+    WeightLevel,
+    WeightMethod,
+)
 from longcausal.core.errors import InputError, check_choice, check_count
 from longcausal.core.families import get_family
-from longcausal.core.options import public
+from longcausal.core.options import UNUSED_DRAWS, Unused, needing_visits, public
 from longcausal.data.design import response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
@@ -23,40 +36,54 @@ from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
 from longcausal.weights.compatibility import check_further_weights, numerator_doubts
-from longcausal.weights.losses import LOSSES
+from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.weights import Weights
 
 
-@public()
+@public(
+    UNUSED_DRAWS,
+    Unused(
+        ["weights", *(field.name for field in fields(WeightOptions))],
+        lambda call: call.estimator == "gcomp",
+        "G-computation uses no weights",
+    ),
+    Unused(
+        ["outcome_model"],
+        lambda call: call.estimator == "iptw",
+        "only estimator='gcomp' and estimator='dr' use it",
+    ),
+    needing_visits("gaps"),
+    *UNUSED_WEIGHT_OPTIONS,
+)
 def msm(
     formula: str,
     data: pd.DataFrame,
     *,
     treatment: str,
     outcome_model: str | None = None,
-    estimator: str = "iptw",
-    family: str = "gaussian",
+    estimator: MsmEstimator = "iptw",
+    family: FamilyName = "gaussian",
     numerator: str | None = None,
     id: str | None = None,
     time: str | None = None,
-    link: str | None = None,
+    link: LinkName | None = None,
     weights: Weights | None = None,
     repeated: bool | None = None,
-    level: str = "occasion",
-    corr: str = "independence",
-    method: str = "mle",
+    level: WeightLevel = "occasion",
+    corr: Corr = "independence",
+    method: WeightMethod = "mle",
     by_period: bool = False,
     by_history: bool = False,
-    history: str = "current",
+    history: History = "current",
     absorbing: bool = False,
     delay: int = 0,
     clip: float | None = None,
     cap: float | None = None,
-    cap_on: str = "weight",
+    cap_on: CapOn = "weight",
     ridge: float | None = None,
-    separation: str = "refuse",
-    gaps: str = "refuse",
-    vcov: str = "robust",
+    separation: Separation = "refuse",
+    gaps: Gaps = "refuse",
+    vcov: WeightedVcov = "robust",
     draws: int = 1000,
     seed: int = 0,
     reference: Mapping[str, Any] | None = None,
@@ -88,10 +115,8 @@ def msm(
         vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and
             "bootstrap" resamples subjects `draws` times from `seed`.
     """
-    check_choice("estimator", estimator, ESTIMATORS)
-    check_choice("method", method, LOSSES)
     check_choice("repeated", repeated, (None, True, False))
-    check_choice("gaps", gaps, ("refuse", "censor", "skip"))
+    weighting = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, data.columns)
     form = _form(panel, structural, estimator, repeated)
@@ -105,9 +130,7 @@ def msm(
         None if numerator is None else Formula(numerator, data.columns),
         None if estimator == "iptw" else outcome_formula(outcome_model, structural, panel),
         get_family(family, link),
-        {"method": method, "by_period": by_period, "by_history": by_history, "history": history}
-        | {"absorbing": absorbing, "level": level, "delay": delay, "gaps": gaps}
-        | {"clip": clip, "cap": cap, "cap_on": cap_on, "ridge": ridge, "separation": separation},
+        weighting,
     )
     caution(*cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay))
     if estimator == "iptw":
@@ -134,13 +157,13 @@ def msm(
     return MSMFit(**shared, estimator=estimator, form=form, gee=marginal)
 
 
-def _treatment_model(treatment: str, estimator: str, panel: Panel) -> Formula:
+def _treatment_model(treatment: str, estimator: MsmEstimator, panel: Panel) -> Formula:
     if estimator == "gcomp" and isinstance(treatment, str) and treatment in panel.data.columns:
         treatment = f"{quote(treatment)} ~ 1"
     return Formula(treatment, panel.data.columns)
 
 
-def _form(panel: Panel, structural: Formula, estimator: str, repeated: bool | None) -> str:
+def _form(panel: Panel, structural: Formula, estimator: MsmEstimator, repeated: bool | None) -> str:
     outcome = response_values(structural, panel)
     if panel.n_visits == 1:
         if repeated:
@@ -156,8 +179,7 @@ def _form(panel: Panel, structural: Formula, estimator: str, repeated: bool | No
     return "repeated" if repeated else "final"
 
 
-def _check_weighting(form: str, level: str, corr: str, dropout: Weights | None) -> None:
-    check_choice("level", level, ("occasion", "subject"))
+def _check_weighting(form: str, level: WeightLevel, corr: Corr, dropout: Weights | None) -> None:
     if corr == "independence":
         return
     if form != "repeated":
@@ -171,7 +193,7 @@ def _check_weighting(form: str, level: str, corr: str, dropout: Weights | None) 
         )
 
 
-def _form_note(form: str, level: str, corr: str) -> str:
+def _form_note(form: str, level: WeightLevel, corr: Corr) -> str:
     return {
         "point": "Each row is one point treatment with its outcome.",
         "final": "The outcome and the model's terms are those of the last visit.",

@@ -1,8 +1,7 @@
 """The marginal structural model of one outcome: after a point or a time-varying treatment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,31 +24,24 @@ from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import unstabilised
 from longcausal.weights.fitting import visit_major
 from longcausal.weights.gaps import unbroken
-from longcausal.weights.treatment import treatment_levels, treatment_weights
+from longcausal.weights.options import WeightOptions
+from longcausal.weights.treatment import fit_treatment, treatment_levels
 from longcausal.weights.weights import Weights
 
 
 @dataclass(frozen=True)
 class StructuralModels:
-    """The formulas of one call, and the `options` that it hands to `treatment_weights`."""
+    """The formulas of one call, and the `options` of its treatment weights."""
 
     structural: Formula
     treatment: Formula
     numerator: Formula | None
     outcome: Formula | None
     family: Family
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: WeightOptions
 
     def weights(self, panel: Panel, censoring: Weights | None) -> Weights:
-        fitted = treatment_weights(
-            self.treatment.text,
-            panel.data,
-            id=panel.id,
-            time=panel.time,
-            numerator=None if self.numerator is None else self.numerator.text,
-            reference=panel.reference,
-            **self.options,
-        )
+        fitted = Weights([fit_treatment(panel, self.treatment, self.options, self.numerator)])
         return fitted if censoring is None else fitted * censoring
 
 
@@ -169,7 +161,7 @@ def final_problem(
 ) -> StructuralProblem:
     """The outcome and the model's terms come from the last visit's row."""
     dropped: dict[str, int] = {}
-    if (gaps := models.options["gaps"]) != "skip":
+    if (gaps := models.options.gaps) != "skip":
         treatment = treatment_levels(models.treatment, panel)
         unbroken(~np.isnan(visit_major(panel, treatment.codes)), panel, treatment.name, gaps)
         outcome = next(
@@ -180,7 +172,7 @@ def final_problem(
             models.treatment.text,
             panel,
             censoring is not None,
-            models.options["delay"],
+            models.options.delay,
         )
         panel = _subset(panel, kept)
     return _weighted_problem(panel, models, censoring, panel.visit == panel.n_visits - 1, dropped)

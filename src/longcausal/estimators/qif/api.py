@@ -9,6 +9,7 @@ import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.chi_square import ChiSquareTest, chi_square_test
+from longcausal.core.choices import CovariateType, FamilyName, LinkName, QifCorr, QifMethod, Vcov
 from longcausal.core.errors import (
     ConvergenceError,
     InputError,
@@ -16,15 +17,14 @@ from longcausal.core.errors import (
     first_few,
 )
 from longcausal.core.families import Family, get_family
-from longcausal.core.options import public
+from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.status import Status
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
 from longcausal.data.varying import stochastic_features
 from longcausal.estimators.inference import Inference, infer
-from longcausal.estimators.qif.kernel import METHODS, QIFSolution, fit_qif
-from longcausal.estimators.qif.moments import CORRELATIONS
+from longcausal.estimators.qif.kernel import QIFSolution, fit_qif
 from longcausal.estimators.qif.result import QIFFit
 from longcausal.estimators.qif.setup import grid_of_rows, term_types
 from longcausal.models.regression import fit_or_refuse
@@ -33,21 +33,29 @@ SUBJECTS_PER_MOMENT = 10
 POOR_FIT = 0.01
 
 
-@public()
+@public(
+    UNUSED_DRAWS,
+    Unused(
+        ["types", "method"],
+        lambda call: call.corr == "independence",
+        "independence has no further moments to choose from",
+        kept=True,
+    ),
+)
 def qif(
     formula: str,
     data: pd.DataFrame,
     *,
     id: str,
     time: str | None = None,
-    family: str = "gaussian",
-    link: str | None = None,
+    family: FamilyName = "gaussian",
+    link: LinkName | None = None,
     offset: str | None = None,
-    corr: str = "ar1",
+    corr: QifCorr = "ar1",
     bases: int = 2,
-    types: str | Mapping[str, str] | None = None,
-    method: str = "iterate",
-    vcov: str = "robust",
+    types: CovariateType | Mapping[str, CovariateType] | None = None,
+    method: QifMethod = "iterate",
+    vcov: Vcov = "robust",
     draws: int = 1000,
     seed: int = 0,
     reference: Mapping[str, Any] | None = None,
@@ -72,7 +80,7 @@ def qif(
         reference: the reference level of any categorical column, by column name.
     """
     distribution = get_family(family, link)
-    _check_options(id, time, corr, bases, types, method, vcov)
+    _check_options(id, time, corr, bases, types)
     panel = Panel(data, id, time, reference)
     rows = model_rows(Formula(formula, data.columns), panel, distribution, offset)
     names, kinds = rows.design.names, term_types(types, rows.design, panel)
@@ -118,13 +126,8 @@ def qif(
     )
 
 
-def _check_options(
-    id: str | None, time: str | None, corr: str, bases: int, types: Any, method: str, vcov: str
-) -> None:
-    check_choice("corr", corr, CORRELATIONS)
+def _check_options(id: str | None, time: str | None, corr: QifCorr, bases: int, types: Any) -> None:
     check_choice(f"number of bases for corr={corr!r}", bases, (2, 3) if corr == "ar1" else (2,))
-    check_choice("method", method, METHODS)
-    check_choice("vcov", vcov, ("robust", "bootstrap"))
     if id is None:
         raise InputError("A QIF needs id, the column that identifies subjects.")
     if time is None and (types or corr in ("ar1", "unstructured")):

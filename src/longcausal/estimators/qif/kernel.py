@@ -11,7 +11,6 @@ from longcausal.core.linalg import blocks, invert, qr_triangle, reduced_inverse
 from longcausal.core.status import Status
 from longcausal.estimators.qif.moments import Moments
 
-METHODS = ("iterate", "minimise")
 MAX_ITERATIONS = 500
 # Both in standard errors: the step that counts as convergence, and that of Q's differences.
 TOLERANCE = 1e-6

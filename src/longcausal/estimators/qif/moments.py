@@ -3,15 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from longcausal.core.families import Family
 from longcausal.core.linalg import CACHE_ROWS, blocks, members
 
-CORRELATIONS = ("independence", "exchangeable", "ar1", "unstructured")
 # Whether the covariate at an (earlier, later) visit is unrelated to the current residual.
-VALID_SIDES = {"I": (True, True), "II": (False, True), "III": (False, False), "IV": (True, False)}
+VALID_SIDES: dict[Any, tuple[bool, bool]] = {
+    "I": (True, True),
+    "II": (False, True),
+    "III": (False, False),
+    "IV": (True, False),
+}
 TYPE_OF_SIDES = {sides: name for name, sides in VALID_SIDES.items()}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from longcausal.core.choices import CovariateType
 from longcausal.core.errors import InputError, check_choice
 from longcausal.data.design import Design
 from longcausal.data.panel import MAX_VISITS, Panel
@@ -55,14 +56,13 @@ def term_types(types: str | Mapping[str, str] | None, design: Design, panel: Pan
 
 def _feature_types(types: str | Mapping[str, str], design: Design, panel: Panel) -> dict[str, str]:
     if not isinstance(types, Mapping):
-        check_choice("covariate type", types, VALID_SIDES)
         return dict.fromkeys(stochastic_features(design, panel), types)
     formula, chosen = design.formula, {}
     for name, kind in types.items():
         check_choice(
             "covariate in types", name, [*map(formula.show, design.values), *formula.columns]
         )
-        check_choice(f"covariate type for {name!r}", kind, VALID_SIDES)
+        check_choice(f"covariate type for {name!r}", kind, CovariateType)
     for alias, feature in formula.predictors.items():
         chosen[alias] = types.get(formula.show(alias), types.get(feature.column, "I"))
     return chosen

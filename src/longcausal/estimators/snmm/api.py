@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.cautions import caution
+from longcausal.core.choices import EffectsBy, EffectScale, Vcov
 from longcausal.core.families import get_family
-from longcausal.core.options import public
+from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
@@ -22,7 +23,7 @@ from longcausal.estimators.snmm.setup import (
 from longcausal.weights.weights import Weights
 
 
-@public()
+@public(UNUSED_DRAWS, needing_visits("by", "by_period", "absorbing"))
 def snmm(
     formula: str,
     data: pd.DataFrame,
@@ -30,15 +31,15 @@ def snmm(
     treatment: str,
     id: str | None = None,
     time: str | None = None,
-    scale: str = "additive",
+    scale: EffectScale = "additive",
     lags: int | None = None,
-    by: str = "lag",
+    by: EffectsBy = "lag",
     delay: int | None = None,
     outcome_model: str | None = None,
     by_period: bool = False,
     absorbing: bool = False,
     weights: Weights | None = None,
-    vcov: str = "robust",
+    vcov: Vcov = "robust",
     draws: int = 1000,
     seed: int = 0,
     reference: Mapping[str, Any] | None = None,

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.choices import EffectsBy, EffectScale
 from longcausal.core.errors import InputError, LongcausalError, check_choice, check_count
 from longcausal.core.measures import Z_95
-from longcausal.core.options import public
+from longcausal.core.options import needing_visits, public
 from longcausal.core.results import Result
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference
@@ -31,7 +32,7 @@ class Sensitivity(Result):
     (`tipping_point`) and its 95% interval (`interval_tipping_point`) reach zero."""
 
     term: str
-    scale: str
+    scale: EffectScale
     curve: pd.DataFrame
     tipping_point: float
     interval_tipping_point: float
@@ -48,7 +49,7 @@ class Sensitivity(Result):
         return {"estimates": estimates, "all_terms": self.curve, "tipping": tipping}
 
 
-@public()
+@public(needing_visits("decay", "by", "by_period", "absorbing"))
 def sensitivity(
     formula: str,
     data: pd.DataFrame,
@@ -59,9 +60,9 @@ def sensitivity(
     strengths: Sequence[float] | None = None,
     decay: float = 1.0,
     term: str | None = None,
-    scale: str = "additive",
+    scale: EffectScale = "additive",
     lags: int | None = None,
-    by: str = "lag",
+    by: EffectsBy = "lag",
     delay: int | None = None,
     outcome_model: str | None = None,
     by_period: bool = False,
@@ -163,7 +164,7 @@ def _first_root(height: Callable[[float], float], step: float) -> float:
     return np.nan
 
 
-def _conclusion(plain: pd.Series, tipping: float, interval: float, scale: str) -> str:
+def _conclusion(plain: pd.Series, tipping: float, interval: float, scale: EffectScale) -> str:
     def amount(strength: float) -> str:
         if scale == "multiplicative":
             return f"{np.exp(strength):.3g} times that of the untreated (strength {strength:.3g})"

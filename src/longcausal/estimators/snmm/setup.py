@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longcausal.core.errors import InputError, check_choice, check_count, first_few
+from longcausal.core.choices import EffectsBy, EffectScale
+from longcausal.core.errors import InputError, check_count, first_few
 from longcausal.core.linalg import aliased_columns, conditioner
 from longcausal.data.design import Design, build_design, usable_rows
 from longcausal.data.formula import Formula
@@ -17,10 +18,10 @@ from longcausal.estimators.snmm.kernel import Blips, Pairs
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, visit_major
-from longcausal.weights.treatment import treatment_levels, treatment_weights
+from longcausal.weights.options import WeightOptions
+from longcausal.weights.treatment import fit_treatment, treatment_levels
 from longcausal.weights.weights import Weights
 
-SCALES = ("additive", "multiplicative")
 DEFAULT_LAGS = 5
 MAX_PAIR_CELLS = 50_000_000
 
@@ -32,9 +33,9 @@ class NestedOptions:
     treatment: str
     id: str | None
     time: str | None
-    scale: str
+    scale: EffectScale
     lags: int | None
-    by: str
+    by: EffectsBy
     delay: int | None
     outcome_model: str | None
     by_period: bool
@@ -66,8 +67,6 @@ class NestedProblem:
 
 
 def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> NestedProblem:
-    check_choice("scale", options.scale, SCALES)
-    check_choice("by", options.by, ("lag", "visit", "none"))
     panel = Panel(data, options.id, options.time, options.reference)
     if panel.time is None and panel.n_subjects < panel.rows:
         raise InputError(
@@ -85,16 +84,8 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
 
     design, names, modifiers = _modifiers(blip, panel, name, levels.codes)
     applied = _dropout_weights(options.weights, panel)
-    fitted = treatment_weights(
-        options.treatment,
-        data,
-        id=panel.id,
-        time=panel.time,
-        by_period=options.by_period,
-        absorbing=options.absorbing,
-        gaps="skip",
-        reference=options.reference,
-    ).components[0]
+    weighting = WeightOptions(by_period=options.by_period, absorbing=options.absorbing, gaps="skip")
+    fitted = fit_treatment(panel, propensity, weighting)
     grids = [fitted.grid, *(GridDesign.of(build_design(f, panel), panel) for f in extra)]
     modelled = _modelled_cells(fitted) & grids[-1].complete
 
@@ -135,7 +126,7 @@ def describe_lags(pairs: Pairs) -> str:
     return f"lag {first}" if first == last else f"lags {first} to {last}"
 
 
-def _outcome(blip: Formula, panel: Panel, scale: str) -> np.ndarray:
+def _outcome(blip: Formula, panel: Panel, scale: EffectScale) -> np.ndarray:
     outcome = panel.numbers(blip.response_column)
     if len(np.unique(outcome[~np.isnan(outcome)])) < 2:
         raise InputError(f"{blip.response_name!r} is empty or constant. Check the outcome column.")
@@ -256,7 +247,7 @@ def _working_terms(grids: list[np.ndarray], cells: np.ndarray) -> np.ndarray:
     return terms @ conditioner(terms[cells])
 
 
-def _terms(names: list[str], pairs: Pairs, panel: Panel, by: str) -> pd.DataFrame:
+def _terms(names: list[str], pairs: Pairs, panel: Panel, by: EffectsBy) -> pd.DataFrame:
     """One row an effect: its `term`, its `modifier`, and its lag or outcome visit."""
     if by == "none" or panel.time is None:
         return pd.DataFrame({"term": names, "modifier": names})

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.choices import SearchFamily
 from longcausal.core.errors import (
     ConvergenceError,
     InputError,
@@ -35,7 +36,7 @@ def search_model(
     formula: str,
     data: pd.DataFrame,
     *,
-    family: str = "gaussian",
+    family: SearchFamily = "gaussian",
     id: str | None = None,
     time: str | None = None,
     force: str | Sequence[str] | None = None,
@@ -65,7 +66,6 @@ def search_model(
         squares: also try the square of each number column.
         folds: the number of folds, drawn from `seed`.
     """
-    check_choice("family", family, RISKS)
     check_choice("interactions", interactions, (True, False))
     check_choice("squares", squares, (True, False))
     check_count("max_terms", max_terms, 1, MAX_SEARCHED_TERMS)

@@ -6,12 +6,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from longcausal.core.choices import History, WeightMethod
 from longcausal.core.linalg import expit
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.scenarios import Arrays, Scenario
 from longcausal.simulation.targets.weighted import WeightedTarget, WeightModel
 
-METHODS = ("mle", "cbps", "seave")
+METHODS: tuple[WeightMethod, ...] = ("mle", "cbps", "seave")
 SIZES = (500, 1000, 2000)
 # The paper's binary outcome is in a supplement that we lack; ours is Y above this value.
 THRESHOLD = 2.0
@@ -58,7 +59,11 @@ def _draw3(n: int, rng: np.random.Generator) -> Arrays:
 
 
 def _means(
-    term: str, regime: tuple[int, ...], truth: float, history: str = "all", outcome: str = "outcome"
+    term: str,
+    regime: tuple[int, ...],
+    truth: float,
+    history: History = "all",
+    outcome: str = "outcome",
 ) -> list[WeightedTarget]:
     models = (WeightModel(method, regime, history) for method in METHODS)
     return [WeightedTarget(model, [term], [truth], outcome) for model in models]

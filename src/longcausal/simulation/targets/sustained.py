@@ -15,7 +15,7 @@ from longcausal.data.panel import Panel
 from longcausal.models.histories.model import HistoryModel, build_model
 from longcausal.simulation.scenarios import Arrays
 from longcausal.weights.grid import shift
-from longcausal.weights.layouts import pooled_pieces
+from longcausal.weights.options import WeightOptions
 from longcausal.weights.propensity import Propensity
 
 TERM = "always - never"
@@ -36,7 +36,8 @@ def treatment_history(arrays: Arrays) -> np.ndarray:
 def propensity(arrays: Arrays, terms: int = 3) -> Propensity:
     """One logistic model for all visits, on the first `terms` of `treatment_history`."""
     a, design = arrays["a"], treatment_history(arrays)[..., :terms]
-    return Propensity(pooled_pieces(design, a, 2, 0, np.ones_like(a, dtype=bool)), *a.shape[1:])
+    options = WeightOptions()
+    return options.recipe(options.pieces(design, a, 2), None, a).denominator
 
 
 @dataclass(frozen=True, eq=False)

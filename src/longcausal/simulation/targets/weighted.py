@@ -8,47 +8,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from longcausal.core.choices import History, WeightMethod
 from longcausal.core.linalg import stack_columns
 from longcausal.simulation.scenarios import Arrays
 from longcausal.weights.grid import GridWeights
-from longcausal.weights.layouts import following, per_visit_pieces, regime_pieces
-from longcausal.weights.propensity import Propensity, PropensityFit
+from longcausal.weights.options import WeightOptions
+from longcausal.weights.propensity import PropensityFit
+from longcausal.weights.recipe import FittedRecipe, Recipe
 
 
 @dataclass(frozen=True)
 class WeightModel:
     """Weights for one `regime`, or if that is None for every history that was followed."""
 
-    method: str
+    method: WeightMethod
     regime: tuple[int, ...] | None
-    history: str = "all"
+    history: History = "all"
 
-    def _propensity(self, arrays: Arrays) -> Propensity:
-        covariates, treatment = arrays["covariates"], arrays["treatment"]
-        batch, visits, _, subjects = covariates.shape
-        designs = []
-        for visit in range(visits):
-            used = covariates[:, 0 if self.history == "all" else visit : visit + 1]
-            designs.append(stack_columns(1.0, *used.reshape(batch, -1, subjects).swapaxes(0, 1)))
-        if self.regime is None:
-            pieces = per_visit_pieces(designs, treatment, 2, method=self.method, by_history=True)
-        else:
-            pieces = regime_pieces(designs, treatment, self.regime)
-        return Propensity(pieces, visits, subjects, self.method)
+    def _recipe(self, arrays: Arrays) -> Recipe:
+        options = WeightOptions(method=self.method, history=self.history, by_history=True)
+        codes, design = (
+            arrays["treatment"],
+            stack_columns(1.0, *np.moveaxis(arrays["covariates"], 2, 0)),
+        )
+        pieces = options.pieces(design, codes, 2, regime=self.regime, remembered=slice(1, None))
+        return options.recipe(pieces, None, codes, self.regime)
 
     def fit(self, arrays: Arrays) -> dict[str, np.ndarray]:
-        fit = self._propensity(arrays).fit()
+        fit = self._recipe(arrays).fit().denominator
         coefs = {f"{self} {index}": coef for index, coef in enumerate(fit.coefs)}
         return coefs | {f"{self} status": fit.status}
 
     def weights(self, arrays: Arrays) -> tuple[GridWeights, np.ndarray]:
         """The weights and their status, from arrays that include what `fit` returned."""
-        propensity, status = self._propensity(arrays), arrays[f"{self} status"]
-        coefs = [arrays[f"{self} {index}"] for index in range(len(propensity.pieces))]
-        weights = propensity.weights(PropensityFit(coefs, status))
-        if self.regime is not None:
-            weights = weights.where(following(arrays["treatment"], self.regime))
-        return weights, status
+        recipe, status = self._recipe(arrays), arrays[f"{self} status"]
+        coefs = [arrays[f"{self} {index}"] for index in range(len(recipe.denominator.pieces))]
+        return recipe.weights(FittedRecipe(PropensityFit(coefs, status), None, None)), status
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,125 @@
+"""The options of a set of weights, and the propensity models that they call for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from longcausal.core.choices import CapOn, Gaps, History, Separation, WeightLevel, WeightMethod
+from longcausal.core.errors import InputError, is_number
+from longcausal.core.options import Unused, check_choices, needing_visits
+from longcausal.weights.grid import shift
+from longcausal.weights.layouts import following, per_visit_pieces, pooled_pieces, regime_pieces
+from longcausal.weights.propensity import Piece, Propensity
+from longcausal.weights.recipe import Recipe, Truncation
+
+UNUSED_WEIGHT_OPTIONS = (
+    needing_visits("by_period", "by_history", "history", "absorbing", "level"),
+    Unused(["cap_on"], lambda call: call.cap is None, "there is no cap"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightOptions:
+    """See `treatment_weights` for their meaning.
+
+    Its methods serve the user's data, a paper's replicates and the positivity draws alike.
+    Treatments are codes (batch, visits, units) from 0, and a regime is one code for each visit.
+    """
+
+    method: WeightMethod = "mle"
+    by_period: bool = False
+    by_history: bool = False
+    history: History = "current"
+    absorbing: bool = False
+    level: WeightLevel = "occasion"
+    delay: int = 0
+    clip: float | None = None
+    cap: float | None = None
+    cap_on: CapOn = "weight"
+    ridge: float | None = None
+    separation: Separation = "refuse"
+    gaps: Gaps = "refuse"
+
+    def __post_init__(self) -> None:
+        check_choices(WeightOptions, vars(self))
+        self.truncation  # noqa: B018  # checks clip and cap
+        if self.ridge is not None and not (is_number(self.ridge) and 0 <= self.ridge < np.inf):
+            raise InputError(
+                f"ridge is a small positive number, such as 0.001, not {self.ridge!r}."
+            )
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "WeightOptions":
+        """From those of a function's arguments that are options of its weights."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+    @property
+    def truncation(self) -> Truncation:
+        return Truncation(self.clip, self.cap, self.cap_on)
+
+    @property
+    def pooled(self) -> bool:
+        """Whether one model serves all visits."""
+        split = self.by_period or self.by_history or self.history == "all"
+        return not (split or self.method == "seave")
+
+    def can_switch(self, codes: np.ndarray) -> np.ndarray:
+        """The cells at which the treatment is still open to choice."""
+        if self.absorbing:
+            return ~shift(np.logical_or.accumulate(codes > 0, axis=1), 1, False)
+        return np.ones((1, *codes.shape[1:]), dtype=bool)
+
+    def pieces(
+        self,
+        design: np.ndarray,
+        codes: np.ndarray,
+        levels: int,
+        *,
+        regime: Sequence[int] | None = None,
+        eligible: np.ndarray | None = None,
+        depth: int = 0,
+        numerator: bool = False,
+        remembered: slice = slice(None),
+    ) -> list[Piece]:
+        """The models to fit on the `eligible` cells, for a (batch, visits, units, terms) design
+        whose terms all exist from visit `depth` on.
+
+        With history="all", each earlier visit adds its `remembered` columns, the latest first.
+        """
+        eligible = self.can_switch(codes) & (True if eligible is None else eligible)
+        if regime is None and self.pooled:
+            return pooled_pieces(design, codes, levels, depth, eligible)
+        designs = list(design.swapaxes(0, 1))
+        if self.history == "all":
+            by_column = [visit.swapaxes(1, 2) for visit in designs]
+            designs = [
+                np.hstack([now, *(c[:, remembered] for c in by_column[:t][::-1])]).swapaxes(1, 2)
+                for t, now in enumerate(by_column)
+            ]
+        if regime is not None:
+            return regime_pieces(designs, codes, regime, eligible)
+        method = "mle" if numerator else self.method
+        return per_visit_pieces(
+            designs, codes, levels, method=method, by_history=self.by_history, eligible=eligible
+        )
+
+    def recipe(
+        self,
+        pieces: Sequence[Piece],
+        numerator: Sequence[Piece] | None,
+        codes: np.ndarray,
+        regime: Sequence[int] | None = None,
+    ) -> Recipe:
+        """The weights of these models; with a `regime`, those who leave it get weight 0."""
+        _, visits, units = codes.shape
+        return Recipe(
+            Propensity(pieces, visits, units, self.method),
+            None if numerator is None else Propensity(numerator, visits, units),
+            self.truncation,
+            None if regime is None else following(codes, regime),
+            self.level,
+            self.delay,
+            self.ridge,
+        )
