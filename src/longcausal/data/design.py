@@ -23,6 +23,7 @@ from longcausal.data.expressions import (
     check_expression,
 )
 from longcausal.data.formula import MAX_TERMS, Aliased, Formula
+from longcausal.data.history import first_visit_of
 from longcausal.data.panel import Panel
 
 MAX_DESIGN_CELLS = 250_000_000
@@ -47,6 +48,16 @@ class Design:
     @property
     def complete(self) -> np.ndarray:
         return ~np.isnan(self.matrix).any(axis=1)
+
+    def exists_at(self, visit: int) -> np.ndarray:
+        """The mask of the columns that do not reach back before the study at this visit."""
+        return self.first_visit <= visit
+
+    def zero_early(self, grid: np.ndarray) -> np.ndarray:
+        """Set the other columns of a (visits, ..., terms) grid to zero, in place."""
+        for visit in range(min(self.formula.depth, len(grid))):
+            grid[visit][..., ~self.exists_at(visit)] = 0.0
+        return grid
 
     def evaluate(self, values: Values, rows: int) -> np.ndarray:
         """The matrix for other feature values, with the coding learnt from the panel."""
@@ -114,8 +125,7 @@ def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None =
         )
     first_visit = np.zeros(len(names), dtype=int)
     for term, columns in spec.term_indices.items():
-        features = formula.features_in(str(term)).values()
-        first_visit[columns] = max((feature.first_visit for feature in features), default=0)
+        first_visit[columns] = first_visit_of(formula.features_in(str(term)).values())
     return Design(formula, names, matrix, values, first_visit, spec)
 
 

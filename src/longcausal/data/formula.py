@@ -14,7 +14,7 @@ from formulaic.errors import FormulaicError
 
 from longcausal.core.errors import InputError, check_choice, check_count
 from longcausal.data.expressions import FUNCTIONS, check_expression, refuse_function
-from longcausal.data.history import HISTORY_FUNCTIONS, Feature
+from longcausal.data.history import HISTORY_FUNCTIONS, Feature, first_visit_of
 from longcausal.data.panel import MAX_VISITS
 
 MAX_TERMS = 500
@@ -173,6 +173,11 @@ class Formula(Aliased):
         if feature is None or feature.kind != "column":
             raise InputError(f"The left side of {self.text!r} must be a column, not {name!r}.")
         return feature.column
+
+    @property
+    def depth(self) -> int:
+        """The first visit at which every term exists."""
+        return first_visit_of(self.predictors.values())
 
     @property
     def columns(self) -> list[str]:

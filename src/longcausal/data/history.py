@@ -1,5 +1,6 @@
 """The formula functions that look back within a subject: lag, past_mean and past_sum."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,3 +48,8 @@ class Feature:
             return values.take(rows, allow_fill=True)
         lagged = np.append(panel.numbers(self.column), np.nan)[rows]
         return lagged if self.fill is None else np.where(panel.visit < self.k, self.fill, lagged)
+
+
+def first_visit_of(features: Iterable[Feature]) -> int:
+    """The first visit at which all of them can exist."""
+    return max((feature.first_visit for feature in features), default=0)

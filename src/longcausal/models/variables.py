@@ -41,8 +41,7 @@ class Variable:
     @property
     def depth(self) -> int:
         """The first visit at which every term of the formula exists."""
-        features = self.formula.predictors.values() if self.formula else ()
-        return max((feature.first_visit for feature in features), default=0)
+        return self.formula.depth if self.formula else 0
 
 
 def check_numbers_kept(panel: Panel, name: str) -> None:

@@ -199,6 +199,6 @@ def _model(
         2,
         regime=None if options.pooled else [1] * len(staying),
         eligible=modelled[None],
-        depth=grid.design.first_visit.max(),
+        depth=grid.design.formula.depth,
     )
     return prepare(pieces, grid, panel, method, name)[0]

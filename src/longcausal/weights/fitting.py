@@ -38,9 +38,7 @@ class GridDesign:
 
     @classmethod
     def of(cls, design: Design, panel: Panel) -> "GridDesign":
-        matrix = visit_major(panel, design.matrix)
-        for visit in range(min(design.first_visit.max(), len(matrix))):
-            matrix[visit][:, design.first_visit > visit] = 0.0
+        matrix = design.zero_early(visit_major(panel, design.matrix))
         complete = ~np.isnan(matrix).any(axis=-1) & (panel.unit_rows.T >= 0)
         # Weights keep their grid for life, so it must not hold the design twice.
         described = replace(design, matrix=np.empty((0, len(design.names))), values={})

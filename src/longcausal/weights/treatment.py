@@ -137,7 +137,7 @@ def fit_treatment(
             len(treatment.levels),
             regime=regime,
             eligible=at_risk[None],
-            depth=grid.design.first_visit.max(),
+            depth=grid.design.formula.depth,
             numerator=grid is not grids[0],
         )
         named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]

@@ -68,8 +68,7 @@ class HistoryWorld:
         self.terms = {
             f.right_side: Terms(build_design(f, panel, treated), panel) for f in weighting
         }
-        depth = max((f.first_visit for f in models.structural.predictors.values()), default=0)
-        self.first_visit = depth if repeated else panel.n_visits - 1
+        self.first_visit = models.structural.depth if repeated else panel.n_visits - 1
         modelled = (panel.visit >= self.first_visit) & ~np.isnan(values)
         design, rows = self._design(models.structural, modelled, "marginal structural model")
         self.structural, self.transform = Terms(design, panel), conditioner(design.matrix[rows])
@@ -138,7 +137,7 @@ class HistoryWorld:
         self, drawn: Histories, model: str, method: str, numerator: bool
     ) -> list[Piece]:
         terms = self.terms[model]
-        depth = int(terms.design.first_visit.max())
+        depth = terms.design.formula.depth
         return self.target.pieces(
             drawn.design(terms), self._codes(drawn), method, depth=depth, numerator=numerator
         )

@@ -195,9 +195,7 @@ def _modifiers(
         design.evaluate({**design.values, current[0]: np.full(panel.rows, level)}, panel.rows)
         for level in (1.0, 0.0)
     )
-    gain = visit_major(panel, on - off)
-    for column, first in enumerate(design.first_visit):
-        gain[:first, :, column] = 0.0  # a lag that reaches back before the study
+    gain = design.zero_early(visit_major(panel, on - off))
     return design, np.array(design.names)[effects].tolist(), gain[..., effects]
 
 

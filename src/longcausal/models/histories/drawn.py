@@ -62,13 +62,12 @@ class Histories:
         A column is zero at a visit where it would reach back before the study.
         """
         batch, visits, units = self.shape
-        exists_from = terms.design.first_visit
-        matrix = np.zeros((batch, len(exists_from), visits, units))
+        matrix = np.empty((batch, len(terms.design.names), visits, units))
         with np.errstate(all="ignore"):
             for memory in self._replay(terms.features):
                 for j, column in enumerate(terms.columns(memory.read)):
-                    if memory.visit >= exists_from[j]:
-                        matrix[:, j, memory.visit] = column
+                    matrix[:, j, memory.visit] = column
+        terms.design.zero_early(matrix.transpose(2, 0, 3, 1))
         return np.moveaxis(matrix, 1, -1)
 
     def frame(self, member: int = 0) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from longcausal.core.linalg import aliased_columns, by_column, conditioner
 from longcausal.core.sandwich import sum_by
 from longcausal.core.status import Status
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
+from longcausal.data.history import first_visit_of
 from longcausal.data.panel import Panel
 from longcausal.models.laws import DISCRETE, fit_law, law_influence
 from longcausal.models.terms import Rule, Terms, column_numbers
@@ -150,7 +151,7 @@ def build_pieces(
 
 
 def _early_cells(design: Design, visit: int, rows: np.ndarray) -> tuple[list[int], np.ndarray]:
-    exists = np.flatnonzero(design.first_visit <= visit)
+    exists = np.flatnonzero(design.exists_at(visit))
     rows = np.flatnonzero(rows & ~np.isnan(design.matrix[:, exists]).any(axis=1))
     aliased = aliased_columns(design.matrix[np.ix_(rows, exists)]) if len(rows) else []
     return np.delete(exists, aliased).tolist(), rows
@@ -164,7 +165,7 @@ def _restriction(
     if variable.when is None:
         return everywhere, everywhere
     holds = variable.when.expression.on(panel)
-    holds[panel.visit < max((f.first_visit for f in variable.when.features), default=0)] = 1
+    holds[panel.visit < first_visit_of(variable.when.features)] = 1
     otherwise = variable.otherwise
     expected = otherwise.expression.on(panel) if isinstance(otherwise, Rule) else otherwise
     broken = (holds == 0) & (panel.visit >= first) & (np.abs(values - expected) > 1e-9)
