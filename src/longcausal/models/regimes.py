@@ -9,9 +9,9 @@ import numpy as np
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
-from longcausal.models.laws import DISCRETE, Discrete
-from longcausal.models.terms import Read, Rule, column_numbers, number_of
-from longcausal.models.variables import Variable, check_numbers_kept, value_or_rule
+from longcausal.models.laws import Discrete
+from longcausal.models.terms import Read, Rule, number_of, seen_values
+from longcausal.models.variables import check_numbers_kept, value_or_rule
 
 NATURAL = "natural"
 KEYS = ("set", "probability", "when")
@@ -72,43 +72,68 @@ class Regime:
 
     plans: Mapping[str, Sequence[Assignment | None]]
 
+    @classmethod
+    def static(cls, name: str, values: Sequence[float]) -> "Regime":
+        """One value for each visit, on the scale of `column_numbers`."""
+        return cls({name: [Assignment(name, (), value) for value in values]})
+
+    @classmethod
+    def at_random(cls, name: str, levels: Sequence[float], when: Rule | None = None) -> "Regime":
+        """Every level with the same chance."""
+        chances = (1 / len(levels),) * (len(levels) - 1)
+        return cls({name: [Assignment(name, tuple(levels), None, chances, when)]})
+
     def at(self, name: str, step: int) -> Assignment | None:
         plan = self.plans.get(name, [None])
         return plan[min(step, len(plan) - 1)]
 
 
-def read_regime(spec: Any, treatments: Sequence[Variable], panel: Panel, visits: int) -> Regime:
-    """Read one regime for `visits` visits; `gformula` lists the forms."""
-    by_name = {variable.name: variable for variable in treatments}
-    if isinstance(spec, Mapping) and any(key in by_name for key in spec):
+NATURAL_COURSE = Regime({})
+
+
+def read_regime(spec: Any, discrete: Mapping[str, bool], panel: Panel, visits: int) -> Regime:
+    """Read one regime for `visits` visits; `gformula` lists the forms. `discrete` says of each
+    treatment whether it can take only the values that were seen."""
+    if isinstance(spec, Mapping) and any(key in discrete for key in spec):
         for key in spec:
-            check_choice("treatment", key, by_name)
+            check_choice("treatment", key, discrete)
     else:
-        spec = dict.fromkeys(by_name, spec)
+        spec = dict.fromkeys(discrete, spec)
     plans = {}
     for name, plan in spec.items():
-        listed = isinstance(plan, list | tuple | np.ndarray)
+        listed = isinstance(plan, Sequence | np.ndarray) and not isinstance(plan, str)
         if listed and len(plan) != visits:
             raise InputError(
-                f"A regime given as a list needs one entry for each of the {visits} visits from "
-                f"the start, not {len(plan)}."
+                f"The regime has {len(plan)} values, but there are {visits} visits from its "
+                "start. Give one entry for each visit, or a single one for all."
             )
-        plans[name] = [_assignment(e, by_name[name], panel) for e in (plan if listed else [plan])]
+        levels = seen_values(panel, name) if discrete[name] else ()
+        plans[name] = [_assignment(e, name, levels, panel) for e in (plan if listed else [plan])]
     return Regime(plans)
 
 
-def _assignment(spec: Any, variable: Variable, panel: Panel) -> Assignment | None:
+def static_codes(spec: Any, name: str, panel: Panel) -> list[int]:
+    """A regime that gives everyone the same treatment, as the code of a level for each visit."""
+    regime, codes = read_regime(spec, {name: True}, panel, panel.n_visits), []
+    for visit in range(panel.n_visits):
+        step = regime.at(name, visit)
+        if step is None or step.value is None or step.features:
+            raise InputError(
+                f"Weighting takes a regime that is one level of {name!r}, or one for each visit. "
+                f"For {spec!r}, use gformula."
+            )
+        codes.append(step.levels.index(step.chosen(lambda feature: None)))
+    return codes
+
+
+def _assignment(spec: Any, name: str, levels: tuple[float, ...], panel: Panel) -> Assignment | None:
     if isinstance(spec, str) and spec == NATURAL:
         return None
-    name, options = variable.name, dict(spec) if isinstance(spec, Mapping) else {"set": spec}
+    options = dict(spec) if isinstance(spec, Mapping) else {"set": spec}
     for key in options:
         check_choice("regime key", key, KEYS)
     if ("set" in options) == ("probability" in options):
         raise InputError(f"The regime {spec!r} needs either 'set' or 'probability'.")
-    levels: tuple[float, ...] = ()
-    if variable.family in DISCRETE:
-        seen = np.unique(column_numbers(panel, name))
-        levels = tuple(seen[~np.isnan(seen)].tolist())
     when = Rule(options["when"], panel) if "when" in options else None
     if "probability" in options:
         return Assignment(name, *_chances(options["probability"], name, levels, panel), when)

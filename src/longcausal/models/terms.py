@@ -32,6 +32,12 @@ def column_numbers(panel: Panel, name: str) -> np.ndarray:
     return panel.levels(name).codes if isinstance(values, pd.Categorical) else values
 
 
+def seen_values(panel: Panel, name: str) -> tuple[float, ...]:
+    """The distinct `column_numbers`, in the order of the column's levels."""
+    values = column_numbers(panel, name)
+    return tuple(np.unique(values[~np.isnan(values)]).tolist())
+
+
 def number_of(panel: Panel, name: str, value: Any) -> float:
     """A number or a label of a column, on the scale of `column_numbers`."""
     coded = panel.coded(name)

@@ -1,6 +1,6 @@
 """Inverse probability of treatment weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.data.varying import covariates
+from longcausal.models.regimes import static_codes
 from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
 from longcausal.weights.gaps import unbroken
@@ -125,7 +126,7 @@ def fit_treatment(
         _refuse_stopping(codes, treatment, panel)
         at_risk = at_risk & options.can_switch(codes)[0]
     if regime is not None:
-        regime = regime_codes(regime, treatment, panel.n_visits)
+        regime = static_codes(regime, treatment.name, panel)
         keep = following(codes, regime)[0]
         _refuse_empty_regime(keep & defined, panel)
         defined = defined | ~np.logical_and.accumulate(keep | ~defined, axis=0)
@@ -178,17 +179,6 @@ def treatment_levels(formula: Formula, panel: Panel) -> Levels:
             f"{MAX_TREATMENT_LEVELS}. Group a continuous treatment into levels."
         )
     return panel.levels(name)
-
-
-def regime_codes(regime: Any, treatment: Levels, visits: int) -> list[int]:
-    """A static regime, given as one level or one per visit, as a code per visit."""
-    several = isinstance(regime, Sequence | np.ndarray) and not isinstance(regime, str)
-    if several and len(regime) != visits:
-        raise InputError(
-            f"The regime has {len(regime)} values, but the data have {visits} visits. "
-            "Give one level per visit, or a single level for all."
-        )
-    return [treatment.code_of(value) for value in (regime if several else [regime] * visits)]
 
 
 def _with_labels(label: str, treatment: Levels) -> str:

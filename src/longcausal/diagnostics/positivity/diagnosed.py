@@ -16,7 +16,8 @@ from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanF
 from longcausal.estimators.msm.api import msm
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels
-from longcausal.weights.treatment import regime_codes, treatment_levels
+from longcausal.models.regimes import static_codes
+from longcausal.weights.treatment import treatment_levels
 
 MSM_OPTIONS = (
     *("link", "repeated", "level", "delay"),
@@ -80,7 +81,7 @@ class Diagnosed:
         treatment = treatment_levels(self.models.treatment, self.panel)
         codes = self.regime
         if codes is not None:
-            codes = regime_codes(codes, treatment, self.panel.n_visits)
+            codes = static_codes(codes, treatment.name, self.panel)
         normalize = self.options.get("normalize", True)
         return Target(
             len(treatment.levels), self.models.family, codes, normalize, self.models.options

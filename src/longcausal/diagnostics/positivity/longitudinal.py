@@ -22,6 +22,7 @@ from longcausal.estimators.msm.point import outcome_values
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.histories.drawn import Histories, Simulator
 from longcausal.models.histories.model import HistoryModel, build_model
+from longcausal.models.regimes import NATURAL_COURSE, Regime
 from longcausal.models.terms import Terms, column_numbers
 from longcausal.models.variables import read_variable
 from longcausal.weights.grid import shift
@@ -55,8 +56,6 @@ class HistoryWorld:
         self.outcome = models.structural.response_column
         numbers = column_numbers(panel, self.treatment)
         self.support = np.unique(numbers[~np.isnan(numbers)])
-        # Draws hold the support's numbers, but a regime is written in the column's own levels.
-        self.levels = panel.levels(self.treatment).levels
         self.rows = panel.n_subjects * panel.n_visits
 
         treated, values = (
@@ -89,7 +88,7 @@ class HistoryWorld:
             self.final = Terms(design, panel), basis, fitted
             self.features += self.final[0].features
         self.model = self._history_model(models.treatment)
-        self.simulator = Simulator(self.model, "natural", self.features)
+        self.simulator = Simulator(self.model, features=self.features)
         self._bases = cache(self._find_bases)
 
     def _design(self, formula: Formula, rows: np.ndarray, name: str) -> tuple[Design, np.ndarray]:
@@ -97,17 +96,15 @@ class HistoryWorld:
         design.check_rank(rows & design.complete, name)
         return design, rows & design.complete
 
-    @property
-    def _untreated(self) -> str:
-        return f"lag({quote(self.treatment)}, fill={self.support[0]}) == {self.support[0]}"
-
     def _history_model(self, assignment: Formula) -> HistoryModel:
         treatment: dict[str, Any] = {
             "formula": f"{quote(self.treatment)} ~ {assignment.right_side}"
         }
         treatment["family"] = "binomial" if list(self.support) == [0, 1] else "multinomial"
         if self.target.options.absorbing:
-            treatment |= {"when": self._untreated, "otherwise": self.levels[1]}
+            untreated = f"lag({quote(self.treatment)}, fill={self.support[0]}) == {self.support[0]}"
+            treated = self.panel.levels(self.treatment).levels[1]
+            treatment |= {"when": untreated, "otherwise": treated}
         order = [treatment]
         if self.final is None and self.models.outcome is not None:
             formula = f"{quote(self.outcome)} ~ {self.models.outcome.right_side}"
@@ -183,14 +180,14 @@ class HistoryWorld:
         """Draws the population that the weights stand for: everyone on the regime, treated as
         the numerator has it, or treated at random."""
         target, model = self.target, self.model
-        regime: Any = "natural"
+        regime = NATURAL_COURSE
         if target.regime is not None:
-            regime = [{"set": self.levels[code]} for code in target.regime]
+            regime = Regime.static(self.treatment, self.support[list(target.regime)].tolist())
         elif self.models.numerator is not None:
             model = self._history_model(self.models.numerator)
         else:
-            regime = {"probability": dict.fromkeys(self.levels, 1 / target.levels)}
-            regime |= {"when": self._untreated} if target.options.absorbing else {}
+            open_to_choice = model.variables[self.treatment].when
+            regime = Regime.at_random(self.treatment, self.support.tolist(), open_to_choice)
         return Simulator(model, regime, self.features, self.simulator.population)
 
     def _copies(self, drawn: Histories) -> np.ndarray:

@@ -4,13 +4,14 @@
 >>> models = ["x ~ lag(x) + lag(a)", "a ~ x + lag(a) + v", "y ~ a + x"]  # order within a visit
 >>> model = build_model(models, panel, "a").fitted()
 >>> terms = Terms(build_design("a ~ x + past_sum(a)", panel), panel)
->>> simulator = Simulator(model, "natural", terms.features)
+>>> simulator = Simulator(model, features=terms.features)
 >>> drawn = simulator.draw([stream(seed, "study", k) for k in range(50)], units=500)
 >>> drawn.values["y"]    # (batch, visits, units); labels are held as codes from 0
 >>> drawn.design(terms)  # (batch, visits, units, terms); zero before a column exists
 >>> drawn.frame(0)       # one study as a long DataFrame
 
 Baseline covariates, and the variables ahead of the treatment at the first visit, are resampled
+from longcausal.models.regimes import NATURAL_COURSE, Regime
 from the subjects. A visit too early for a model's lags has its own model without them.
 """
 
@@ -112,12 +113,12 @@ class Simulator:
     def __init__(
         self,
         model: HistoryModel,
-        regime: Any = "natural",
+        regime: Regime = NATURAL_COURSE,
         features: Sequence[Feature] = (),
         population: Population | None = None,
     ) -> None:
         self.model = model
-        self.route = Route.to(model.variables, model, model.regime(regime))
+        self.route = Route.to(model.variables, model, regime)
         features = [*self.route.features, *features]
         self.population = model.population(features) if population is None else population
         self.clock = model.unmodelled(features)[1]

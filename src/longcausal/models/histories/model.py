@@ -14,6 +14,7 @@ from longcausal.data.history import Feature
 from longcausal.data.panel import MAX_VISITS, Panel
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.pieces import LawPiece, build_pieces, numbered
+from longcausal.models.laws import DISCRETE
 from longcausal.models.regimes import Regime, read_regime
 from longcausal.models.terms import column_numbers, number_of
 from longcausal.models.variables import Variable, read_variable
@@ -50,8 +51,8 @@ class HistoryModel:
 
     def regime(self, spec: Any) -> Regime:
         """Read a regime in any of the forms that `gformula` lists."""
-        treatments = [self.variables[name] for name in self.treatments]
-        regime = read_regime(spec, treatments, self.panel, len(self.times) - self.start)
+        discrete = {name: self.variables[name].family in DISCRETE for name in self.treatments}
+        regime = read_regime(spec, discrete, self.panel, len(self.times) - self.start)
         for name, plan in regime.plans.items():
             features = [f for step in plan if step for f in step.features if f != Feature(name)]
             _check_order(list(self.variables), name, features, "regime")
