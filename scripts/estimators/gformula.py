@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from longcausal.core import sandwich
 from longcausal.core.status import Status
 from longcausal.estimators.gformula.engines import Standardiser
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.drawn import Histories
 from longcausal.models.histories.walk import Route
-from longcausal.models.laws import fit_law, law_influence
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
 from longcausal.simulation.targets.sustained import TERM
@@ -26,12 +26,13 @@ def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
         drawn = Histories(model, arrays, Population(*everyone, {}), {})
         design = drawn.design(piece.terms)[:, piece.visit :].reshape(batch, -1, piece.width)
         outcome = arrays["y"][:, piece.visit :].reshape(batch, -1)
-        fit = fit_law(piece.family, len(piece.support), design, outcome, np.ones_like(outcome))
+        likelihood = piece.regression.likelihood
+        fit = likelihood.fit(design, outcome, np.ones_like(outcome), None)
 
         effect, error = np.full((2, batch, 1), np.nan)
         for member in np.flatnonzero(fit.status == Status.OK):
             coef, one = fit.coef[[member]], slice(member, member + 1)
-            by_row = law_influence(piece.family, design[one], outcome[one], coef)
+            by_row = sandwich.influence(*likelihood.equations(design[one], outcome[one], coef))[0]
             starts = {name: arrays[name][member, :first] for name, first in model.first.items()}
             result = Standardiser(routes, "y", Population(*everyone, starts)).run(coef, True)
             shares = result.influence(by_row.reshape(-1, subjects, piece.size).sum(axis=0))

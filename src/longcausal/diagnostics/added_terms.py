@@ -14,7 +14,8 @@ from longcausal.core.linalg import aliased_columns, invert, reduced_inverse
 from longcausal.data.panel import Panel
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Uncertainty
-from longcausal.models.regression import fit_or_refuse
+from longcausal.models.likelihoods import Glm
+from longcausal.models.regression import Conditioned, Regression
 
 TESTS = {
     "score": "Score tests, with a variance that allows for correlation within subject.",
@@ -88,11 +89,9 @@ class NestedRegression:
 
     def _coef(self, width: int) -> np.ndarray:
         """Coefficients of all columns, from the fit of the first `width`."""
-        matrix, names = self.matrix[:, :width], self.names[:width]
-        change, coef = fit_or_refuse(
-            matrix, names, self.response, self.family, self.label, self.offset
-        )
-        return np.pad(change @ coef, (0, len(self.names) - width))
+        columns = Conditioned.of(self.matrix[:, :width], self.names[:width])
+        fitted = Regression(self.label, columns, self.response, Glm(self.family, self.offset[None]))
+        return np.pad(fitted.coef, (0, len(self.names) - width))
 
     def _equations(self, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Subjects' scores and the information in orthonormal columns, and the change back."""

@@ -10,7 +10,6 @@ import pandas as pd
 from longcausal.core.chi_square import ChiSquareTest
 from longcausal.core.choices import CovariateType, FamilyName, LinkName
 from longcausal.core.families import get_family
-from longcausal.core.linalg import conditioner
 from longcausal.core.options import public
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
@@ -19,6 +18,7 @@ from longcausal.data.varying import columns_reading, stochastic_columns, stochas
 from longcausal.diagnostics.added_terms import TESTS, AddedTerms, NamedColumns, other_visits
 from longcausal.diagnostics.findings import Findings, check_alpha
 from longcausal.estimators.qif.moments import TYPE_OF_SIDES
+from longcausal.models.regression import Conditioned
 
 _MEANING = {
     "I": "neither its earlier nor its later values were found to predict the outcome",
@@ -117,7 +117,7 @@ def _less_fixed_terms(rows: ModelRows, panel: Panel) -> np.ndarray:
     """The design less its fit on the terms fixed by design, which is what a QIF's moments use."""
     matrix = rows.design.matrix
     fixed = matrix[:, ~stochastic_columns(rows.design, panel)]
-    fixed = fixed @ conditioner(fixed[rows.used])
+    fixed = Conditioned.of(fixed[rows.used]).applied_to(fixed)
     return matrix - fixed @ (fixed[rows.used].T @ matrix[rows.used]) / rows.used.sum()
 
 

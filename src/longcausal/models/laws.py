@@ -1,7 +1,4 @@
-"""The distribution of one variable given the past: how it is fitted, drawn and differentiated.
-
-Parameters are the coefficients, level by level for a category, then log sd for a normal.
-"""
+"""The distribution of one variable given the past: how it is drawn and differentiated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,55 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from longcausal.core import sandwich
-from longcausal.core.families import get_family
-from longcausal.core.glm import fit_glm, glm_equations
-from longcausal.core.linalg import expit, predict
-from longcausal.core.multinomial import fit_multinomial, multinomial_equations
-from longcausal.core.solver import Solution
+from longcausal.core.linalg import expit
 from longcausal.core.streams import Streams
 
 DISCRETE = ("binomial", "multinomial")
 MAX_COUNT_MEAN = 1e9
-# A variable that its model predicts exactly, such as age, keeps this much relative noise.
-SMALLEST_SD = 1e-9
-
-
-def fit_law(
-    family: str,
-    levels: int,
-    design: np.ndarray,
-    response: np.ndarray,
-    weights: np.ndarray,
-    start: np.ndarray | None = None,
-) -> Solution:
-    """Maximum likelihood, with the shapes of `fit_glm`. A discrete response holds codes."""
-    if family == "multinomial":
-        return fit_multinomial(design, response, levels, weights, start=start)
-    start = None if family == "gaussian" else start
-    fit = fit_glm(design, response, get_family(family), weights, start=start)
-    if family != "gaussian":
-        return fit
-    with np.errstate(all="ignore"):
-        squares = (response - predict(design, fit.coef)) ** 2 + (SMALLEST_SD * response) ** 2
-        log_sd = 0.5 * np.log((weights * squares).sum(axis=-1) / weights.sum(axis=-1))
-    return Solution(np.column_stack([fit.coef, log_sd]), fit.status, fit.last)
-
-
-def law_influence(
-    family: str, design: np.ndarray, response: np.ndarray, coef: np.ndarray
-) -> np.ndarray:
-    """Each row's share (rows, parameters) of the error of one fit, given as a batch of one."""
-    ones = np.ones_like(response)
-    if family == "multinomial":
-        return sandwich.influence(*multinomial_equations(design, response, coef, ones))[0]
-    slopes = coef[:, : design.shape[-1]]
-    equations = glm_equations(design, response, get_family(family), slopes, ones)
-    shares = sandwich.influence(*equations)[0]
-    if family != "gaussian":
-        return shares
-    squares = ((response - predict(design, slopes))[0] / np.exp(coef[0, -1])) ** 2
-    return np.column_stack([shares, (squares - squares.mean()) / (2 * len(squares))])
 
 
 def _uniform(streams: Streams, units: int) -> np.ndarray:
@@ -156,3 +109,18 @@ class Poisson:
 
 
 Law = Discrete | Normal | Poisson
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How outcomes scatter about their means: as 0/1, as counts, or normally with this `sd`."""
+
+    law: str
+    sd: float = 1.0
+
+    def draw(self, mean: np.ndarray, streams: Streams) -> np.ndarray:
+        """Outcomes about (batch, units) means."""
+        if self.law == "gaussian":
+            return Normal(mean, np.array(self.sd)).draw(streams, mean.shape[1])
+        law = Poisson(mean) if self.law == "poisson" else Discrete((0, 1), [mean])
+        return law.draw(streams, mean.shape[1])

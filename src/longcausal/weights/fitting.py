@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from longcausal.core.errors import ConvergenceError, first_few
-from longcausal.core.linalg import aliased_columns, by_column, conditioner, predict
 from longcausal.core.status import Status
 from longcausal.data.design import Design
 from longcausal.data.panel import Panel
+from longcausal.models.regression import Conditioned, no_solution
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
 CERTAIN = 1 - 1e-7
 _REMEDIES = {
-    "treatment": " In treatment_weights, counterfactual_mean and msm, separation='limit' gives "
+    "treatment": "In treatment_weights, counterfactual_mean and msm, separation='limit' gives "
     "those rows probability 1."
 }
 
@@ -68,10 +68,9 @@ def prepare(
         where = panel.describe_visit(piece.visit) if piece.at_risk.size == units else ""
         label = f"{model} {grid.design.formula.text!r}{where}{piece.label}"
         cells, response = np.arange(visits * units)[piece.cells][rows], piece.response[0, rows]
-        columns = dict(
-            zip(grid.names(piece.design.shape[-1]), piece.design[0, rows].T, strict=True)
-        )
         if len(np.unique(response)) > 1:
+            names = grid.names(piece.design.shape[-1])
+            columns = Conditioned.of(piece.design[0, rows], names, drop_aliased=True)
             kept.append(_estimable(piece.visit, cells, columns, response, label))
         elif rows.any() and (method != "seave" or response[0]):
             notes.append(f"In the {label}, all {rows.sum():,} rows did the same: probability 1.")
@@ -79,15 +78,13 @@ def prepare(
 
 
 def _estimable(
-    visit: int, cells: np.ndarray, columns: dict[str, np.ndarray], response: np.ndarray, label: str
+    visit: int, cells: np.ndarray, columns: Conditioned, response: np.ndarray, label: str
 ) -> Piece:
-    aliased = aliased_columns(np.column_stack(list(columns.values())))
-    columns = {name: c for index, (name, c) in enumerate(columns.items()) if index not in aliased}
-    design = np.column_stack(list(columns.values()))
     seen, codes = np.unique(response, return_inverse=True)
-    conditioned = by_column((design @ conditioner(design))[None])
     everyone = np.ones((1, len(codes)), dtype=bool)
-    return Piece(visit, cells, conditioned, codes[None] * 1.0, everyone, len(seen), label, columns)
+    return Piece(
+        visit, cells, columns.design, codes[None] * 1.0, everyone, len(seen), label, columns
+    )
 
 
 def at_the_limit(propensity: Propensity) -> tuple[list[Piece], list[str]]:
@@ -104,10 +101,12 @@ def at_the_limit(propensity: Propensity) -> tuple[list[Piece], list[str]]:
         response = piece.response[0, ~certain]
         if propensity.method == "cbps" or not certain.any() or len(np.unique(response)) < 2:
             break
-        columns = {name: column[~certain] for name, column in piece.columns.items()}
+        before = piece.columns
+        assert before is not None
+        columns = Conditioned.of(before.matrix[~certain], before.names, drop_aliased=True)
         cells = np.asarray(piece.cells)[~certain]
         pieces[index] = _estimable(piece.visit, cells, columns, response, piece.label)
-        if len(pieces[index].columns) == len(columns):
+        if len(columns.names) == len(before.names):
             break  # no term was at fault alone, so the weights have no limit either
         propensity = replace(propensity, pieces=pieces)
         notes.append(f"The {piece.label} predicts {certain.sum():,} rows perfectly: probability 1.")
@@ -120,32 +119,23 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit, kind: str) -> Non
         status = Status(solution.status[0])
         if status == Status.OK:
             continue
-        terms = first_few(_terms_at_fault(piece, solution.last, propensity.method))
+        terms = _terms_at_fault(piece, solution.last[0], propensity.method)
         if status == Status.NO_BALANCE:
             raise ConvergenceError(
                 f"Balance cannot be reached in the {piece.label}: no weights make the groups "
-                f"match on {terms}. Drop or coarsen that term, use method='mle', or accept "
+                f"match on {first_few(terms)}. Drop or coarsen that term, use method='mle', or accept "
                 "approximate balance with ridge=0.001."
             )
-        raise ConvergenceError(
-            f"The {piece.label} has no solution ({status.reason}): {terms} predicts the response "
-            "perfectly in some rows. Drop that term, merge rare categories, or restrict the "
-            f"study to rows in which either response can occur.{_REMEDIES.get(kind, '')}"
-        )
+        advice = "Or restrict the study to rows in which either response can occur."
+        raise no_solution(piece.label, status, terms, f"{advice} {_REMEDIES.get(kind, '')}")
 
 
 def _terms_at_fault(piece: Piece, last: np.ndarray, method: str) -> list[str]:
     """The terms on which the groups do not overlap, or else those whose effect ran away."""
-    varying = {name: column for name, column in piece.columns.items() if np.ptp(column) > 0}
-    had = piece.response[0] == 1
-    apart = []
-    for name, column in varying.items():
+    columns, had, apart = piece.columns, piece.response[0] == 1, []
+    assert columns is not None
+    for name, column in zip(columns.names, columns.matrix.T, strict=True):
         others = column[~had].mean() if method == "seave" else column[~had]
-        if np.max(others) <= column[had].min() or np.min(others) >= column[had].max():
-            apart.append(name)
-    if apart or not varying:
-        return apart or list(piece.columns)
-    eta = predict(piece.design, last[:, : piece.design.shape[-1]])[0]
-    standard = np.column_stack([(c - c.mean()) / c.std() for c in varying.values()])
-    effect = np.abs(np.linalg.lstsq(standard, eta - eta.mean())[0])
-    return [name for name, size in zip(varying, effect, strict=True) if size >= effect.max() / 2]
+        outside = np.max(others) <= column[had].min() or np.min(others) >= column[had].max()
+        apart += [name] if outside and np.ptp(column) > 0 else []
+    return apart or columns.at_fault(last) or list(columns.names)

@@ -1,6 +1,6 @@
 """The batched kernel for cumulative inverse probability weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ from longcausal.core.linalg import expit, gram, predict, project
 from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
 from longcausal.core.solver import Solution, minimise_rows
 from longcausal.core.status import Status, first_failure
+from longcausal.models.regression import Conditioned
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.losses import LOSSES
 
@@ -32,7 +33,7 @@ class Piece:
     at_risk: np.ndarray
     levels: int = 2
     label: str = ""
-    columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    columns: Conditioned | None = None
 
 
 @dataclass(frozen=True)

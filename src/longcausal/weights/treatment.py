@@ -144,7 +144,7 @@ def fit_treatment(
         named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]
         pieces, remarks = prepare(named, grid, panel, how, name)
         if options.separation == "limit":
-            pieces, more = at_the_limit(Propensity(pieces, *at_risk.shape, how))
+            pieces, more = at_the_limit(Propensity(pieces, len(at_risk), at_risk.shape[1], how))
             remarks += more
         notes.extend(remarks if grid is grids[0] else [])
         return pieces

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from longcausal.core.choices import CapOn
 from longcausal.core.errors import InputError
 from longcausal.data.formula import Formula
 from longcausal.diagnostics.positivity.draws import Analysis
@@ -58,7 +59,7 @@ def analysis_grid(
     return list(dict.fromkeys(grid))
 
 
-def truncation_grid(clip: Any, cap: Any, cap_on: str) -> list[Truncation]:
+def truncation_grid(clip: Any, cap: Any, cap_on: CapOn) -> list[Truncation]:
     pairs = product(listed("clip", clip), listed("cap", cap))
     return [Truncation(low or None, None if top == np.inf else top, cap_on) for low, top in pairs]
 

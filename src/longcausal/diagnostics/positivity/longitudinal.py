@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 
 from longcausal.core.errors import ConvergenceError
-from longcausal.core.linalg import aliased_columns, by_column, conditioner
 from longcausal.core.progress import with_progress
 from longcausal.core.streams import Streams, stream
 from longcausal.data.design import Design, build_design
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Sample
-from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
+from longcausal.diagnostics.positivity.outcome import fit_outcome, law_of
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.point import outcome_values
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.histories.drawn import Histories, Simulator
 from longcausal.models.histories.model import HistoryModel, build_model
+from longcausal.models.laws import Noise
 from longcausal.models.regimes import NATURAL_COURSE, Regime
+from longcausal.models.regression import Conditioned, Regression
 from longcausal.models.terms import Terms, column_numbers
 from longcausal.models.variables import read_variable
 from longcausal.weights.grid import shift
@@ -70,7 +71,8 @@ class HistoryWorld:
         self.first_visit = models.structural.depth if repeated else panel.n_visits - 1
         modelled = (panel.visit >= self.first_visit) & ~np.isnan(values)
         design, rows = self._design(models.structural, modelled, "marginal structural model")
-        self.structural, self.transform = Terms(design, panel), conditioner(design.matrix[rows])
+        self.structural, self.columns = Terms(design, panel), Conditioned.of(design.matrix[rows])
+        self.transform = self.columns.basis
         if target.regime is not None:
             self.transform = np.eye(1)
 
@@ -80,12 +82,11 @@ class HistoryWorld:
         readers = [*self.features, *models.treatment.predictors.values()]
         readers += [f for entry in covariates for f in read_variable(entry, panel).features]
         readers += models.outcome.predictors.values()
-        self.final: tuple[Terms, np.ndarray, OutcomeModel] | None = None
+        self.final: tuple[Terms, Regression, Noise] | None = None
         if not repeated and all(feature.column != self.outcome for feature in readers):
             design, rows = self._design(models.outcome, modelled, "outcome model")
-            basis = conditioner(design.matrix[rows])
-            fitted = OutcomeModel.fitted(self.law, design.matrix[rows] @ basis, values[rows])
-            self.final = Terms(design, panel), basis, fitted
+            columns = Conditioned.of(design.matrix[rows], design.names)
+            self.final = Terms(design, panel), *fit_outcome(self.law, columns, values[rows])
             self.features += self.final[0].features
         self.model = self._history_model(models.treatment)
         self.simulator = Simulator(self.model, features=self.features)
@@ -121,14 +122,14 @@ class HistoryWorld:
         design = drawn.design(self.structural)[:, self.first_visit :]
         design = design.reshape(len(design), -1, design.shape[-1])
         if self.target.regime is None:
-            design = by_column(design @ self.transform)
+            design = self.columns.applied_to(design)
         if self.final is None:
             return design, drawn.values[self.outcome][:, self.first_visit :].reshape(
                 len(design), -1
             )
-        terms, basis, model = self.final
-        mean = model.mean(drawn.design(terms)[:, -1] @ basis)
-        return design, mean if streams is None else model.draw(mean, streams)
+        terms, regression, noise = self.final
+        mean = regression.predict(drawn.design(terms)[:, -1])
+        return design, mean if streams is None else noise.draw(mean, streams)
 
     def _raw_pieces(
         self, drawn: Histories, model: str, method: str, numerator: bool
@@ -139,20 +140,19 @@ class HistoryWorld:
             drawn.design(terms), self._codes(drawn), method, depth=depth, numerator=numerator
         )
 
-    def _find_bases(self, model: str, method: str, numerator: bool) -> list[np.ndarray | None]:
-        """For each piece, the map to the columns that a large study can estimate, or None if
+    def _find_bases(self, model: str, method: str, numerator: bool) -> list[Conditioned | None]:
+        """For each piece, the columns that a large study can estimate, or None if
         everyone in it does the same."""
         drawn = self.simulator.draw(
             [stream(0, "columns")], max(self.panel.n_subjects, TRUTH_SUBJECTS)
         )
-        bases: list[np.ndarray | None] = []
+        bases: list[Conditioned | None] = []
         for piece in self._raw_pieces(drawn, model, method, numerator):
             design, response = (a[0, piece.at_risk[0]] for a in (piece.design, piece.response))
             if len(np.unique(response)) < 2:
                 bases.append(None)
                 continue
-            kept = np.delete(np.eye(design.shape[1]), aliased_columns(design), axis=1)
-            bases.append(kept @ conditioner(design @ kept))
+            bases.append(Conditioned.of(design, drop_aliased=True))
         return bases
 
     def draw(self, streams: Streams) -> Sample:
@@ -163,7 +163,7 @@ class HistoryWorld:
             key = model, method, numerator
             pairs = zip(self._raw_pieces(drawn, *key), self._bases(*key), strict=True)
             return [
-                replace(piece, design=(basis.T @ piece.design.swapaxes(1, 2)).swapaxes(1, 2))
+                replace(piece, design=basis.applied_to(piece.design))
                 for piece, basis in pairs
                 if basis is not None
             ]

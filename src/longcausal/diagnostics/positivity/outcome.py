@@ -1,16 +1,12 @@
 """The outcome model of a fitted world."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from longcausal.core.errors import ConvergenceError, InputError
+from longcausal.core.errors import InputError
 from longcausal.core.families import Family, get_family
-from longcausal.core.glm import fit_glm
-from longcausal.core.linalg import predict
-from longcausal.core.status import Status
-from longcausal.core.streams import Streams
-from longcausal.models.laws import Discrete, Normal, Poisson
+from longcausal.models.laws import Noise
+from longcausal.models.likelihoods import Glm
+from longcausal.models.regression import Conditioned, Regression
 
 
 def law_of(name: str, values: np.ndarray, family: Family) -> str:
@@ -27,32 +23,7 @@ def law_of(name: str, values: np.ndarray, family: Family) -> str:
     )
 
 
-@dataclass(frozen=True)
-class OutcomeModel:
-    """A regression whose normal noise, if it has any, has standard deviation `sd`."""
-
-    family: str
-    coef: np.ndarray
-    sd: float = 1.0
-
-    @classmethod
-    def fitted(cls, family: str, design: np.ndarray, outcome: np.ndarray) -> "OutcomeModel":
-        """From one (rows, terms) design."""
-        fit = fit_glm(design[None], outcome[None], get_family(family))
-        if (status := Status(fit.status[0])) != Status.OK:
-            raise ConvergenceError(
-                f"The outcome model has no solution ({status.reason}). Drop a term that predicts "
-                "the outcome perfectly, or merge rare categories."
-            )
-        squares = ((outcome - design @ fit.coef[0]) ** 2).sum()
-        return cls(family, fit.coef, float(np.sqrt(squares / max(np.subtract(*design.shape), 1))))
-
-    def mean(self, design: np.ndarray) -> np.ndarray:
-        return get_family(self.family).mean(predict(design, self.coef))
-
-    def draw(self, mean: np.ndarray, streams: Streams) -> np.ndarray:
-        """Outcomes about (batch, units) means."""
-        if self.family == "gaussian":
-            return Normal(mean, np.array(self.sd)).draw(streams, mean.shape[1])
-        law = Poisson(mean) if self.family == "poisson" else Discrete((0, 1), [mean])
-        return law.draw(streams, mean.shape[1])
+def fit_outcome(law: str, columns: Conditioned, outcome: np.ndarray) -> tuple[Regression, Noise]:
+    """The regression that gives the means, and the scatter about them."""
+    regression = Regression("outcome model", columns, outcome, Glm(get_family(law)))
+    return regression, Noise(law, regression.residual_sd)

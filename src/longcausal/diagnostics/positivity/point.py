@@ -7,19 +7,19 @@ from functools import cache, cached_property
 import numpy as np
 
 from longcausal.core.glm import fit_glm
-from longcausal.core.linalg import by_column, conditioner
-from longcausal.core.multinomial import fit_multinomial, level_probabilities
 from longcausal.core.streams import Streams
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Sample
-from longcausal.diagnostics.positivity.outcome import OutcomeModel, law_of
+from longcausal.diagnostics.positivity.outcome import fit_outcome, law_of
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.kernel import Copies, Equations, Standardised
 from longcausal.estimators.msm.point import outcome_values, point_designs
 from longcausal.estimators.msm.setup import StructuralModels
-from longcausal.models.laws import Discrete
+from longcausal.models.laws import Discrete, Noise
+from longcausal.models.likelihoods import Categories
+from longcausal.models.regression import Conditioned, Regression
 from longcausal.weights.recipe import Recipe
 from longcausal.weights.treatment import treatment_levels
 
@@ -33,24 +33,21 @@ def _take(design: np.ndarray, rows: np.ndarray) -> np.ndarray:
 class PointWorld:
     """A population of rows, with each one's `chances` (levels, rows) of treatment.
 
-    `designs` holds the (1, rows, terms) design of every candidate treatment model.
+    `designs` holds the (1, rows, terms) design of every candidate treatment model, and `means`
+    the mean outcome of every copy.
     """
 
     copies: Copies
     transform: np.ndarray
     designs: Mapping[str, np.ndarray]
     chances: np.ndarray
-    outcome: OutcomeModel
+    means: np.ndarray
+    noise: Noise
     target: Target
 
     @property
     def rows(self) -> int:
         return self.chances.shape[1]
-
-    @cached_property
-    def means(self) -> np.ndarray:
-        """The mean outcome of every copy."""
-        return self.outcome.mean(self.copies.predictors)[0]
 
     @cached_property
     def truth(self) -> np.ndarray:
@@ -75,7 +72,7 @@ class PointWorld:
 
         @cache
         def outcome(noise: bool) -> np.ndarray:
-            return self.outcome.draw(mean, streams) if noise else mean
+            return self.noise.draw(mean, streams) if noise else mean
 
         def recipe(model: str, method: str) -> Recipe:
             numerator = None
@@ -102,8 +99,10 @@ class PointWorld:
 
 def fitted_chances(design: np.ndarray, codes: np.ndarray, levels: int) -> np.ndarray:
     """Each row's probability (levels, rows) of every treatment, by maximum likelihood."""
-    coef = fit_multinomial(design, codes[None], levels).coef
-    return np.ascontiguousarray(level_probabilities(design, coef)[0].T)
+    model = Regression(
+        "treatment model", Conditioned.of(design[0]), codes * 1.0, Categories(levels)
+    )
+    return np.ascontiguousarray(model.predict(design)[0].T)
 
 
 def fit_point_world(
@@ -119,20 +118,21 @@ def fit_point_world(
     def conditioned(formula: Formula) -> np.ndarray:
         design = build_design(formula, panel)
         design.check_rank(slice(None), "treatment model")
-        return by_column((design.matrix @ conditioner(design.matrix))[None])
+        return Conditioned.of(design.matrix).design
 
     treatment, everyone = treatment_levels(models.treatment, panel), np.arange(panel.rows)
     designs = point_designs(
         panel, treatment, everyone, models.structural, models.outcome, models.numerator
     )
     outcome = outcome_values(models.structural, panel, models.family)
-    taken = everyone + panel.rows * treatment.codes.astype(np.intp)
     law = law_of(models.structural.response_name, outcome, models.family)
+    regression, noise = fit_outcome(law, designs.outcome_columns, outcome)
     return PointWorld(
         designs.copies,
-        designs.transform if target.regime is None else np.eye(1),
+        designs.columns.basis if target.regime is None else np.eye(1),
         {formula.right_side: conditioned(formula) for formula in candidates},
         fitted_chances(conditioned(models.treatment), treatment.codes, target.levels),
-        OutcomeModel.fitted(law, designs.copies.predictors[0, taken], outcome),
+        regression.likelihood.predict(designs.copies.predictors, regression.solved)[0],
+        noise,
         target,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.choices import Corr, FamilyName, GeeVcov, LinkName, Weighting
-from longcausal.core.errors import ConvergenceError, InputError, first_few
+from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.families import get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.status import Status
@@ -148,7 +148,7 @@ def _refuse_exact_fit(rows: GeeRows, solution: GeeSolution) -> None:
 
 def _refuse_failure(rows: GeeRows, solution: GeeSolution) -> None:
     status, correlation = Status(solution.status[0]), rows.problem.correlation
-    model = f"The model {rows.design.formula.text!r}"
+    label = f"model {rows.design.formula.text!r}"
     if status == Status.NOT_POSITIVE_DEFINITE:
         value = solution.correlation[0]
         shown = "" if value.ndim else f" of {value:.4g}"
@@ -162,15 +162,9 @@ def _refuse_failure(rows: GeeRows, solution: GeeSolution) -> None:
             "definite. Try a simpler one such as corr='independence', or hold it with corr_value."
         )
     if status == Status.SEPARATION:
-        spread = rows.design.matrix[rows.used].std(axis=0)
-        effect = np.abs(rows.basis @ solution.last[0]) * spread
-        names = np.array(rows.design.names)[(effect >= effect.max() / 2) & (spread > 0)]
-        raise ConvergenceError(
-            f"{model} has no solution (separation): {first_few(names) or 'the intercept'} predicts "
-            "the outcome perfectly in some rows. Drop that term, or merge rare categories."
-        )
+        rows.columns.refuse_failure(label, status, solution.last[0])
     if status != Status.OK:
         raise ConvergenceError(
-            f"{model} has no solution ({status.reason}). Try corr='independence', fewer terms, "
+            f"The {label} has no solution ({status.reason}). Try corr='independence', fewer terms, "
             "or the family's default link, which keeps every mean within range."
         )

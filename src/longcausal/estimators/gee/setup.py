@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core.errors import InputError, first_few
-from longcausal.core.linalg import conditioner, predict
+from longcausal.core.linalg import predict
 from longcausal.data.design import Design, Expression
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import model_rows
@@ -14,6 +14,7 @@ from longcausal.estimators.gee.clusters import Arrangement, arrange
 from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.estimators.gee.options import GeeOptions, require_schedule
 from longcausal.estimators.gee.weighting import review_weights
+from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 
 
@@ -28,13 +29,17 @@ class GeeRows:
 
     problem: GeeProblem
     design: Design
-    basis: np.ndarray
+    columns: Conditioned
     subjects: np.ndarray
     source: np.ndarray
     used: np.ndarray
     scheduled: bool
     dropped: dict[str, int]
     notes: list[str]
+
+    @property
+    def basis(self) -> np.ndarray:
+        return self.columns.basis
 
     @property
     def binary(self) -> bool:
@@ -76,11 +81,10 @@ def gee_rows(
 
     counted = layout.present & np.pad(used, (0, full.rows - panel.rows))[layout.row]
     source = np.where(counted, layout.row, -1)
-    columns = matrix.T.take(layout.row, axis=1)
-    basis = conditioner(columns.T if counted.all() else columns[:, counted].T)
+    columns = Conditioned.of(design.matrix if used.all() else design.matrix[used], design.names)
     problem = GeeProblem(
         layout.clusters,
-        (basis.T @ columns).T[None],
+        columns.applied_to(matrix.T.take(layout.row, axis=1).T)[None],
         np.where(counted, outcome[source], outcome[used][0])[None],
         np.where(counted, applied.values[source], 0.0)[None],
         layout.present[None],
@@ -90,7 +94,7 @@ def gee_rows(
         None if shift is None else shift[layout.row][None],
     )
     return GeeRows(
-        problem, design, basis, layout.subjects, source, used, scheduled, rows.dropped, notes
+        problem, design, columns, layout.subjects, source, used, scheduled, rows.dropped, notes
     )
 
 

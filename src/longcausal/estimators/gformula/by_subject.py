@@ -1,7 +1,6 @@
 """Models fitted to each subject's own series."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from longcausal.core.linalg import by_column
 from longcausal.core.status import Status
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.pieces import LawPiece
-from longcausal.models.laws import fit_law
 
 FITTED = "fitted"
 _REASONS = {
@@ -37,8 +35,8 @@ def fit_by_subject(model: HistoryModel, names: Sequence[str]) -> tuple[np.ndarra
 def _fit(model: HistoryModel, piece: LawPiece) -> tuple[np.ndarray, np.ndarray]:
     kept = _own_columns(model, piece)
     raw = piece.terms.design.matrix[piece.rows][:, kept]
-    design, response, present = replace(piece, design=raw[None]).on_grid(model.panel)
-    fit = fit_law(piece.family, len(piece.support), by_column(design), response, present)
+    design, response, present = piece.on_grid(raw, model.panel)
+    fit = piece.regression.likelihood.fit(by_column(design), response, present, None)
 
     slopes = np.arange(piece.predictors)[:, None] * piece.width + kept
     coef = np.zeros((piece.size, len(design)))

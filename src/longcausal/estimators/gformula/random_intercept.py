@@ -159,14 +159,15 @@ def _part(
     model: HistoryModel, plain: LawPiece, wide: LawPiece
 ) -> tuple[_ModelOnGrid, np.ndarray, np.ndarray]:
     """The part, its starting values, and the matrix from its parameters to the piece's."""
-    design, response, present = plain.on_grid(model.panel)
+    regression = plain.regression
+    design, response, present = plain.on_grid(regression.columns.design[0], model.panel)
     width, normal = len(plain.used), plain.family == "gaussian"
-    fitted = np.linalg.solve(plain.to_terms, model.coef[plain.span])
+    fitted = regression.solved[0]
     scale = float(np.exp(fitted[-1])) if normal else 1.0
     start = np.zeros(wide.size)
     start[:width], start[wide.width - 1] = fitted[:width] / scale, 0.5
     back = np.eye(wide.size)
-    back[:width, :width] = plain.basis
+    back[:width, :width] = regression.columns.basis
     back[: wide.width] *= scale
     family = get_family(plain.family)
     part = _ModelOnGrid(

@@ -31,7 +31,7 @@ def coefficient_table(model: HistoryModel, influence: np.ndarray) -> pd.DataFram
             if piece.predictors != 1:
                 levels = [_level_name(model, name, value) for value in piece.support[1:]]
                 terms = [f"{level}: {term}" for level in levels for term in terms]
-            terms += ["log sd"] * (piece.family == "gaussian")
+            terms += piece.regression.likelihood.extras
             since = model.panel.times[piece.visit]
             rows += [(name, piece.family, since, len(piece.rows), term) for term in terms]
     table = pd.DataFrame(rows, columns=["variable", "family", "from_time", "rows", "term"])

@@ -8,7 +8,6 @@ import numpy as np
 
 from longcausal.core.errors import InputError
 from longcausal.core.families import Family
-from longcausal.core.linalg import by_column, conditioner
 from longcausal.data.coding import Levels
 from longcausal.data.design import (
     Design,
@@ -20,6 +19,7 @@ from longcausal.data.design import (
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.msm.kernel import Copies
+from longcausal.models.regression import Conditioned
 
 
 def complete_rows(
@@ -77,12 +77,13 @@ def under_each_level(design: Design, treatment: Levels) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PointDesigns:
-    """`copies` with orthogonal columns; `transform` takes their coefficients to those of the
-    `structural` design."""
+    """`copies` with orthogonal columns, and the way back to the terms of the `structural` design
+    and of the outcome model."""
 
     copies: Copies
     structural: Design
-    transform: np.ndarray
+    columns: Conditioned
+    outcome_columns: Conditioned
 
 
 def point_designs(
@@ -98,15 +99,13 @@ def point_designs(
     def stacked(formula: Formula, rows: np.ndarray | slice, model: str) -> tuple[Any, ...]:
         design = build_design(formula, panel)
         design.check_rank(rows, model)
-        matrix = under_each_level(design, treatment)
-        transform = conditioner(design.matrix[rows])
-        return by_column((matrix @ transform)[None]), transform, design
+        columns = Conditioned.of(design.matrix[rows], design.names)
+        return columns.applied_to(under_each_level(design, treatment)[None]), columns, design
 
-    matrix, transform, design = stacked(structural, slice(None), "marginal structural model")
-    copies = Copies(
-        len(treatment.levels),
-        matrix,
-        stacked(outcome_model, observed, "outcome model")[0],
-        None if numerator is None else stacked(numerator, slice(None), "numerator model")[0],
+    matrix, columns, design = stacked(structural, slice(None), "marginal structural model")
+    predictors, outcome_columns, _ = stacked(outcome_model, observed, "outcome model")
+    stabiliser = (
+        None if numerator is None else stacked(numerator, slice(None), "numerator model")[0]
     )
-    return PointDesigns(copies, design, transform)
+    copies = Copies(len(treatment.levels), matrix, predictors, stabiliser)
+    return PointDesigns(copies, design, columns, outcome_columns)

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core import sandwich
-from longcausal.core.errors import ConvergenceError, InputError
+from longcausal.core.errors import InputError
 from longcausal.core.families import Family
-from longcausal.core.linalg import by_column, conditioner
-from longcausal.core.solver import Solution
-from longcausal.core.status import Status, first_failure
+from longcausal.core.status import first_failure
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
@@ -20,6 +18,7 @@ from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference, Scores, infer
 from longcausal.estimators.msm.kernel import Equations, Standardised, Weighted
 from longcausal.estimators.msm.point import complete_rows, outcome_values, point_designs
+from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import unstabilised
 from longcausal.weights.fitting import visit_major
@@ -54,7 +53,7 @@ class StructuralProblem:
     equations: Callable[[np.ndarray | None], Equations]
     weights: Weights | None
     design: Design
-    transform: np.ndarray
+    columns: Conditioned
     dropped: Mapping[str, int]
     notes: tuple[str, ...] = ()
 
@@ -62,12 +61,14 @@ class StructuralProblem:
         applied, subject = AppliedWeights(self.weights, self.panel), self.panel.subject[self.rows]
         equations, weights = self.equations(None), self._used(applied.values[None])
         solution = equations.solve(weights)
-        _refuse_failure(solution, "marginal structural model")
+        label, basis = "marginal structural model", self.columns.basis
+        advice = "If a few weights dominate, set cap." if self.weights else ""
+        self.columns.refuse_failure(label, solution.status[0], solution.last[0], advice)
 
         def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, status = applied.refit(frequency)
             again = self.equations(frequency[:, subject]).solve(self._used(values))
-            return again.coef @ self.transform.T, first_failure(status, again.status)
+            return again.coef @ basis.T, first_failure(status, again.status)
 
         rowwise = equations.scores(solution.coef, weights)
         scores = Scores(
@@ -75,10 +76,10 @@ class StructuralProblem:
             rowwise.information,
             sandwich.sum_by(self.rows, rowwise.sensitivity[0], self.panel.rows)[None],
         )
-        influence = scores.influence(inference.allowing_for(applied))[0] @ self.transform.T
+        influence = scores.influence(inference.allowing_for(applied))[0] @ basis.T
         return Fit.of(
             self.design.names,
-            self.transform @ solution.coef[0],
+            basis @ solution.coef[0],
             infer(inference, influence, applied.ids, refit, self.panel.rows),
             title="",
             nobs=len(self.rows),
@@ -93,15 +94,6 @@ class StructuralProblem:
     def _used(self, values: np.ndarray) -> np.ndarray:
         """Without weights, the doubly robust equation is G-computation."""
         return np.nan_to_num(values[:, self.rows]) * (self.weights is not None)
-
-
-def _refuse_failure(solution: Solution, model: str) -> None:
-    if (status := Status(solution.status[0])) != Status.OK:
-        raise ConvergenceError(
-            f"The {model} has no solution ({status.reason}). Some group may have only one value "
-            "of the outcome, or a few weights may dominate: use fewer terms, merge rare "
-            "categories, or set cap."
-        )
 
 
 def _subset(panel: Panel, kept: np.ndarray) -> Panel:
@@ -138,7 +130,8 @@ def point_problem(
         arrays = treatment.codes[None], np.nan_to_num(outcome)[None]
         return Standardised(designs.copies, *arrays, models.family, observed[None], count)
 
-    _refuse_failure(equations(None).outcome_fit, f"outcome model {models.outcome.text!r}")
+    predicted, label = equations(None).outcome_fit, f"outcome model {models.outcome.text!r}"
+    designs.outcome_columns.refuse_failure(label, predicted.status[0], predicted.last[0])
     censoring, notes = unstabilised(censoring, "for double robustness")
     if lacking := int((~observed).sum()):
         notes.append(f"{lacking:,} rows lack the outcome; their predictions are averaged too.")
@@ -150,7 +143,7 @@ def point_problem(
         equations,
         weights,
         designs.structural,
-        designs.transform,
+        designs.columns,
         dropped,
         tuple(notes),
     )
@@ -197,12 +190,11 @@ def _weighted_problem(
     rows = np.flatnonzero(wanted)[kept]
     design = build_design(models.structural, panel, np.isin(np.arange(panel.rows), rows))
     design.check_rank(rows, "marginal structural model")
-    transform = conditioner(design.matrix[rows])
-    matrix = by_column((design.matrix[rows] @ transform)[None])
+    columns = Conditioned.of(design.matrix[rows], design.names)
 
     def equations(count: np.ndarray | None) -> Weighted:
-        return Weighted(matrix, outcome[None, rows], models.family, count)
+        return Weighted(columns.design, outcome[None, rows], models.family, count)
 
     return StructuralProblem(
-        panel, rows, equations, weights, design, transform, {**dropped, **lacking}
+        panel, rows, equations, weights, design, columns, {**dropped, **lacking}
     )

@@ -27,7 +27,8 @@ from longcausal.estimators.inference import Inference, infer
 from longcausal.estimators.qif.kernel import QIFSolution, fit_qif
 from longcausal.estimators.qif.result import QIFFit
 from longcausal.estimators.qif.setup import grid_of_rows, term_types
-from longcausal.models.regression import fit_or_refuse
+from longcausal.models.likelihoods import Glm
+from longcausal.models.regression import Conditioned, Regression
 
 SUBJECTS_PER_MOMENT = 10
 POOR_FIT = 0.01
@@ -144,10 +145,10 @@ def _refuse_failure(solution: QIFSolution, rows: ModelRows, family: Family, subj
             f"A QIF needs more subjects than moments, and there are only {subjects:,}. Check the "
             "id column, use fewer terms, or use gee()."
         )
-    label = f"model {design.formula.text!r}"
-    fit_or_refuse(
-        design.matrix[used], design.names, rows.outcome[used], family, label, rows.offset[used]
-    )
+    columns = Conditioned.of(design.matrix[used], design.names)
+    start = Glm(family, rows.offset[None, used])
+    # This refuses, naming the term, if not even the independence fit has a solution.
+    Regression(f"model {design.formula.text!r}", columns, rows.outcome[used], start).coef  # noqa: B018
     raise ConvergenceError(
         f"The QIF for {design.formula.text!r} has no solution ({status.reason}). A term may rest "
         "on very few subjects, or the model fit exactly. Merge rare categories, try another "

@@ -9,12 +9,13 @@ import pandas as pd
 
 from longcausal.core.choices import EffectsBy, EffectScale
 from longcausal.core.errors import InputError, check_count, first_few
-from longcausal.core.linalg import aliased_columns, conditioner
+from longcausal.core.linalg import aliased_columns
 from longcausal.data.design import Design, build_design, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading, stochastic_features
 from longcausal.estimators.snmm.kernel import Blips, Pairs
+from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, visit_major
@@ -241,8 +242,7 @@ def _check_size(pairs: Pairs, subjects: int, modifiers: int, working: int) -> No
 
 def _working_terms(grids: list[np.ndarray], cells: np.ndarray) -> np.ndarray:
     terms = np.nan_to_num(np.concatenate([np.ones_like(grids[0][..., :1]), *grids], axis=-1))
-    terms = np.delete(terms, aliased_columns(terms[cells]), axis=-1)
-    return terms @ conditioner(terms[cells])
+    return Conditioned.of(terms[cells], drop_aliased=True).applied_to(terms)
 
 
 def _terms(names: list[str], pairs: Pairs, panel: Panel, by: EffectsBy) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from longcausal.data.history import Feature
 from longcausal.models.histories.cohort import Memory, Population
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.walk import RandomWalk, Route
+from longcausal.models.regimes import NATURAL_COURSE, Regime
 from longcausal.models.terms import Terms
 
 

@@ -60,19 +60,24 @@ class HistoryModel:
 
     def fitted(self) -> "HistoryModel":
         """This model with its maximum likelihood estimates."""
-        return replace(self, coef=np.concatenate([p.fit_or_refuse() for p in self.all_pieces]))
+        return replace(self, coef=np.concatenate([[], *(p.regression.coef for p in self._varying)]))
+
+    @property
+    def _varying(self) -> list[LawPiece]:
+        return [piece for piece in self.all_pieces if piece.size]
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Parameters (batch, parameters) and status for subject frequencies (batch, subjects)."""
+        subject = self.panel.subject
         fits = [
-            piece.fit(frequency[:, self.panel.subject[piece.rows]], self.coef[piece.span])
-            for piece in self.all_pieces
+            piece.regression.refit(frequency[:, subject[piece.rows]]) for piece in self._varying
         ]
         return np.hstack([coef for coef, _ in fits]), first_failure(*(s for _, s in fits))
 
     def influence(self) -> np.ndarray:
         """Each subject's share (subjects, parameters) of the error of `coef`."""
-        return np.hstack([p.influence(self.coef[p.span], self.panel) for p in self.all_pieces])
+        subject, subjects = self.panel.subject, self.panel.n_subjects
+        return np.hstack([p.regression.influence(subject[p.rows], subjects) for p in self._varying])
 
     def unmodelled(self, features: Iterable[Feature]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The other columns that features read: those fixed within subject, by subject, and

@@ -5,25 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from longcausal.core.errors import ConvergenceError, InputError, first_few
-from longcausal.core.linalg import aliased_columns, by_column, conditioner
-from longcausal.core.sandwich import sum_by
-from longcausal.core.status import Status
+from longcausal.core.errors import InputError, first_few
+from longcausal.core.linalg import aliased_columns
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.history import first_visit_of
 from longcausal.data.panel import Panel
-from longcausal.models.laws import DISCRETE, fit_law, law_influence
+from longcausal.models.laws import DISCRETE
+from longcausal.models.likelihoods import likelihood_of
+from longcausal.models.regression import Conditioned, Regression
 from longcausal.models.terms import Rule, Terms, column_numbers
 from longcausal.models.variables import Variable
+
+_ADVICE = "Or limit the model with 'when', or if it is of one early visit, give a later start."
 
 
 @dataclass(frozen=True)
 class LawPiece:
     """A variable's model from visit `visit` on, until the next piece.
 
-    It is fitted on `design` = columns `used` of `terms`, times `basis`, in the panel's `rows`.
-    `latent` names further columns, which the population supplies. Its parameters begin at
-    `offset` among those of all models.
+    Its `regression` is on the columns `used` of `terms`, in the panel's `rows`. `latent` names
+    further columns, which the population supplies. Its parameters begin at `offset` among those
+    of all models; a variable that never varies has none.
     """
 
     visit: int
@@ -32,16 +34,17 @@ class LawPiece:
     terms: Terms
     used: Sequence[int]
     rows: np.ndarray
-    design: np.ndarray
-    basis: np.ndarray
-    response: np.ndarray
-    label: str
+    regression: Regression
     offset: int = 0
     latent: tuple[str, ...] = ()
 
     @property
+    def label(self) -> str:
+        return self.regression.label
+
+    @property
     def predictors(self) -> int:
-        return len(self.support) - 1 if self.family in DISCRETE else 1
+        return self.regression.likelihood.predictors
 
     @property
     def width(self) -> int:
@@ -49,62 +52,21 @@ class LawPiece:
 
     @property
     def size(self) -> int:
-        return self.predictors * self.width + (self.family == "gaussian")
+        return self.predictors * self.width + len(self.regression.likelihood.extras)
 
     @property
     def span(self) -> slice:
         return slice(self.offset, self.offset + self.size)
 
-    @property
-    def to_terms(self) -> np.ndarray:
-        """The matrix that turns parameters fitted on `design` into those of the terms."""
-        matrix, slopes = np.eye(self.size), self.predictors * len(self.used)
-        matrix[:slopes, :slopes] = np.kron(np.eye(self.predictors), self.basis)
-        return matrix
-
-    def fit(
-        self, weights: np.ndarray, start: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Parameters (batch, size) and status (batch,) for row weights (batch, rows)."""
-        if not self.size:
-            return np.empty((len(weights), 0)), np.zeros(len(weights), dtype=np.int8)
-        start = None if start is None else np.linalg.solve(self.to_terms, start)
-        fit = fit_law(self.family, len(self.support), self.design, self.response, weights, start)
-        return (fit.coef[:, None, :] @ self.to_terms.T)[:, 0], fit.status
-
-    def on_grid(self, panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Design, response and a weight of 1 as (subjects, visits, ...), all 0 outside `rows`."""
+    def on_grid(self, matrix: np.ndarray, panel: Panel) -> tuple[np.ndarray, ...]:
+        """A (rows, terms) design, the response and a weight of 1, each as (subjects, visits, ...)
+        and 0 outside `rows`."""
         cells = panel.subject[self.rows], panel.visit[self.rows] - self.visit
         shape = panel.n_subjects, panel.n_visits - self.visit
-        design = np.zeros((*shape, self.design.shape[-1]))
+        design = np.zeros((*shape, matrix.shape[-1]))
         response, weights = np.zeros(shape), np.zeros(shape)
-        design[cells], response[cells], weights[cells] = self.design[0], self.response[0], 1.0
+        design[cells], response[cells], weights[cells] = matrix, self.regression.response, 1.0
         return design, response, weights
-
-    def fit_or_refuse(self) -> np.ndarray:
-        if not self.size:
-            return np.empty(0)
-        ones = np.ones_like(self.response)
-        fit = fit_law(self.family, len(self.support), self.design, self.response, ones)
-        if fit.status[0] == Status.OK:
-            return self.to_terms @ fit.coef[0]
-        names = np.array(self.terms.design.names)[self.used]
-        spread = self.terms.design.matrix[self.rows][:, self.used].std(axis=0)
-        effect = np.abs(fit.last.reshape(-1, len(names)) @ self.basis.T * spread).max(axis=0)
-        raise ConvergenceError(
-            f"The {self.label} has no solution ({Status(fit.status[0]).reason}): "
-            f"{first_few(names[effect >= effect.max() / 2])} predicts the response perfectly in "
-            "some rows. Drop that term, merge rare categories, limit the model with 'when', or "
-            "if the model is of one early visit, give a later start."
-        )
-
-    def influence(self, coef: np.ndarray, panel: Panel) -> np.ndarray:
-        """Each subject's share (subjects, size) of the error of these parameters."""
-        if not self.size:
-            return np.empty((panel.n_subjects, 0))
-        fitted = np.linalg.solve(self.to_terms, coef)[None]
-        shares = law_influence(self.family, self.design, self.response, fitted)
-        return sum_by(panel.subject[self.rows], shares, panel.n_subjects) @ self.to_terms.T
 
 
 def build_pieces(
@@ -194,11 +156,12 @@ def _piece(
         response = np.searchsorted(support, response).astype(float)
     if not used:
         raise InputError(f"The {label} has no term left. Give it an intercept.")
-    matrix = terms.design.matrix[rows][:, used]
-    basis = conditioner(matrix)
     levels = tuple(support.tolist()) if family in DISCRETE else ()
-    design = by_column((matrix @ basis)[None])
-    return LawPiece(visit, family, levels, terms, used, rows, design, basis, response[None], label)
+    columns = Conditioned.of(
+        terms.design.matrix[rows][:, used], [terms.design.names[j] for j in used]
+    )
+    regression = Regression(label, columns, response, likelihood_of(family, len(levels)), _ADVICE)
+    return LawPiece(visit, family, levels, terms, used, rows, regression)
 
 
 def numbered(pieces: Mapping[str, Sequence[LawPiece]]) -> dict[str, list[LawPiece]]:

@@ -5,11 +5,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from longcausal.core.choices import WeightedVcov
 from longcausal.core.errors import ConvergenceError
 from longcausal.estimators.counterfactual_mean.api import counterfactual_mean
 from longcausal.papers.avagyan2021.designs import METHODS
 from longcausal.pipeline.context import Context
 
+VCOVS: tuple[WeightedVcov, ...] = ("fixed", "robust")
 WEEKS = {"6": (1, 5), "7": (1, 3, 5)}
 # The text's list, less the poll share that the public file lacks; and with incumbency added.
 READINGS = {
@@ -26,7 +28,7 @@ def analyse(context: Context) -> dict[str, pd.DataFrame]:
     for table, level, method, reading in product(WEEKS, (1, 0), METHODS, READINGS):
         data = races[races["time"].isin(WEEKS[table])]
         where = {"table": table, "setting": f"regime={str(level) * len(WEEKS[table])}"}
-        for name, vcov in product(("ipw", "sb-ipw"), ("fixed", "robust")):
+        for name, vcov in product(("ipw", "sb-ipw"), VCOVS):
             row = where | {"estimator": f"{name}/{method}", "reading": reading, "vcov": vcov}
             try:
                 fit = counterfactual_mean(

@@ -61,7 +61,7 @@ def _analysis(
     options |= chosen | {"numerator": "1"}
     for estimator in ("gcomp", "dr", "iptw"):
         draws = settings.draws(BOOTSTRAPS)
-        own = {"cap": None if estimator == "gcomp" else CAP, "draws": draws}
+        own: dict[str, Any] = {"cap": None if estimator == "gcomp" else CAP, "draws": draws}
         own |= {"outcome_model": None} if estimator == "iptw" else {}
         fit = msm("y ~ a", data, estimator=estimator, vcov="bootstrap", **options | own)
         failed = sum(fit.bootstrap.failures.values()) if fit.bootstrap else 0

@@ -9,10 +9,12 @@ import numpy as np
 from longcausal.core.linalg import expit, predict, stack_columns
 from longcausal.core.streams import Streams
 from longcausal.diagnostics.positivity.draws import Sample
-from longcausal.diagnostics.positivity.outcome import OutcomeModel
+from longcausal.diagnostics.positivity.outcome import fit_outcome
 from longcausal.diagnostics.positivity.point import PointWorld, fitted_chances
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.kernel import Copies
+from longcausal.models.laws import Noise
+from longcausal.models.regression import Conditioned
 
 
 def _design(terms: Iterable[str], columns: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -67,9 +69,11 @@ class Law:
         model, coef = self.treatment
         designs = {m: _design(_terms(m), covariates) for m in {model, *self.candidates}}
         treated = expit(predict(designs[model], np.array([coef])))[0]
-        outcome = OutcomeModel("gaussian", np.array([self.outcome[1]]))
+        means = predict(copies.predictors, np.array([self.outcome[1]]))[0]
         chances = np.array([1 - treated, treated])
-        return PointWorld(copies, self.transform, designs, chances, outcome, Target())
+        return PointWorld(
+            copies, self.transform, designs, chances, means, Noise("gaussian"), Target()
+        )
 
     def draw(self, streams: Streams) -> Sample:
         """Studies from the law itself, each with new covariates."""
@@ -81,11 +85,14 @@ class Law:
         world = self.on(self.covariates([rng]))
         treated = (rng.random(self.n) < world.chances[1]).astype(np.intp)
         taken = np.arange(self.n) + self.n * treated
-        outcome = world.outcome.draw(world.means[None, taken], [rng])[0]
+        outcome = world.noise.draw(world.means[None, taken], [rng])[0]
+        predictors = world.copies.predictors
+        regression, noise = fit_outcome("gaussian", Conditioned.of(predictors[0, taken]), outcome)
         return replace(
             world,
             chances=fitted_chances(world.designs[generating], treated, 2),
-            outcome=OutcomeModel.fitted("gaussian", world.copies.predictors[0, taken], outcome),
+            means=regression.predict(predictors)[0],
+            noise=noise,
         )
 
 
