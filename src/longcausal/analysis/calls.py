@@ -10,12 +10,13 @@ from typing import Any, get_type_hints
 import pandas as pd
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-import longcausal
-from longcausal.analysis.catalogue import CATALOGUE, WEIGHT_KINDS
-from longcausal.core.errors import suggestion
+from longcausal.analysis.catalogue import CATALOGUE
+from longcausal.analysis.entry import Entry
+from longcausal.core.errors import InputError, suggestion
+from longcausal.core.options import check_annotated, defaults_of, unused_options
+from longcausal.pipeline.plan import load
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
-_TAKE_A_COLUMN = ("gformula", "feedback_tests")
 _CONTRASTS = TypeAdapter(dict[str, dict[str, float]])
 
 
@@ -33,15 +34,29 @@ class Call:
         return cls(**{**values, "weights": tuple(map(cls.from_dict, values["weights"]))})
 
     @property
+    def entry(self) -> Entry:
+        return CATALOGUE[self.type]
+
+    @property
     def function(self) -> Callable[..., Any]:
-        return getattr(longcausal, self.type)
+        return load(self.entry.function)
+
+    @property
+    def ignored(self) -> list[str]:
+        """The options that are given to no effect."""
+        given = {**self.options, **({"weights": self.weights} if self.weights else {})}
+        return [name for name, rule in unused_options(self.function, given) if not rule.kept]
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options with the function's defaults filled in."""
-        parameters = inspect.signature(self.function).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        return defaults | dict(self.options)
+        """The options in effect, with the function's defaults filled in."""
+        ignored = self.ignored
+        used = {name: value for name, value in self.options.items() if name not in ignored}
+        return defaults_of(self.function) | used
+
+    def weights_for(self, modelled: str) -> "Call | None":
+        """Its weights that model "treatment" or "attendance"."""
+        return next((call for call in self.weights if call.entry.models == modelled), None)
 
     def changed(self, **options: Any) -> "Call":
         return replace(self, options={**self.options, **options})
@@ -70,13 +85,20 @@ def checked_options(
         parameters.pop(supplied, None)
     hints = get_type_hints(function)
     options = {k: v for k, v in shared.items() if k in parameters and v is not None}
+    known = {key: value for key, value in given.items() if key in parameters}
+    ignored = [name for name, rule in unused_options(function, options | known) if not rule.kept]
     problems = []
     for key, value in given.items():
         if key not in parameters:
             problems.append(f"unknown option {key!r}. {suggestion(key, [*parameters, *also])}")
             continue
         try:
-            options[key] = TypeAdapter(hints[key], config=_LENIENT).validate_python(value)
+            if key not in ignored:  # the function itself warns of these, whatever their values
+                check_annotated(key, value, hints[key])
+                value = TypeAdapter(hints[key], config=_LENIENT).validate_python(value)
+            options[key] = value
+        except InputError as error:
+            problems.append(str(error).replace("Unknown", "unknown", 1))
         except ValidationError as error:
             problems.append(f"{key}: {error.errors()[0]['msg']}, not {value!r}.")
     for key, parameter in parameters.items():
@@ -92,10 +114,9 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
     if not isinstance(kind, str) or kind not in CATALOGUE:
         what = "type is missing." if kind is None else f"unknown type {kind!r}."
         return None, [f"{what} {suggestion(kind or '', CATALOGUE)}"]
-    function, problems, weights = getattr(longcausal, kind), [], []
+    traits, problems, weights = CATALOGUE[kind], [], []
 
-    takes_weights = "weights" in inspect.signature(function).parameters
-    allowed = [k for k in WEIGHT_KINDS if takes_weights and (kind == "gee" or "dropout" in k)]
+    allowed = [name for name in traits.takes if name in CATALOGUE]
     for name in (name for name in allowed if name in given):
         inner = given.pop(name)
         if not isinstance(inner, Mapping | str):
@@ -105,7 +126,7 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
         call, found = parse_call({**inner, "type": name}, shared)
         weights += [call] if call else []
         problems += [f"{name}: {problem}" for problem in found]
-    if "weights" in given and (weights or kind != "gee"):
+    if "weights" in given and (weights or "weights" not in traits.takes):
         given.pop("weights")
         problems.append("weights names a column of known weights, for a gee without other weights.")
     try:
@@ -116,14 +137,10 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
             "contrasts: give each a name and its terms, as in `at 3: {a: 1, 'a:t': 3}`."
         )
 
-    if kind not in _TAKE_A_COLUMN:  # elsewhere, treatment is a model
+    if traits.treatment != "column":
         shared = {key: value for key, value in shared.items() if key != "treatment"}
-    options, found = checked_options(function, given, shared, [*allowed, "contrasts"])
+    options, found = checked_options(load(traits.function), given, shared, [*allowed, "contrasts"])
     model = options.get("treatment", "~")
-    if kind not in _TAKE_A_COLUMN and "~" not in model and options.get("estimator") != "gcomp":
+    if traits.treatment == "model" and "~" not in model and options.get("estimator") != "gcomp":
         found.append(f"treatment is a model here. Add the confounders, as in {model} ~ age + sex.")
-    for key, value in options.items():
-        values = CATALOGUE[kind].values_of(key)
-        if values is not None and isinstance(value, str) and value not in values:
-            found.append(f"unknown {key} {value!r}. {suggestion(value, values)}")
     return Call(kind, options, tuple(weights), contrasts), problems + found

@@ -1,6 +1,5 @@
 """Run one analysis of a spec, and the checks that apply to it."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -8,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import Call
-from longcausal.analysis.checks.analysed import Analysed, Finding
+from longcausal.analysis.checks.analysed import Analysed, Finding, weights_of
 from longcausal.analysis.checks.run import run_checks
 from longcausal.analysis.describe import study_frame
 from longcausal.analysis.wording import explain, for_spec
-from longcausal.core.errors import InputError, LongcausalWarning
-from longcausal.core.families import get_family
+from longcausal.core.cautions import gathered_cautions
+from longcausal.core.errors import InputError
 from longcausal.core.results import describe_dropped
 from longcausal.estimators.fit import Fit
 from longcausal.pipeline.context import Context
-from longcausal.weights.weights import Weights
 
 Tables = dict[str, pd.DataFrame]
 _RATIOS = {"logit": "odds ratio", "log": "ratio of means"}
@@ -34,14 +32,12 @@ def run_analysis(
 ) -> Tables:
     """Any failure becomes the table "error", so that the other analyses are still reported."""
     try:
-        with warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", LongcausalWarning)
+        with gathered_cautions() as cautions:
             own_weights = call.fit_weights(data)
             result = call.run(data, own_weights)
-        weights = result if isinstance(result, Weights) else getattr(result, "weights", None)
-        weights = weights or own_weights
-        analysed = Analysed(call, data, result, weights, own_weights, treatment)
-        cautions = [str(w.message) for w in raised if issubclass(w.category, LongcausalWarning)]
+        analysed = Analysed(
+            call, data, result, weights_of(result) or own_weights, own_weights, treatment
+        )
         tables = _tables(analysed, cautions)
     except Exception as error:
         return {"error": _texts([explain(error)])}
@@ -60,38 +56,36 @@ def _tables(analysed: Analysed, cautions: list[str]) -> Tables:
     if analysed.weights and "balance" not in tables:
         tables |= analysed.weights.tables()
     notes = [note for note in result.notes if note not in cautions]
-    if conclusion := getattr(result, "conclusion", None):
-        tables["conclusion"] = _texts([conclusion])
-    if call.type == "search_model":
-        tables["conclusion"] = _texts([f"The chosen model is {result.formula}."])
+    if result.conclusion:
+        tables["conclusion"] = _texts([result.conclusion])
     if isinstance(result, Fit):
         tables["used"] = pd.DataFrame({"rows": [result.nobs], "subjects": [result.n_subjects]})
         notes += [result.bootstrap.note] if result.bootstrap else []
         if call.contrasts:
             tables["estimates"] = pd.concat(
-                [tables["estimates"], _contrasts(call, result)], ignore_index=True
+                [tables["estimates"], _contrasts(call, result, cautions)], ignore_index=True
             )
-        tables |= _ratios(analysed, tables["estimates"])
+        tables |= _ratios(result, tables["estimates"])
     elif call.contrasts:
         raise InputError(f"{call.type} has no coefficients to contrast. Remove contrasts.")
     texts = {"sample": _sample(analysed), "warnings": cautions, "notes": notes}
     return tables | {name: _texts(lines) for name, lines in texts.items()}
 
 
-def _contrasts(call: Call, result: Fit) -> pd.DataFrame:
+def _contrasts(call: Call, result: Fit, cautions: list[str]) -> pd.DataFrame:
     try:
-        contrasts = result.contrast(list(call.contrasts.values()))
+        with gathered_cautions() as more:
+            contrasts = result.contrast(list(call.contrasts.values()))
+        cautions += more
     except InputError as error:
         raise InputError(f"contrasts: {error}") from None
     return replace(contrasts, terms=list(call.contrasts)).tidy()
 
 
-def _ratios(analysed: Analysed, estimates: pd.DataFrame) -> Tables:
+def _ratios(fit: Fit, estimates: pd.DataFrame) -> Tables:
     """A regression's exponentiated coefficients, where its link makes them ratios."""
-    if analysed.call.type not in ("gee", "qif", "msm"):
-        return {}
-    link = get_family(analysed.settings["family"], analysed.settings["link"]).link.name
-    if link not in _RATIOS or "Intercept" not in analysed.result.terms:
+    link = fit.term_scales[0]
+    if link not in _RATIOS or "Intercept" not in fit.terms:
         return {}
     effects = estimates[estimates["term"] != "Intercept"].set_index("term")
     ratios = np.exp(effects[["estimate", "conf_low", "conf_high"]])
@@ -101,13 +95,13 @@ def _ratios(analysed: Analysed, estimates: pd.DataFrame) -> Tables:
 def _sample(analysed: Analysed) -> Iterator[str]:
     """The rows and subjects used and left out, and why."""
     result, lost = analysed.result, 0
-    if hasattr(result, "nobs"):
+    if result.nobs is not None and result.n_subjects is not None:
         rows, subjects = analysed.panel.rows, analysed.panel.n_subjects
         lost = subjects - result.n_subjects
         yield (
             f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "
             f"{subjects:,} subjects."
         )
-    yield from describe_dropped(getattr(result, "dropped", {}))
+    yield from describe_dropped(result.dropped)
     if lost > 0:
         yield f"Left out altogether: {lost:,} subjects, who have no usable row."

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from longcausal.analysis.calls import Call
-from longcausal.analysis.catalogue import CATALOGUE, REFERENCES
+from longcausal.analysis.references import REFERENCES
 
 _WORDS = {
     "mle": "maximum likelihood",
@@ -77,23 +77,18 @@ def _words(name: str, value: Any) -> str:
 def describe_call(call: Call) -> list[str]:
     """Sentences, of which the first says what was fitted."""
     settings = call.settings
-    sentences = [CATALOGUE[call.type].sentence]
-    if call.type == "msm" and settings["estimator"] == "gcomp":
-        sentences = [sentences[0].partition(", with the treatment")[0] + "."]
-    if call.type in ("msm", "snmm") and settings["outcome_model"]:
-        sentences.append("The outcome model was {outcome_model}.")
-    if settings["time"] is None:
+    methods = call.entry.methods
+    sentences = [methods] if isinstance(methods, str) else methods(settings)
+    if settings.get("time") is None:
         settings["history"] = None
-    if call.type == "msm" and settings["corr"] != "independence":
-        sentences.append("The working correlation was {corr}.")
     sentences += [text for name, text in _DETAILS.items() if settings.get(name)]
     sentences += [text for (name, value), text in _CHOICES.items() if settings.get(name) == value]
     words = {name: _words(name, value) for name, value in settings.items()}
     parts = [sentence.format(**words) for sentence in sentences]
-    for weights in call.weights:
-        ignored = call.type == "counterfactual_mean"
-        parts += describe_call(weights.changed(numerator=None) if ignored else weights)
-    if call.type == "gee" and call.weights and settings["corr"] != "independence":
+    for weights in () if "weights" in call.ignored else call.weights:
+        stabilised = call.entry.keeps_numerators
+        parts += describe_call(weights if stabilised else weights.changed(numerator=None))
+    if "weighting" in settings and call.weights and settings["corr"] != "independence":
         how = {"rrz": "over all scheduled visits", "genmod": "in the manner of SAS GENMOD"}
         parts.append(
             f"Weights and correlation were combined {how[settings['weighting']]} "
@@ -106,9 +101,9 @@ def describe_call(call: Call) -> list[str]:
 
 def _kind_of_errors(call: Call) -> str:
     vcov = call.settings["vcov"]
-    if call.type == "gformula" and vcov == "robust":
+    if vcov == "robust" and call.entry.errors == "delta method":
         return "delta"
-    one_model = call.type in ("gee", "qif") and not call.weights
+    one_model = call.entry.errors == "sandwich" and not call.weights
     return "plain" if one_model and vcov in ("robust", "fixed") else vcov
 
 

@@ -111,7 +111,7 @@ def _disagreements(spec: Spec, calls: dict[str, Call], table: StudyTable) -> Ite
     """An outcome that was changed in one place and not in another."""
     frame = table.frame
     outcomes = {name: outcome_of(call, frame.columns) for name, call in calls.items()}
-    outcomes = {k: v for k, v in outcomes.items() if v and calls[k].type != "search_model"}
+    outcomes = {k: v for k, v in outcomes.items() if v and calls[k].entry.models != "candidates"}
     if spec.outcome and outcomes and spec.outcome not in outcomes.values():
         yield (
             f"outcome is {spec.outcome!r}, but the analyses are of "
@@ -152,9 +152,9 @@ def _check_on_data(
             elif formula := problems.attempt(where, Formula, text, panel.data.columns):
                 for feature in formula.features.values():
                     problems.attempt(where, panel.coded, feature.column)
-                if indexed and call.type != "search_model":
+                if indexed and call.entry.models != "candidates":
                     problems.attempt(where, build_design, formula, panel)
-                if option == "formula" and call.type != "positivity_bias":
+                if option == "formula" and "regime" not in call.options:
                     family = call.options.get("family") if indexed else None
                     problems.attempt(where, _check_outcome, formula, panel, family)
 

@@ -15,15 +15,14 @@ def _left_column(text: object, columns: Iterable[str]) -> str | None:
 
 
 def outcome_of(call: Call, columns: Iterable[str]) -> str | None:
-    if call.type == "treatment_weights":
+    if call.entry.models == "treatment":
         return None
     return _left_column(call.options.get("outcome") or call.options.get("formula"), columns)
 
 
 def treatment_model(call: Call) -> str | None:
-    for weights in call.weights:
-        if weights.type == "treatment_weights":
-            return weights.options["formula"]
+    if weights := call.weights_for("treatment"):
+        return weights.options["formula"]
     text = call.options.get("treatment")
     return text if isinstance(text, str) and "~" in text else None
 

@@ -24,20 +24,12 @@ from longcausal.reporting.blocks import (
 
 Tables = dict[str, pd.DataFrame]
 CAPTIONS = {
-    "estimates": "Estimates.",
     "ratios": "The estimates as ratios: exp(estimate), with 95% limits.",
     "regimes": "Means under the two static regimes.",
     "models": "The fitted models.",
     "criteria": "Working correlation, scale and information criteria (lower is better).",
     "fit": "Goodness of fit and information criteria.",
     "failures": "Draws without a solution.",
-}
-MAIN_CAPTIONS = {
-    "feedback_tests": "The tests.",
-    "covariate_types": "The tests.",
-    "search_model": "The best model of each size; cv is cross-validated.",
-    "sensitivity": "The estimate at each strength of unmeasured confounding.",
-    "positivity_bias": "Each analysis over the draws, with Monte Carlo errors.",
 }
 HEADINGS = {
     "std_error": "standard error",
@@ -115,8 +107,7 @@ def _analysis_blocks(step: Step, tables: Tables) -> Iterator[Block]:
         yield Callout("note", "Conclusion", tables["conclusion"]["text"][0])
     figures = list(_figures(step.name, tables))
     about_weights = [figure for figure in figures if figure.name.endswith("-weights")]
-    main = {"estimates": MAIN_CAPTIONS[call.type]} if call.type in MAIN_CAPTIONS else {}
-    yield from _tables(step.name, tables, CAPTIONS | main)
+    yield from _tables(step.name, tables, {"estimates": call.entry.caption} | CAPTIONS)
     yield from (figure for figure in figures if figure not in about_weights)
     yield Bullets([*tables["sample"]["text"], *tables["notes"]["text"]])
     for check in _rows(tables, "checks"):

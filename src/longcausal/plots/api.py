@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from longcausal.core.choices import PlotKind
 from longcausal.core.errors import InputError, check_choice
+from longcausal.core.options import public
 from longcausal.core.results import Result
 from longcausal.plots import diagnostics, gformula, positivity, sensitivity, weights
 from longcausal.plots.charts import Chart, charts_of
@@ -57,6 +58,7 @@ def draw_chart(axes: Sequence[Axes], chart: Chart) -> None:
         ax.set_visible(False)
 
 
+@public()
 def plot(result: Result, kind: PlotKind | None = None) -> Figure:
     """A matplotlib figure of a fit, a diagnostic or a set of weights.
 

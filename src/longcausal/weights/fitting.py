@@ -123,8 +123,8 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit, kind: str) -> Non
         if status == Status.NO_BALANCE:
             raise ConvergenceError(
                 f"Balance cannot be reached in the {piece.label}: no weights make the groups "
-                f"match on {first_few(terms)}. Drop or coarsen that term, use method='mle', or accept "
-                "approximate balance with ridge=0.001."
+                f"match on {first_few(terms)}. Drop or coarsen that term, use method='mle', or "
+                "accept approximate balance with ridge=0.001."
             )
         advice = "Or restrict the study to rows in which either response can occur."
         raise no_solution(piece.label, status, terms, f"{advice} {_REMEDIES.get(kind, '')}")

@@ -10,9 +10,11 @@ import pandas as pd
 from longcausal.analysis.calls import Call
 from longcausal.analysis.roles import outcome_of, treatment_of
 from longcausal.core.errors import InputError
+from longcausal.core.results import Result
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.fit import Fit
+from longcausal.estimators.msm.result import MSMFit
 from longcausal.weights.weights import Weights
 
 ALPHA = 0.05
@@ -38,7 +40,7 @@ class Analysed:
 
     call: Call
     data: pd.DataFrame
-    result: Any
+    result: Result
     weights: Weights | None
     own_weights: Weights | None
     named_treatment: str | None
@@ -68,6 +70,8 @@ class Analysed:
 
     @cached_property
     def _covariates(self) -> list[str]:
+        if "formula" not in self.call.options:
+            return []
         formula = Formula(self.call.options["formula"], self.data.columns)
         return list(dict.fromkeys(feature.column for feature in formula.predictors.values()))
 
@@ -89,23 +93,37 @@ class Analysed:
     @property
     def repeated(self) -> bool:
         """Whether the analysis is of an outcome at every visit."""
-        return getattr(self.result, "form", "repeated") == "repeated" and self.varies(self.outcome)
+        once = isinstance(self.result, MSMFit) and self.result.form != "repeated"
+        return not once and self.varies(self.outcome)
 
     @property
     def treatment_call(self) -> Call:
         """The call that holds the options of the treatment weights."""
-        return next((w for w in self.call.weights if w.type == "treatment_weights"), self.call)
+        return self.call.weights_for("treatment") or self.call
 
     def require_schedule(self) -> None:
         if self.panel.time is None:
             raise InputError("It needs the order of the visits: set time, or number_visits_by.")
+
+    @property
+    def corr(self) -> str:
+        """The working correlation; an estimator without that option has independence."""
+        return self.settings.get("corr", "independence")
 
     def options(self, *names: str) -> dict[str, Any]:
         """Those of these options that are set, to pass on to another function."""
         return {name: self.settings[name] for name in names if self.settings.get(name) is not None}
 
 
-def largest_shift(fit: Fit, other: Fit) -> str:
+def largest_shift(fit: Result, other: Fit) -> str:
     """How far another fit moves the estimates, in words."""
+    assert isinstance(fit, Fit)
     shifts = (other.params - fit.params).abs() / fit.bse.replace(0, np.nan)
     return f"by up to {shifts.max():.2f} standard errors ({shifts.idxmax()})"
+
+
+def weights_of(result: Result) -> Weights | None:
+    """The estimated weights that a result is, or rests on."""
+    if isinstance(result, Weights):
+        return result
+    return result.weights if isinstance(result, Fit) else None

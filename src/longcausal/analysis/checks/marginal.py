@@ -13,15 +13,12 @@ from longcausal.diagnostics.feedback.api import feedback_tests
 from longcausal.estimators.gee.api import gee
 
 LEAST_MISSED = 10  # with fewer, the test rejects too often
-MARGINAL = ("gee", "qif")
-_IGNORE_DROPOUT = (*MARGINAL, "msm", "counterfactual_mean", "snmm", "sensitivity")
 _SHARED = ("id", "time", "family", "link", "offset", "reference")
 
 
 def weights_with_correlation(analysed: Analysed) -> Judgement:
-    corr = analysed.settings.get("corr")
-    column = analysed.settings.get("weights")
-    if corr is None or not (analysed.weights or column) or not analysed.repeated:
+    corr, column = analysed.corr, analysed.settings.get("weights")
+    if not (analysed.weights or column) or not analysed.repeated:
         return None
     if corr == "independence":
         return "ok", "The weights go with an independence working correlation, which is consistent."
@@ -32,7 +29,7 @@ def weights_with_correlation(analysed: Analysed) -> Judgement:
             "ok",
             f"Each subject has one weight, so the {corr} working correlation is consistent.",
         )
-    if analysed.call.type != "gee":
+    if "weighting" not in analysed.settings:
         return None
 
     def refit(**options: str) -> str:
@@ -63,10 +60,7 @@ def weights_with_correlation(analysed: Analysed) -> Judgement:
 
 def unweighted_dropout(analysed: Analysed) -> Judgement:
     call = analysed.call
-    weighted = any(part.type == "dropout_weights" for part in call.weights)
-    if call.type not in _IGNORE_DROPOUT or weighted or "weights" in call.options:
-        return None
-    if analysed.outcome is None:
+    if call.weights_for("attendance") or "weights" in call.options or analysed.outcome is None:
         return None
     if (seen := outcome_seen(analysed.panel, analysed.outcome)) is None:
         return None
@@ -81,7 +75,7 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
     if p >= ALPHA:
         return "ok", f"{counted}; the outcome before it does not predict this (p = {p:.2g})."
     name = quote(analysed.outcome)
-    remedy = "Use a gee with" if call.type == "qif" else "Add"
+    remedy = "Add" if "dropout_weights" in call.entry.takes else "Use a gee with"
     gaps = ", with gaps: censor" if {"returned", "entered late"} & set(pattern_kinds(seen)) else ""
     return "warning", (
         f"{counted}, and the outcome before it predicts this (p = {p:.2g}). The estimates can "
@@ -92,7 +86,7 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
 def feedback(analysed: Analysed) -> Judgement:
     """For a time-varying treatment whose repeated outcome is analysed by a marginal model."""
     call = analysed.call
-    if call.type not in (*MARGINAL, "msm") or (treatment := analysed.treatment) is None:
+    if (treatment := analysed.treatment) is None:
         return None
     formula = Formula(call.options["formula"], analysed.data.columns)
     if treatment not in formula.columns or not (analysed.repeated and analysed.varies(treatment)):
@@ -110,7 +104,7 @@ def feedback(analysed: Analysed) -> Judgement:
     )
     if model is not None:
         return _unmodelled_feedback(analysed, tests.table)
-    safe = tests.causal and (tests.gee_valid or analysed.settings["corr"] == "independence")
+    safe = tests.causal and (tests.gee_valid or analysed.corr == "independence")
     return "ok" if safe else "warning", tests.conclusion
 
 
@@ -128,11 +122,9 @@ def _unmodelled_feedback(analysed: Analysed, tests: pd.DataFrame) -> Judgement:
 
 
 def time_varying_covariates(analysed: Analysed) -> Judgement:
-    if analysed.call.type not in MARGINAL:
-        return None
     if not analysed.changing_covariates:
         return None
-    if analysed.panel.time is None and analysed.settings["corr"] == "independence":
+    if analysed.panel.time is None and analysed.corr == "independence":
         return "ok", "Independence is valid for any time-varying covariate."
     analysed.require_schedule()
     found = covariate_types(
@@ -140,7 +132,7 @@ def time_varying_covariates(analysed: Analysed) -> Judgement:
     )
     if not found.types:
         return None
-    if analysed.settings["corr"] == "independence":
+    if analysed.corr == "independence":
         kinds = ", ".join(f"{name} is of type {kind}" for name, kind in found.types.items())
         return "ok", f"Independence is valid for any time-varying covariate. Here {kinds}."
     declared = analysed.settings.get("types") or {}

@@ -1,33 +1,45 @@
 """Run the checks that apply to an analysis."""
 
-import warnings
 from collections.abc import Iterator
 
 from longcausal.analysis.checks import marginal, weighting
 from longcausal.analysis.checks.analysed import NOT_RUN, Analysed, Finding
 from longcausal.analysis.wording import explain, for_spec
-from longcausal.core.errors import LongcausalWarning
+from longcausal.core.cautions import gathered_cautions
 
-CHECKS = (
-    (
+# By its field in `Checks`: each check's title, its source and its function.
+CHECKS = {
+    "weights_with_correlation": (
         "Weights with a working correlation",
         "Tchetgen Tchetgen et al. 2012",
         marginal.weights_with_correlation,
     ),
-    ("Dropout without weights", "Robins et al. 1995", marginal.unweighted_dropout),
-    ("Feedback from outcome to exposure", "Robins et al. 1999", marginal.feedback),
-    ("Time-varying covariates", "Cho and Dashnyam 2013", marginal.time_varying_covariates),
-    ("Stability of the weights", "Avagyan and Vansteelandt 2021", weighting.unstable_weights),
-    ("Positivity bias", "Wang et al. 2006", weighting.positivity),
-)
+    "unweighted_dropout": (
+        "Dropout without weights",
+        "Robins et al. 1995",
+        marginal.unweighted_dropout,
+    ),
+    "feedback": ("Feedback from outcome to exposure", "Robins et al. 1999", marginal.feedback),
+    "time_varying_covariates": (
+        "Time-varying covariates",
+        "Cho and Dashnyam 2013",
+        marginal.time_varying_covariates,
+    ),
+    "unstable_weights": (
+        "Stability of the weights",
+        "Avagyan and Vansteelandt 2021",
+        weighting.unstable_weights,
+    ),
+    "positivity": ("Positivity bias", "Wang et al. 2006", weighting.positivity),
+}
 
 
 def run_checks(analysed: Analysed) -> Iterator[Finding]:
-    for name, source, check in CHECKS:
+    for key, declared in vars(analysed.call.entry.checks).items():
+        name, source, check = CHECKS[key]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", LongcausalWarning)  # of refits, not of the result
-                judgement = check(analysed)
+            with gathered_cautions():  # they are about refits, not about the result
+                judgement = check(analysed) if declared else None
         except Exception as error:
             judgement = "note", f"{NOT_RUN} {explain(error)}"
         if judgement is not None:

@@ -8,8 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from longcausal.analysis.calls import Call
-from longcausal.analysis.catalogue import WEIGHT_KINDS
-from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
+from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement, weights_of
 from longcausal.analysis.roles import treatment_model
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.data.formula import Formula, quote
@@ -52,11 +51,10 @@ def _state(weights: Weights) -> tuple[list[str], str]:
 
 def _calibrated(call: Call) -> Call:
     call = replace(call, weights=tuple(map(_calibrated, call.weights)))
-    if call.type in WEIGHT_KINDS:
-        return call.changed(method="seave")
-    if call.type in ("msm", "counterfactual_mean"):
-        return call.changed(method="seave", vcov="fixed")
-    return call
+    if not call.entry.fits_weights:
+        return call
+    no_bootstrap = {"vcov": "robust"} if "vcov" in call.options else {}
+    return call.changed(method="seave", **no_bootstrap)
 
 
 def unstable_weights(analysed: Analysed) -> Judgement:
@@ -70,15 +68,14 @@ def unstable_weights(analysed: Analysed) -> Judgement:
         return "warning", f"{text} They are already calibrated: use fewer visits or coarser terms."
     call = _calibrated(analysed.call)
     try:
-        if call.type in ("msm", "counterfactual_mean"):
-            weights = call.run(analysed.data).weights
-        else:
-            weights = call.fit_weights(analysed.data) or call.run(analysed.data)
+        own = call.entry.fits_weights
+        weights = weights_of(call.run(analysed.data)) if own else call.fit_weights(analysed.data)
     except LongcausalError:
         return "warning", (
             f"{text} Calibration (method: seave) has no solution on these data. Revise the "
             "model of the weights, use fewer visits, or bound the weights with cap."
         )
+    assert weights is not None
     left, after = _state(weights)
     remedy = "Calibration helps only in part" if left else "Calibrate them"
     return "warning", f"{text} {remedy}: with method: seave in the weights, {after}."
@@ -88,8 +85,6 @@ def positivity(analysed: Analysed) -> Judgement:
     call, model = analysed.call, treatment_model(analysed.call)
     if model is None or analysed.outcome is None or analysed.weights is None:
         return None
-    if call.type not in ("msm", "counterfactual_mean", "gee"):
-        return None
     if len(analysed.data) > POSITIVITY_MOST_ROWS:
         raise InputError(
             f"It runs unasked on up to {POSITIVITY_MOST_ROWS:,} rows. Add an analysis of "
@@ -98,7 +93,7 @@ def positivity(analysed: Analysed) -> Judgement:
     generating = _generating_models(analysed, Formula(model, analysed.data.columns))
     weights, own = analysed.treatment_call.settings, analysed.treatment_call.options
     options = {k: weights[k] for k in _WEIGHT_OPTIONS if weights.get(k)}
-    passed = MEAN_OPTIONS if call.type == "counterfactual_mean" else MSM_OPTIONS
+    passed = MEAN_OPTIONS if "regime" in call.options else MSM_OPTIONS
     found = positivity_bias(
         call.options.get("formula") or analysed.outcome,
         analysed.data,
@@ -134,7 +129,9 @@ def _generating_models(analysed: Analysed, treatment: Formula) -> dict[str, Any]
     if "formula" in analysed.call.options:
         terms.append(Formula(analysed.call.options["formula"], analysed.data.columns).right_side)
     plain = [part for text in terms for part in _summands(text)]
-    outcome = analysed.settings.get("outcome_model") or f"{y} ~ {' + '.join(dict.fromkeys(plain))}"
+    outcome = (
+        analysed.call.options.get("outcome_model") or f"{y} ~ {' + '.join(dict.fromkeys(plain))}"
+    )
     if analysed.panel.time is None:
         return {"outcome_model": outcome}
     roles = (treatment.response_column, analysed.outcome, analysed.panel.time)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from longcausal.core.choices import Corr
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.api import gee
 from longcausal.estimators.gformula.api import gformula
@@ -29,7 +30,7 @@ def model_19(data: pd.DataFrame, **options: Any) -> GFormulaFit:
     return gformula([m.MODEL_19, "stress"], data, **options)
 
 
-def model_12(data: pd.DataFrame, corr: str = "independence") -> Fit:
+def model_12(data: pd.DataFrame, corr: Corr = "independence") -> Fit:
     return gee(m.MODEL_12, data, family="binomial", corr=corr, **m.PANEL)
 
 

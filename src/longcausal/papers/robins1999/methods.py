@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from longcausal.core.choices import Corr, EffectScale, WeightLevel
 from longcausal.core.errors import ConvergenceError, LongcausalWarning
 from longcausal.data.panel import Panel
 from longcausal.estimators.gformula.api import gformula
@@ -89,7 +90,7 @@ def _attempt(method: str, run: Callable[[], pd.Series]) -> dict[str, Any]:
     }
 
 
-def _marginal(data: pd.DataFrame, pairs: pd.DataFrame, level: str, corr: str) -> pd.Series:
+def _marginal(data: pd.DataFrame, pairs: pd.DataFrame, level: WeightLevel, corr: Corr) -> pd.Series:
     """Model 27, with the stressed days among the last `LAGS` as its summary of exposure."""
     recent = f"I({' + '.join(WEEK)})"
     fit = msm(
@@ -113,7 +114,7 @@ def _marginal(data: pd.DataFrame, pairs: pd.DataFrame, level: str, corr: str) ->
     return pd.Series({**logistic_effect(fit, pairs, {term: LAGS}, {}), "remark": remark})
 
 
-def _nested(data: pd.DataFrame, scale: str) -> pd.Series:
+def _nested(data: pd.DataFrame, scale: EffectScale) -> pd.Series:
     regimes = snmm("illness ~ stress", data, scale=scale, **NESTED).regimes
     assert regimes is not None
     return difference(regimes, "difference")

@@ -1,13 +1,13 @@
 """The paper's four analyses, and two further sound ones, through the public functions."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from longcausal.core.errors import LongcausalWarning
+from longcausal.core.cautions import gathered_cautions
+from longcausal.core.choices import Vcov
 from longcausal.core.streams import stream
 from longcausal.estimators.gee.api import gee
 from longcausal.papers.tchetgen2012 import chap
@@ -43,11 +43,12 @@ class Application:
         }
         tables = []
         for name, strategy in STRATEGIES.items():
-            options = {"corr": strategy.corr, "weighting": strategy.weighting, **self.model}
-            options |= {"weights": weights.get(strategy.level or ""), "draws": draws, "seed": seed}
-            vcov = "bootstrap" if draws and name in PAPERS_FOUR else "robust"
-            with warnings.catch_warnings():  # the inconsistent analysis is run on purpose
-                warnings.filterwarnings("ignore", "weighting='genmod'", LongcausalWarning)
+            options = {"corr": strategy.corr, **self.model}
+            if strategy.level:
+                options |= {"weights": weights[strategy.level], "weighting": strategy.weighting}
+            vcov: Vcov = "bootstrap" if draws and name in PAPERS_FOUR else "robust"
+            options |= {"draws": draws, "seed": seed} if vcov == "bootstrap" else {}
+            with gathered_cautions():  # the inconsistent analysis is run on purpose
                 fit = gee(data=data, vcov=vcov, **options, **self.panel)
             table = fit.contrast(list(self.contrasts.values())).tidy()
             about: dict[str, Any] = {"estimator": name, "term": list(self.contrasts), "vcov": vcov}
