@@ -52,7 +52,7 @@ def test_order_labels_units_and_empty_rows_do_not_matter():
     other = disguised(data.dropna()).assign(x=lambda d: 1e6 * d["x"] + 4e7)
     found, same = (lc.covariate_types("y ~ x * group", d, **KEYS) for d in (data, other))
     assert_allclose(found.table["statistic"], same.table["statistic"], rtol=1e-6)
-    assert "Left out: 46 rows, y missing." in found.notes
+    assert "Left out: 46 rows, y missing." in found.summary()
 
 
 def test_covariates_fixed_by_design_need_no_test():

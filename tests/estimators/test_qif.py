@@ -247,7 +247,7 @@ def test_exchangeable_takes_irregular_times_and_a_rare_covariate():
         ("y ~ x", {"types": {"x": 2}}, "covariate type"),
         ("y ~ x", {"family": "binomial"}, "from 0 to 1"),
         ("y ~ x + I(2 * x)", {}, "cannot estimate I"),
-        ("I(x > 0) ~ x", {"family": "binomial"}, "separation.*effect of x"),
+        ("I(x > 0) ~ x", {"family": "binomial"}, "x predicts the response perfectly"),
         ("y ~ x", {"time": "group"}, "More than one row"),
         ("y ~ x", {"id": "group", "time": None, "corr": "exchangeable"}, "more subjects than"),
     ],

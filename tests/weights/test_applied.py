@@ -55,16 +55,16 @@ def test_the_adjustment_needs_no_more_memory_for_more_terms(monkeypatch):
     data = dropout_cohort(n=2000, visits=10)
     weights = lc.dropout_weights("y ~ lag(y)", data, **PANEL)
     on_panel = applied.AppliedWeights(weights, Panel(data, **PANEL))
-    sensitivity = np.random.default_rng(0).normal(size=(len(data), 20))
-    whole = on_panel.adjusted(np.zeros((2000, 20)), sensitivity)
+    sensitivity = np.random.default_rng(0).normal(size=(1, len(data), 20))
+    whole = on_panel.adjusted(np.zeros((1, 2000, 20)), sensitivity)
     monkeypatch.setattr(applied, "ADJUSTED_CELLS", 2 * len(data))
 
     def peak(terms):
         tracemalloc.start()
-        found = on_panel.adjusted(np.zeros((2000, terms)), sensitivity[:, :terms])
+        found = on_panel.adjusted(np.zeros((1, 2000, terms)), sensitivity[..., :terms])
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert_allclose(found, whole[:, :terms], atol=1e-10)
+        assert_allclose(found, whole[..., :terms], atol=1e-10)
         return most
 
     assert peak(20) < 1.5 * peak(2)

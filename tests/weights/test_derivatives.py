@@ -22,7 +22,7 @@ def assert_adjustment_is_the_derivative(weights, data, id="id"):
     applied = AppliedWeights(weights, panel)
     terms = np.nan_to_num(data[["y"]].to_numpy())
     sensitivity = np.nan_to_num(applied.values)[:, None] * terms
-    analytic = applied.adjusted(np.zeros((panel.n_subjects, 1)), sensitivity)
+    analytic = applied.adjusted(np.zeros((1, panel.n_subjects, 1)), sensitivity[None])[0]
     chosen = np.linspace(0, applied.n_subjects - 1, 8).astype(int)
 
     def total(counts):

@@ -6,7 +6,7 @@ import pandas as pd
 
 import longcausal
 from longcausal.analysis.calls import Call
-from longcausal.analysis.checks.subject import NOT_RUN
+from longcausal.analysis.checks.analysed import NOT_RUN
 from longcausal.analysis.methods import cited, describe_call
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Step

@@ -37,9 +37,12 @@ class Unused(NamedTuple):
     kept: bool = False
 
 
-def public(*unused: Unused) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def public(*unused: Unused, **if_not_text: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Refuse a misspelt option or choice, warn of an option that the call does not use, and
-    record on the result every caution that was raised in making it."""
+    record on the result every caution that was raised in making it.
+
+    `if_not_text` holds, by option, the refusal of a value that was probably meant for another.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         signature = inspect.signature(function)
@@ -47,6 +50,9 @@ def public(*unused: Unused) -> Callable[[Callable[P, R]], Callable[P, R]]:
         @wraps(function)
         def checked(*args: P.args, **options: P.kwargs) -> R:
             arguments = _bound(function.__name__, signature, args, options)
+            for name, message in if_not_text.items():
+                if not isinstance(arguments.get(name, ""), str):
+                    raise InputError(message)
             try:
                 with gathered_cautions() as gathered:
                     for name, rule in unused_options(checked, arguments):

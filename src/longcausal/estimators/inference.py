@@ -14,6 +14,7 @@ import numpy as np
 from longcausal.core import sandwich
 from longcausal.core.bootstrap import Bootstrap, Refit, bootstrap
 from longcausal.core.choices import GeeVcov
+from longcausal.core.solver import Solution
 
 
 class Adjusting(Protocol):
@@ -51,6 +52,14 @@ class Scores:
         shares = self.influence(weights)
         cov = sandwich.covariance(shares)
         return sandwich.standard_errors(cov if transform is None else transform @ cov @ transform.T)
+
+
+class Equations(Protocol):
+    """`weights` are (batch, rows), and in the `scores` each row counts as a subject."""
+
+    def solve(self, weights: np.ndarray) -> Solution: ...
+
+    def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores: ...
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from longcausal.core.linalg import blocks
 from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, first_failure
 from longcausal.core.streams import Streams, stream
-from longcausal.estimators.msm.kernel import Equations
+from longcausal.estimators.inference import Equations
 from longcausal.weights.propensity import PropensityFit
 from longcausal.weights.recipe import FittedRecipe, Recipe, Truncation
 

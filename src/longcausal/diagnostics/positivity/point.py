@@ -14,7 +14,8 @@ from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import fit_outcome, law_of
 from longcausal.diagnostics.positivity.target import Target
-from longcausal.estimators.msm.kernel import Copies, Equations, Standardised
+from longcausal.estimators.inference import Equations
+from longcausal.estimators.msm.kernel import Copies, Standardised
 from longcausal.estimators.msm.point import outcome_values, point_designs
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.laws import Discrete, Noise

@@ -8,7 +8,8 @@ import numpy as np
 
 from longcausal.core.families import GAUSSIAN, Family
 from longcausal.estimators.counterfactual_mean.kernel import WeightedMean
-from longcausal.estimators.msm.kernel import Equations, Weighted
+from longcausal.estimators.inference import Equations
+from longcausal.estimators.msm.kernel import Weighted
 from longcausal.weights.options import WeightOptions
 from longcausal.weights.propensity import Piece
 from longcausal.weights.recipe import Recipe

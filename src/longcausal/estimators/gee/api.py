@@ -31,6 +31,7 @@ EXACT_FIT = 1e-13
     UNUSED_DRAWS,
     Unused(["weighting"], lambda call: call.weights is None, "there are no weights"),
     Unused(["scale"], lambda call: call.vcov != "model", "only vcov='model' uses it", kept=True),
+    corr="corr names a structure, such as 'ar1'. For a matrix, set corr='fixed' and corr_value.",
 )
 def gee(
     formula: str,

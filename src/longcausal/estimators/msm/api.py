@@ -39,6 +39,8 @@ from longcausal.weights.compatibility import check_further_weights, numerator_do
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.weights import Weights
 
+_LABEL = "marginal structural model"
+
 
 @public(
     UNUSED_DRAWS,
@@ -142,10 +144,10 @@ def msm(
         options = GeeOptions(family=models.family, corr=corr, inference=inference)
         fit = marginal = gee_on_panel(structural, panel, options, models.weights(panel, weights))
     elif form == "final":
-        fit = final_problem(panel, models, weights).fit(inference, models.family)
+        fit = final_problem(panel, models, weights).fit(inference, models.family, _LABEL)
     else:
         point = Panel(data, id, None, reference)
-        fit = point_problem(point, models, estimator, weights).fit(inference, models.family)
+        fit = point_problem(point, models, estimator, weights).fit(inference, models.family, _LABEL)
 
     fitted = "the estimated weights" if estimator == "iptw" else "every estimated model"
     notes = [_form_note(form, level, corr), *fit.notes, inference.note(fitted)]

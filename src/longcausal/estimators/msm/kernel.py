@@ -5,7 +5,6 @@ Each kind can `solve` for b given the inverse probability weights (batch, rows),
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -19,12 +18,6 @@ from longcausal.core.status import first_failure
 from longcausal.estimators.inference import Scores
 
 ESTIMATORS = {"iptw": "IPTW", "gcomp": "G-computation", "dr": "the doubly robust estimator"}
-
-
-class Equations(Protocol):
-    def solve(self, weights: np.ndarray) -> Solution: ...
-
-    def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores: ...
 
 
 @dataclass(frozen=True)
@@ -85,9 +78,9 @@ class Copies:
 class Standardised:
     """The doubly robust equation, sum [w Z (Y - Q) + sum_a h(a, V) Z_a (Q_a - m_a)] = 0.
 
-    With weights of zero it is G-computation. The outcome model Q and the numerator h are fitted
-    on creation, and the scores allow for both. `codes`, `outcome`, `observed` and `count` are
-    (batch, rows); a row that is not `observed` enters the second sum only.
+    Unless it is to `correct`, it is G-computation. The outcome model Q and the numerator h are
+    fitted on creation, and the scores allow for both. `codes`, `outcome`, `observed` and `count`
+    are (batch, rows); a row that is not `observed` enters the second sum only.
     """
 
     def __init__(
@@ -98,12 +91,14 @@ class Standardised:
         family: Family,
         observed: np.ndarray | None = None,
         count: np.ndarray | None = None,
+        correct: bool = True,
     ) -> None:
         self.copies, self.family, self.outcome = copies, family, copies.tile(outcome)
         self.outcome_family = get_family(family.name)
         self.count = 1.0 if count is None else copies.tile(count)
         self.taken = (copies.tile(codes) == copies.codes) * 1.0
         self.seen = self.taken if observed is None else self.taken * copies.tile(observed)
+        self.corrected = self.seen * correct
         self.outcome_fit = fit_glm(
             copies.predictors, self.outcome, self.outcome_family, self.seen * self.count
         )
@@ -111,7 +106,7 @@ class Standardised:
         self.projection, self.numerator_fit = copies.projection(self.taken * self.count)
 
     def _correction(self, weights: np.ndarray) -> np.ndarray:
-        return self.seen * self.copies.tile(weights) * (self.outcome - self.predicted)
+        return self.corrected * self.copies.tile(weights) * (self.outcome - self.predicted)
 
     def solve(self, weights: np.ndarray) -> Solution:
         """The equation is that of a regression of a pseudo-outcome on the copies."""
@@ -129,7 +124,7 @@ class Standardised:
         mean = self.family.mean(eta)
         gain = self.family.link.slope(eta, mean) / self.family.divisor(eta, mean)
         sensitivity = design * (gain * self._correction(weights))[..., None]
-        reliance = gain * (self.projection - self.seen * copies.tile(weights))
+        reliance = gain * (self.projection - self.corrected * copies.tile(weights))
         scores = plug_in + sensitivity + self._outcome_adjustment(reliance)
         if copies.numerator is not None and self.numerator_fit is not None:
             model = (copies.numerator, copies.codes, self.numerator_fit.coef)

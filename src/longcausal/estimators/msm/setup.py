@@ -1,23 +1,20 @@
 """The marginal structural model of one outcome: after a point or a time-varying treatment."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core import sandwich
 from longcausal.core.errors import InputError
 from longcausal.core.families import Family
-from longcausal.core.status import first_failure
-from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
+from longcausal.data.design import build_design, missing_predictors, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.counterfactual_mean.setup import complete_subjects
-from longcausal.estimators.fit import Fit
-from longcausal.estimators.inference import Inference, Scores, infer
-from longcausal.estimators.msm.kernel import Equations, Standardised, Weighted
+from longcausal.estimators.msm.kernel import Standardised, Weighted
 from longcausal.estimators.msm.point import complete_rows, outcome_values, point_designs
+from longcausal.estimators.rowwise import RowProblem
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import unstabilised
@@ -44,58 +41,6 @@ class StructuralModels:
         return fitted if censoring is None else fitted * censoring
 
 
-@dataclass(frozen=True)
-class StructuralProblem:
-    """Estimating equations on some `rows` of a panel, given how often each of them occurs."""
-
-    panel: Panel
-    rows: np.ndarray
-    equations: Callable[[np.ndarray | None], Equations]
-    weights: Weights | None
-    design: Design
-    columns: Conditioned
-    dropped: Mapping[str, int]
-    notes: tuple[str, ...] = ()
-
-    def fit(self, inference: Inference, family: Family) -> Fit:
-        applied, subject = AppliedWeights(self.weights, self.panel), self.panel.subject[self.rows]
-        equations, weights = self.equations(None), self._used(applied.values[None])
-        solution = equations.solve(weights)
-        label, basis = "marginal structural model", self.columns.basis
-        advice = "If a few weights dominate, set cap." if self.weights else ""
-        self.columns.refuse_failure(label, solution.status[0], solution.last[0], advice)
-
-        def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, status = applied.refit(frequency)
-            again = self.equations(frequency[:, subject]).solve(self._used(values))
-            return again.coef @ basis.T, first_failure(status, again.status)
-
-        rowwise = equations.scores(solution.coef, weights)
-        scores = Scores(
-            sandwich.sum_by(subject, rowwise.by_subject[0], self.panel.n_subjects)[None],
-            rowwise.information,
-            sandwich.sum_by(self.rows, rowwise.sensitivity[0], self.panel.rows)[None],
-        )
-        influence = scores.influence(inference.allowing_for(applied))[0] @ basis.T
-        return Fit.of(
-            self.design.names,
-            basis @ solution.coef[0],
-            infer(inference, influence, applied.ids, refit, self.panel.rows),
-            title="",
-            nobs=len(self.rows),
-            n_subjects=len(np.unique(subject)),
-            family=family,
-            design=self.design,
-            weights=self.weights,
-            dropped=self.dropped,
-            notes=[*self.panel.notes, *applied.notes, *self.notes],
-        )
-
-    def _used(self, values: np.ndarray) -> np.ndarray:
-        """Without weights, the doubly robust equation is G-computation."""
-        return np.nan_to_num(values[:, self.rows]) * (self.weights is not None)
-
-
 def _subset(panel: Panel, kept: np.ndarray) -> Panel:
     part = panel if kept.all() else Panel(panel.data[kept], panel.id, panel.time, panel.reference)
     if part.n_subjects < 2:
@@ -105,7 +50,7 @@ def _subset(panel: Panel, kept: np.ndarray) -> Panel:
 
 def point_problem(
     panel: Panel, models: StructuralModels, estimator: str, censoring: Weights | None
-) -> StructuralProblem:
+) -> RowProblem:
     """Rows that lack only the outcome are kept where the estimator can speak for them."""
     formulas = [models.structural, models.treatment, models.numerator, models.outcome]
     treatment_levels(models.treatment, panel)
@@ -128,7 +73,8 @@ def point_problem(
 
     def equations(count: np.ndarray | None) -> Standardised:
         arrays = treatment.codes[None], np.nan_to_num(outcome)[None]
-        return Standardised(designs.copies, *arrays, models.family, observed[None], count)
+        correct = estimator == "dr"
+        return Standardised(designs.copies, *arrays, models.family, observed[None], count, correct)
 
     predicted, label = equations(None).outcome_fit, f"outcome model {models.outcome.text!r}"
     designs.outcome_columns.refuse_failure(label, predicted.status[0], predicted.last[0])
@@ -137,7 +83,7 @@ def point_problem(
         notes.append(f"{lacking:,} rows lack the outcome; their predictions are averaged too.")
     weights = models.weights(panel, censoring) if estimator == "dr" else None
     rows = np.arange(panel.rows)
-    return StructuralProblem(
+    return RowProblem(
         panel,
         rows,
         equations,
@@ -149,9 +95,7 @@ def point_problem(
     )
 
 
-def final_problem(
-    panel: Panel, models: StructuralModels, censoring: Weights | None
-) -> StructuralProblem:
+def final_problem(panel: Panel, models: StructuralModels, censoring: Weights | None) -> RowProblem:
     """The outcome and the model's terms come from the last visit's row."""
     dropped: dict[str, int] = {}
     if (gaps := models.options.gaps) != "skip":
@@ -177,7 +121,7 @@ def _weighted_problem(
     censoring: Weights | None,
     wanted: np.ndarray,
     dropped: Mapping[str, int],
-) -> StructuralProblem:
+) -> RowProblem:
     weights = models.weights(panel, censoring)
     values = AppliedWeights(weights, panel).values
     outcome = outcome_values(models.structural, panel, models.family)
@@ -195,6 +139,4 @@ def _weighted_problem(
     def equations(count: np.ndarray | None) -> Weighted:
         return Weighted(columns.design, outcome[None, rows], models.family, count)
 
-    return StructuralProblem(
-        panel, rows, equations, weights, design, columns, {**dropped, **lacking}
-    )
+    return RowProblem(panel, rows, equations, weights, design, columns, {**dropped, **lacking})

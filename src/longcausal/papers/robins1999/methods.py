@@ -120,7 +120,7 @@ def _nested(data: pd.DataFrame, scale: EffectScale) -> pd.Series:
     return difference(regimes, "difference")
 
 
-def _unweighted(data: pd.DataFrame, pairs: pd.DataFrame, corr: str) -> pd.Series:
+def _unweighted(data: pd.DataFrame, pairs: pd.DataFrame, corr: Corr) -> pd.Series:
     return logistic_effect(model_12(data, corr), pairs, dict.fromkeys(m.STRESS_LAGS, 1.0), {})
 
 
