@@ -19,6 +19,7 @@ from longcausal.data.coding import (
     fold,
     natural_key,
 )
+from longcausal.data.shape import Shape
 
 MAX_VISITS = 1_000
 MAX_CELLS = 50_000_000
@@ -117,6 +118,11 @@ class Panel:
     def notes(self) -> list[str]:
         """How the columns used so far were coded."""
         return [coded.note for coded in self._coded.values() if coded.note]
+
+    @cached_property
+    def shape(self) -> Shape:
+        """What is fixed at baseline, what ends follow-up, and the rest of the study's shape."""
+        return Shape(self)
 
     @cached_property
     def row_at(self) -> np.ndarray:

@@ -10,9 +10,10 @@ import pandas as pd
 from longcausal.core.bootstrap import Bootstrap
 from longcausal.core.cautions import caution
 from longcausal.core.chi_square import ChiSquareTest, chi_square_test
-from longcausal.core.choices import TermScale
+from longcausal.core.choices import GeeVcov, TermScale
 from longcausal.core.errors import InputError, check_choice
 from longcausal.core.families import Family
+from longcausal.core.jackknife import degrees_of_freedom
 from longcausal.core.linalg import solve
 from longcausal.core.results import Result
 from longcausal.data.design import Design
@@ -40,6 +41,7 @@ class Fit(Result):
     nobs: int = field()
     n_subjects: int = field()
     df: float | None = None
+    vcov: GeeVcov = "robust"
     bootstrap: Bootstrap | None = None
     term_scales: Sequence[TermScale] = ()
     influence: pd.DataFrame | None = None
@@ -64,6 +66,7 @@ class Fit(Result):
             coef=coef,
             cov=uncertainty.cov,
             df=uncertainty.df,
+            vcov=uncertainty.vcov,
             bootstrap=uncertainty.bootstrap,
             influence=pd.DataFrame(uncertainty.influence, uncertainty.subjects, list(terms)),
             **fields,
@@ -79,7 +82,18 @@ class Fit(Result):
     def _columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
         draws = None if self.bootstrap is None else self.bootstrap.estimates
         error = self.bse.to_numpy()
-        return interval_columns(self.coef, error, self._is_ratio, self.df, draws, alpha)
+        return interval_columns(self.coef, error, self._is_ratio, self._df, draws, alpha)
+
+    @property
+    def _df(self) -> float | np.ndarray | None:
+        if self.vcov == "jackknife" and self.influence is not None:
+            return degrees_of_freedom(self.influence.to_numpy())
+        return self.df
+
+    @property
+    def term_df(self) -> pd.Series:
+        """The degrees of freedom of each term's t reference; infinite for the normal."""
+        return self._series(np.full(len(self.terms), np.inf if self._df is None else self._df))
 
     @property
     def params(self) -> pd.Series:
@@ -172,6 +186,7 @@ class Fit(Result):
             nobs=self.nobs,
             n_subjects=self.n_subjects,
             df=self.df,
+            vcov=self.vcov,
             bootstrap=draws and Bootstrap(draws.estimates @ matrix.T, draws.failures),
             term_scales=[scale or "identity" for scale in scales],
             influence=None if shares is None else (shares @ matrix.T).set_axis(labels, axis=1),

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from longcausal.core import sandwich
+from longcausal.core import jackknife, sandwich
 from longcausal.core.bootstrap import Bootstrap, Refit, bootstrap
 from longcausal.core.choices import GeeVcov
 from longcausal.core.solver import Solution
@@ -70,6 +70,11 @@ class Inference:
     draws: int = 1000
     seed: int = 0
 
+    @property
+    def leaves_out(self) -> bool:
+        """Whether influence values are the jackknife's steps, and not the sandwich's."""
+        return self.vcov == "jackknife"
+
     def allowing_for(self, weights: Adjusting) -> Adjusting | None:
         """These weights, unless they are to be treated as known."""
         return None if self.vcov == "fixed" else weights
@@ -79,6 +84,9 @@ class Inference:
         estimated weights"."""
         if self.vcov == "bootstrap":
             return f"Every bootstrap draw refitted {fitted or 'the model'}."
+        if self.leaves_out:
+            allowance = "" if fitted is None else f" that allow for {fitted}"
+            return f"Jackknife standard errors{allowance}, with a t reference for each term."
         if fitted is None:
             return "Sandwich standard errors."
         if self.vcov == "fixed":
@@ -96,6 +104,12 @@ class Uncertainty:
     bootstrap: Bootstrap | None = None
     model: np.ndarray | None = None
     df: float | None = None
+    vcov: GeeVcov = "robust"
+
+    @property
+    def term_df(self) -> float | np.ndarray | None:
+        """The t reference's degrees of freedom; after the jackknife, each estimate has its own."""
+        return jackknife.degrees_of_freedom(self.influence) if self.vcov == "jackknife" else self.df
 
     @property
     def cov(self) -> np.ndarray:
@@ -128,4 +142,4 @@ def infer(
             refit, len(subjects), rows=rows, draws=inference.draws, seed=inference.seed
         )
     # Weights that are treated as known leave out the subjects who only helped to fit them.
-    return Uncertainty(influence, subjects[: len(influence)], draws)
+    return Uncertainty(influence, subjects[: len(influence)], draws, vcov=inference.vcov)

@@ -5,6 +5,7 @@ from typing import Any
 
 from longcausal.core.errors import InputError, first_few
 from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
 from longcausal.weights.weights import Weights
 
 
@@ -23,7 +24,7 @@ def check_further_weights(weights: Any, treatment: Formula) -> None:
         )
 
 
-def numerator_doubts(weights: Any, model: Formula) -> list[str]:
+def weighting_doubts(weights: Any, model: Formula, panel: Panel) -> list[str]:
     """A sentence for each numerator that reads a covariate which the model lacks."""
     doubts = []
     for part in weights.components if isinstance(weights, Weights) else ():

@@ -1,7 +1,6 @@
 """The mean outcome had everyone followed one treatment regime."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,16 @@ from longcausal.core.choices import History, Separation, WeightedVcov, WeightMet
 from longcausal.core.errors import InputError
 from longcausal.core.families import GAUSSIAN
 from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
-from longcausal.core.sandwich import sum_by
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean.kernel import WeightedMean, sample_variance_factor
+from longcausal.estimators.counterfactual_mean.estimation import weighted_mean
 from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanFit
 from longcausal.estimators.counterfactual_mean.setup import (
     complete_subjects,
     final_outcomes,
     unaccounted,
 )
-from longcausal.estimators.inference import Inference, infer
+from longcausal.estimators.inference import Inference
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import check_further_weights, unstabilised
 from longcausal.weights.options import WeightOptions
@@ -93,23 +91,13 @@ def counterfactual_mean(
             raise InputError(f"{what}, which would shrink the sum of weights. Set normalize=True.")
         notes.append(f"{what}; they only help to fit the weights.")
 
-    equation = WeightedMean(y[None], normalize)
-    mean, inference = equation.solve(w[None]).coef, Inference(vcov, draws, seed)
-    scores = equation.scores(mean, w[None])
-    scores = replace(scores, sensitivity=sum_by(row, scores.sensitivity[0], panel.rows)[None])
-    influence = scores.influence(inference.allowing_for(applied))[0]
-    influence *= sample_variance_factor(len(influence))
-
-    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, status = applied.refit(frequency)
-        again = replace(equation, count=frequency[:, : panel.n_subjects])
-        return again.solve(values[:, row] * present).coef, status
-
+    inference = Inference(vcov, draws, seed)
+    mean, uncertainty = weighted_mean(applied, row, y, present, normalize, inference)
     notes.append(f"{np.count_nonzero(w):,} subjects followed the regime to the end.")
     return CounterfactualMeanFit.of(
         ["mean"],
-        mean[0],
-        infer(inference, influence, applied.ids, refit, panel.rows),
+        mean,
+        uncertainty,
         title=f"Mean of {outcome} under regime {regime!r} ({method.upper()} weights)",
         nobs=panel.rows,
         n_subjects=panel.n_subjects,

@@ -21,7 +21,7 @@ from longcausal.estimators.gee.result import MAX_TABULATED_VISITS, GeeFit
 from longcausal.estimators.gee.setup import GeeRows, gee_rows
 from longcausal.estimators.inference import Inference
 from longcausal.weights.applied import AppliedWeights
-from longcausal.weights.compatibility import numerator_doubts
+from longcausal.weights.compatibility import weighting_doubts
 
 # Residuals this small beside the outcome are rounding errors.
 EXACT_FIT = 1e-13
@@ -90,7 +90,7 @@ def gee(
     if id is None and corr != "independence":
         raise InputError(f"corr={corr!r} needs id, the column that identifies subjects.")
     parsed = Formula(formula, data.columns)
-    caution(*numerator_doubts(weights, parsed))
+    caution(*weighting_doubts(weights, parsed, panel))
     return gee_on_panel(parsed, panel, options, weights)
 
 

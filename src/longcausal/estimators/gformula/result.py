@@ -62,7 +62,7 @@ def over_time_table(
         contrasts.of(means).ravel(),
         uncertainty.standard_errors,
         rows["measure"] == "ratio",
-        uncertainty.df,
+        uncertainty.term_df,
         None if uncertainty.bootstrap is None else uncertainty.bootstrap.estimates,
     )
     jacobian = contrasts.jacobian(means)

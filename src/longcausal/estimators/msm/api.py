@@ -35,7 +35,7 @@ from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
-from longcausal.weights.compatibility import check_further_weights, numerator_doubts
+from longcausal.weights.compatibility import check_further_weights, weighting_doubts
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.weights import Weights
 
@@ -136,7 +136,7 @@ def msm(
     )
     caution(*cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay))
     if estimator == "iptw":
-        caution(*numerator_doubts(weights, structural))
+        caution(*weighting_doubts(weights, structural, panel))
 
     fit: Fit
     marginal, inference = None, Inference(vcov, draws, seed)
