@@ -21,12 +21,13 @@ class Weights(Result):
     """Estimated weights together with their estimating equations.
 
     Pass the object itself, not `.values`, to an estimator: its standard errors then allow for
-    the estimation of the weights. `w * other` is again a `Weights`.
+    the estimation of the weights. `w * other` is again a `Weights`. `values` follows the rows of
+    `panel`, which lie at `cells` in each component's grid.
     """
 
     components: tuple[Component, ...]
-    _panel: Panel
-    _cells: list[np.ndarray]
+    panel: Panel
+    cells: list[np.ndarray]
 
     def __init__(self, components: Sequence[Component], warnings: Sequence[str] = ()) -> None:
         title = " times ".join(component.description for component in components)
@@ -37,7 +38,7 @@ class Weights(Result):
             warnings=list(dict.fromkeys(warnings)),
         )
         panel, cells = _common_rows(components)
-        vars(self).update(components=tuple(components), _panel=panel, _cells=cells)
+        vars(self).update(components=tuple(components), panel=panel, cells=cells)
 
     def __mul__(self, other: "Weights") -> "Weights":
         if not isinstance(other, Weights):
@@ -50,8 +51,8 @@ class Weights(Result):
     @cached_property
     def values(self) -> pd.Series:
         """One weight per row, on the data's index: 0 after dropout, NaN where data are missing."""
-        values = row_values(self.components, self._cells)
-        return pd.Series(values, index=self._panel.data.index, name="weight")
+        values = row_values(self.components, self.cells)
+        return pd.Series(values, index=self.panel.data.index, name="weight")
 
     def summary(self) -> pd.DataFrame:
         """The table of `tidy`. Print the weights themselves to see it with their notes."""
@@ -64,12 +65,12 @@ class Weights(Result):
         clipped, capped = np.any(
             [
                 [grid.ravel()[cells] for grid in component.truncated]
-                for component, cells in zip(self.components, self._cells, strict=True)
+                for component, cells in zip(self.components, self.cells, strict=True)
             ],
             axis=0,
         )
-        for visit, time in enumerate(self._panel.times):
-            here = self._panel.visit == visit
+        for visit, time in enumerate(self.panel.times):
+            here = self.panel.visit == visit
             used = values[here & (values > 0)]
             spread = pd.Series(used).agg(["mean", "std", "min", "max"]).to_dict()
             rows.append(

@@ -1,0 +1,105 @@
+"""Whether a set of weights is stable enough for its estimates and intervals to be trusted."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from longcausal.weights.grid import effective_sample_size, shift
+from longcausal.weights.weights import Weights
+
+LEAST_EFFECTIVE_SHARE = 0.5
+MOST_IMBALANCE = 0.1
+# How often chance alone may leave a difference that counts as imbalance.
+IMBALANCE_ALPHA = 0.01
+
+
+@dataclass(frozen=True)
+class StabilityFinding:
+    """A `sentence` that gives the finding and then its worst figure, and for a warning, the
+    `remedy`. The `figure` is the least effective share, or the largest standardised difference."""
+
+    topic: Literal["spread", "balance"]
+    state: Literal["ok", "warning"]
+    sentence: str
+    figure: float
+    remedy: str = ""
+
+
+def stability_findings(weights: Weights) -> list[StabilityFinding]:
+    """How evenly the weights are spread, and the balance that they leave if any term has one."""
+    return [finding for finding in (_spread(weights), _balance(weights)) if finding is not None]
+
+
+def stability_doubts(weights: Weights) -> list[str]:
+    """The findings that call for a warning, each with its remedy."""
+    return [f"{f.sentence} {f.remedy}" for f in stability_findings(weights) if f.state != "ok"]
+
+
+def effective_sizes(weights: Weights) -> pd.DataFrame:
+    """The count `n` and effective size `ess` of the positive weights, for each visit and
+    treatment group. A product is judged as a whole, since mild factors can multiply up."""
+    panel, values = weights.panel, weights.values.to_numpy()
+    keys = [panel.visit]
+    for part, cells in zip(weights.components, weights.cells, strict=True):
+        if part.kind == "treatment":
+            keys.append(shift(part.response[None], part.recipe.delay, -1).ravel()[cells])
+    used = values > 0
+    groups = pd.Series(values[used]).groupby([key[used] for key in keys])
+    return pd.DataFrame(
+        {"n": groups.size(), "ess": groups.agg(lambda w: effective_sample_size(w.to_numpy()))}
+    )
+
+
+def _spread(weights: Weights) -> StabilityFinding | None:
+    sizes = effective_sizes(weights)
+    if sizes.empty:
+        return None
+    shares = (sizes["ess"] / sizes["n"]).to_numpy()
+    share, worst = float(shares.min()), sizes.iloc[shares.argmin()]
+    largest = f"the largest weight is {weights.values.max():.3g}"
+    if share >= LEAST_EFFECTIVE_SHARE:
+        sentence = (
+            f"The weights are evenly spread: {largest}, and each group's effective size is at "
+            f"least {share:.0%} of its count."
+        )
+        return StabilityFinding("spread", "ok", sentence, share)
+    sentence = (
+        f"A few rows dominate the weights, so estimates may be biased and intervals too narrow: "
+        f"{largest}, and a group of {worst['n']:,.0f} rows counts as {worst['ess']:,.0f}."
+    )
+    remedy = (
+        "Use fewer visits or coarser terms, or see how the estimate moves when cap bounds the "
+        "weights. For the intervals, set vcov='jackknife' in the estimator."
+    )
+    return StabilityFinding("spread", "warning", sentence, share, remedy)
+
+
+def _balance(weights: Weights) -> StabilityFinding | None:
+    balance = weights.balance()
+    if balance.empty:
+        return None
+    left, unbalanced = balance["smd_after"].abs(), _unbalanced(balance)
+    worst = (left[unbalanced] if unbalanced.any() else left).idxmax()
+    figure = f"standardised difference of {left[worst]:.2f}"
+    figure += f" ({balance['term'][worst]})" if left[worst] >= 0.005 else ""
+    if not unbalanced.any():
+        chance = ", which chance can explain in groups of this size"
+        sentence = f"The groups are alike after weighting, up to a {figure}"
+        sentence += f"{chance if left[worst] > MOST_IMBALANCE else ''}."
+        return StabilityFinding("balance", "ok", sentence, float(left.max()))
+    sentence = f"The groups still differ after weighting, by a {figure}."
+    remedy = "Revise the model of the weights, or loosen any clip or cap."
+    if any(part.recipe.denominator.method != "seave" for part in weights.components):
+        remedy = "Revise the model of the weights, or calibrate them with method='seave'."
+    return StabilityFinding("balance", "warning", sentence, float(left.max()), remedy)
+
+
+def _unbalanced(balance: pd.DataFrame) -> pd.Series:
+    """Differences above the usual limit, and above what chance gives a group of that size."""
+    at_risk = balance.groupby(["weights", "time", "term"])["n"].transform("sum")
+    chance = np.sqrt(np.maximum(1 / balance["ess"] - 1 / at_risk, 0))
+    chance *= ndtri(1 - IMBALANCE_ALPHA / 2 / balance["time"].nunique())
+    return balance["smd_after"].abs() > np.maximum(MOST_IMBALANCE, chance)
