@@ -31,14 +31,27 @@ class OwnInformation:
     right: np.ndarray
     subject: np.ndarray
 
+    @classmethod
+    def of_rows(
+        cls, design: np.ndarray, curvature: np.ndarray, subject: np.ndarray
+    ) -> "OwnInformation":
+        """That of a regression whose information is X' diag(curvature) X."""
+        return cls(design * curvature[:, None], design, subject)
+
+    @classmethod
+    def of_categories(
+        cls, design: np.ndarray, chances: np.ndarray, weights: np.ndarray, subject: np.ndarray
+    ) -> "OwnInformation":
+        """That of a multinomial regression with these `chances` (rows, levels): the variance of
+        a row's score over the levels that it might have had."""
+        levels = chances.shape[1]
+        residual = np.eye(levels)[:, None, 1:] - chances[:, 1:]
+        scores = (residual[..., None] * design[:, None]).reshape(levels * len(design), -1)
+        return cls.of_rows(scores, (chances.T * weights).ravel(), np.tile(subject, levels))
+
     @property
     def total(self) -> np.ndarray:
         return self.left.T @ self.right
-
-    def leverage(self, information: np.ndarray, subjects: int) -> np.ndarray:
-        """The trace of A^-1 A_i, which is 1 or more for a subject who fixes a parameter alone."""
-        by_row = np.einsum("rp,rp->r", self.left @ invert(information[None])[0].T, self.right)
-        return np.bincount(self.subject, by_row, subjects)
 
     def of_like_size(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Subjects who have equally many rows, a few at a time, and those rows."""
@@ -97,3 +110,10 @@ def degrees_of_freedom(influence: np.ndarray) -> np.ndarray:
     squares = (influence / np.where(largest > 0, largest, 1.0)) ** 2
     fourth = (squares**2).sum(axis=0)
     return np.where(fourth > 0, squares.sum(axis=0) ** 2 / np.maximum(fourth, 1.0), len(influence))
+
+
+def joint_degrees_of_freedom(influence: np.ndarray) -> float:
+    """The same for all columns together: those of the Wishart law that varies as much as their
+    cross product does."""
+    white, columns = np.linalg.qr(influence)[0], influence.shape[1]
+    return float(columns * (columns + 1) / 2 / ((white**2).sum(axis=1) ** 2).sum())

@@ -1,5 +1,7 @@
 """Weights as an estimator sees them: per row, with their sandwich adjustment and their refit."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate, unit_labels
 from longcausal.weights.component import Component
+from longcausal.weights.grid import GridWeights
+from longcausal.weights.leave_out import leaving_out
 from longcausal.weights.weights import Weights, row_values
 
 # Grid cells times terms adjusted at once, which keeps memory level however many terms there are.
@@ -78,15 +82,39 @@ class AppliedWeights:
         `scores` is (1, panel subjects, q). `sensitivity` (1, rows, q) is the derivative of the
         summed scores in the log of each row's weight, and zero in rows that take no part.
         """
-        scores, sensitivity = scores[0], sensitivity[0]
+
+        def added(index: int, grid: np.ndarray) -> np.ndarray:
+            by_unit = self.components[index].weights.adjust(grid)[0]
+            return sum_by(self._subject_of_unit[index], by_unit, self.n_subjects)
+
+        return self._total(scores[0], sensitivity[0], added)
+
+    def left_out(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
+        """`adjusted` for the jackknife, in which each subject also leaves the weights' models."""
+        return self._total(
+            scores[0], sensitivity[0], lambda index, grid: self._leaving_out[index].adjust(grid)[0]
+        )
+
+    @cached_property
+    def _leaving_out(self) -> list[GridWeights]:
+        return [
+            leaving_out(component.recipe, component.fitted, subject, self.n_subjects)
+            for component, subject in zip(self.components, self._subject_of_unit, strict=True)
+        ]
+
+    def _total(
+        self,
+        scores: np.ndarray,
+        sensitivity: np.ndarray,
+        added: Callable[[int, np.ndarray], np.ndarray],
+    ) -> np.ndarray:
         total = np.zeros((self.n_subjects, scores.shape[1]))
         total[: len(scores)] = scores
         for index, component in enumerate(self.components):
             shape = component.defined.shape
             for terms in blocks(scores.shape[1], component.defined.size, ADJUSTED_CELLS):
                 grid = sum_by(self._cells[index], sensitivity[:, terms], component.defined.size)
-                added = component.weights.adjust(grid.reshape(1, *shape, -1))[0]
-                total[:, terms] += sum_by(self._subject_of_unit[index], added, self.n_subjects)
+                total[:, terms] += added(index, grid.reshape(1, *shape, -1))
         return total[None]
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from longcausal.core import sandwich
+from longcausal.core.jackknife import OwnInformation
 from longcausal.core.linalg import expit, gram, predict, project
 from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
 from longcausal.core.solver import Solution, minimise_rows
@@ -44,6 +45,12 @@ class PropensityFit:
     status: np.ndarray
     solutions: Sequence[Solution] = ()
     penalties: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def penalised(self, index: int, information: np.ndarray) -> np.ndarray:
+        """A piece's information with any ridge penalty that it was fitted with."""
+        if index not in self.penalties:
+            return information
+        return information + self.penalties[index][:, None, None] * np.eye(information.shape[-1])
 
 
 @dataclass(frozen=True)
@@ -159,23 +166,18 @@ class Propensity:
         sensitivity that the earlier pieces see.
         """
         batch, q = len(sensitivity), sensitivity.shape[-1]
-        onward = sensitivity.copy()
-        for visit in reversed(range(self.visits - 1)):
-            onward[:, visit] += onward[:, visit + 1]
-        onward = onward.reshape(batch, -1, q)
+        onward = from_each_visit_on(sensitivity)
         added = np.zeros(sensitivity.shape)
         for index in reversed(range(len(self.pieces))):
             piece, probability = self.pieces[index], probabilities[index]
             felt = onward[:, piece.cells]
             if clip:
-                felt = felt * ((probability >= clip) & (probability <= 1 - clip))[..., None]
+                felt = felt * unclipped(probability, clip)[..., None]
             if self.method == "seave":
                 felt = felt + added[:, piece.visit + 1 :].sum(axis=1)[:, self._unit(piece)]
             prior = self._prior(piece, factors, stabiliser)
             scores, information, slopes = self.equations(piece, fit.coefs[index], prior)
-            if index in fit.penalties:
-                ridge = fit.penalties[index][:, None, None] * np.eye(information.shape[-1])
-                information = information + ridge
+            information = fit.penalised(index, information)
             cross = felt.swapaxes(-1, -2) @ slopes
             added.reshape(batch, -1, q)[:, piece.cells] += sandwich.adjustment(
                 scores, information, cross
@@ -202,6 +204,24 @@ class Propensity:
             piece.design * (log_factor_slope * self.weighted(piece))[..., None],
         )
 
+    def own_information(
+        self, piece: Piece, coef: np.ndarray, prior: np.ndarray, subject: np.ndarray
+    ) -> OwnInformation:
+        """For a batch of one, given each row's subject."""
+        if piece.levels > 2:
+            chances = level_probabilities(piece.design, coef)[0]
+            return OwnInformation.of_categories(piece.design[0], chances, prior[0], subject)
+        eta = np.where(piece.at_risk, predict(piece.design, coef), 0.0)
+        _, curvature = LOSSES[self.method].loss_derivatives(eta, piece.response.astype(float))
+        return OwnInformation.of_rows(piece.design[0], (prior * curvature)[0], subject)
+
+    def priors(self, fit: PropensityFit, stabiliser: GridWeights | None) -> list[np.ndarray]:
+        """The row weights of each piece's equations at this fit."""
+        factors = self._ones(fit.status)
+        for piece, coef in zip(self.pieces, fit.coefs, strict=True):
+            self._multiply(factors, piece, self.probability(piece, coef))
+        return [self._prior(piece, factors, stabiliser) for piece in self.pieces]
+
     def _ones(self, batch: np.ndarray | None) -> np.ndarray:
         sizes = [
             len(a) for piece in self.pieces for a in (piece.design, piece.at_risk, piece.response)
@@ -227,3 +247,16 @@ class Propensity:
         if stabiliser is not None:
             previous = previous * stabiliser.values[:, piece.visit - 1]
         return np.where(piece.at_risk, previous[:, self._unit(piece)], 0.0)
+
+
+def from_each_visit_on(sensitivity: np.ndarray) -> np.ndarray:
+    """The sensitivity (batch, cells, q) to each cell's factor, which all later weights share."""
+    onward = sensitivity.copy()
+    for visit in reversed(range(onward.shape[1] - 1)):
+        onward[:, visit] += onward[:, visit + 1]
+    return onward.reshape(len(onward), -1, onward.shape[-1])
+
+
+def unclipped(probability: np.ndarray, clip: float) -> np.ndarray:
+    """The probabilities that still move with their model."""
+    return (probability >= clip) & (probability <= 1 - clip)

@@ -82,9 +82,15 @@ class Recipe:
         inverse = self.denominator.weights(
             fitted.denominator, stabiliser=fitted.stabiliser, clip=truncation.clip
         )
-        weights = truncation.apply(inverse, fitted.stabiliser)
-        return weights if self.keep is None else weights.where(self.keep)
+        return self.kept(truncation.apply(inverse, fitted.stabiliser))
 
     def weights(self, fitted: FittedRecipe, truncation: Truncation | None = None) -> GridWeights:
-        weights = self.by_visit(fitted, truncation).delayed(self.delay)
+        return self.placed(self.by_visit(fitted, truncation))
+
+    def kept(self, weights: GridWeights) -> GridWeights:
+        return weights if self.keep is None else weights.where(self.keep)
+
+    def placed(self, by_visit: GridWeights) -> GridWeights:
+        """Moved by `delay` and `level`."""
+        weights = by_visit.delayed(self.delay)
         return weights.final() if self.level == "subject" else weights
