@@ -40,6 +40,9 @@ class Likelihood(Protocol):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each row's score (batch, rows, parameters), and the information."""
 
+    def curvature(self, design: np.ndarray, response: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        """For a batch of one, each row's information (rows, k, k) on its predictors and extras."""
+
     def predict(self, design: np.ndarray, coef: np.ndarray) -> np.ndarray: ...
 
 
@@ -66,6 +69,10 @@ class Glm:
     ) -> tuple[np.ndarray, np.ndarray]:
         ones = np.ones_like(response)
         return glm_equations(design, response, self.family, coef, ones, self.offset)
+
+    def curvature(self, design: np.ndarray, response: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        eta = predict(design, coef) + (0.0 if self.offset is None else self.offset)
+        return self.family.loss_derivatives(eta, response)[1][0, :, None, None]
 
     def predict(self, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
         return self.family.mean(predict(design, coef))
@@ -100,6 +107,9 @@ class MeanAndSpread:
         information[:, -1, -1] = 2 * response.shape[-1]
         return np.concatenate([scores, spread[..., None]], axis=-1), information
 
+    def curvature(self, design: np.ndarray, response: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(np.diag([1.0, 2.0]), (response.shape[-1], 2, 2))
+
     def predict(self, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
         return predict(design, coef[:, :-1])
 
@@ -129,9 +139,20 @@ class Categories:
     ) -> tuple[np.ndarray, np.ndarray]:
         return multinomial_equations(design, response, coef, np.ones_like(response))
 
+    def curvature(self, design: np.ndarray, response: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        p = level_probabilities(design, coef)[0, :, 1:]
+        return p[:, :, None] * (np.eye(self.predictors) - p[:, None, :])
+
     def predict(self, design: np.ndarray, coef: np.ndarray) -> np.ndarray:
         """Each level's probability, as (batch, rows, levels)."""
         return level_probabilities(design, coef)
+
+
+def by_parameter(slopes: np.ndarray, design: np.ndarray, predictors: int) -> np.ndarray:
+    """Slopes (..., k) in the predictors and extras, as slopes in the parameters."""
+    coefficients = slopes[..., :predictors, None] * design[..., None, :]
+    flat = coefficients.reshape(*coefficients.shape[:-2], -1)
+    return np.concatenate([flat, slopes[..., predictors:]], axis=-1)
 
 
 def likelihood_of(law: str, levels: int) -> Likelihood:

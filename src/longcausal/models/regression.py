@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from longcausal.core import sandwich
+from longcausal.core import jackknife, sandwich
 from longcausal.core.errors import ConvergenceError, first_few
 from longcausal.core.linalg import aliased_columns, conditioner
 from longcausal.core.status import Status
-from longcausal.models.likelihoods import Likelihood
+from longcausal.models.likelihoods import Likelihood, by_parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +122,24 @@ class Regression:
         """The rows' scores and the information on the conditioned design, as a batch of one."""
         return self.likelihood.equations(self.columns.design, self.response[None], self.solved)
 
-    def influence(self, subject: np.ndarray, subjects: int) -> np.ndarray:
-        """Each subject's share (subjects, parameters) of the error, given each row's subject."""
+    def own_information(self, subject: np.ndarray) -> jackknife.OwnInformation:
+        """Each subject's part of the information on the conditioned design."""
+        design, predictors = self.columns.design, self.likelihood.predictors
+        curvature = self.likelihood.curvature(design, self.response[None], self.solved)
+        left, right = (
+            by_parameter(side, design[0, :, None], predictors).reshape(-1, self.solved.size)
+            for side in (curvature, np.broadcast_to(np.eye(curvature.shape[1]), curvature.shape))
+        )
+        return jackknife.OwnInformation(left, right, np.repeat(subject, curvature.shape[1]))
+
+    def influence(self, subject: np.ndarray, subjects: int, leaves_out: bool = False) -> np.ndarray:
+        """Each subject's share (subjects, parameters) of the error, given each row's subject: the
+        sandwich's, or if it `leaves_out` the jackknife's."""
+        if leaves_out:
+            scores, information = self.equations()
+            totals = sandwich.sum_by(subject, scores[0], subjects)
+            steps = jackknife.steps(totals, information[0], self.own_information(subject))
+            return steps @ self.to_terms.T
         shares = sandwich.influence(*self.equations())[0]
         return sandwich.sum_by(subject, shares, subjects) @ self.to_terms.T
 

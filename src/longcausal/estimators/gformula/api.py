@@ -91,12 +91,13 @@ def gformula(
         engine: "exact", "monte_carlo", "auto" (exact where it can be), or "stationary" for the
             long-run limit.
         paths: about how many histories to simulate; by default 20 a subject and 50,000 at least.
-        vcov: "robust" is the delta method on the models' sandwich; "bootstrap" resamples subjects
-            `draws` times from `seed`.
+        vcov: "robust" is the delta method on the models' sandwich; "jackknife" leaves each subject
+            out of every model and of the average, in one step, and suits small studies;
+            "bootstrap" resamples subjects `draws` times from `seed`.
     """
     check_count("seed", seed, 0, 2**63 - 1)
     if (heterogeneity, vcov) == ("random_intercept", "bootstrap"):
-        raise InputError("Random intercepts have no bootstrap. Use vcov='robust'.")
+        raise InputError("Random intercepts have no bootstrap. Use vcov='jackknife'.")
     if profile is not None and not isinstance(profile, Mapping):
         raise InputError(f"profile must map covariates to values, as in {{'sex': 1}}: {profile!r}.")
     if profile and heterogeneity == "by_subject":
@@ -113,22 +114,25 @@ def gformula(
     versus = next(iter(routes)) if versus is None else str(versus)
     check_choice("regime", versus, routes)
 
-    fitted = fit_models(model, list(routes.values()), heterogeneity)
+    inference = Inference(vcov, draws, seed)
+    fitted = fit_models(model, list(routes.values()), heterogeneity, inference.leaves_out)
     routes = {name: replace(route, model=fitted.model) for name, route in routes.items()}
     population = fitted.population(profile)
+    if inference.leaves_out and fitted.influence is not None:
+        population = replace(population, steps=fitted.influence[population.subject].T)
     standardiser = Standardiser(routes, outcome, population, engine, paths, seed)
     result = standardiser.run(fitted.model.coef[None], gradient=fitted.influence is not None)
     contrasts = Contrasts(list(routes), versus, ratios=bool((result.average() > 0).all()))
-    uncertainty = _uncertainty(
-        standardiser, fitted, result, contrasts, Inference(vcov, draws, seed)
-    )
+    uncertainty = _uncertainty(standardiser, fitted, result, contrasts, inference)
 
     times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
     over_time, terms = over_time_table(contrasts, result, uncertainty, times), contrasts.labels
     _warn_if_noisy(over_time)
     when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
     notes = [*panel.notes, *_notes(standardiser, contrasts, profile), *fitted.notes]
-    if vcov != "bootstrap" and fitted.influence is not None:
+    if inference.leaves_out:
+        notes.append(inference.note("every model"))
+    elif vcov != "bootstrap" and fitted.influence is not None:
         notes.append("Delta-method standard errors that allow for every model.")
     return GFormulaFit.of(
         terms["term"].tolist(),
@@ -216,7 +220,8 @@ def _uncertainty(
         return contrasts.of(again.average(frequency)).reshape(len(frequency), -1), status
 
     rows = max(model.panel.rows, result.size // 4)
-    shares = contrasts.jacobian(result.average()[0]) @ result.influence(fitted.influence)
+    of_means = result.influence(fitted.influence, inference.leaves_out)
+    shares = contrasts.jacobian(result.average()[0]) @ of_means
     return infer(inference, shares.reshape(-1, shares.shape[-1]).T, model.panel.ids, refit, rows)
 
 

@@ -17,27 +17,31 @@ from longcausal.models.histories.walk import Route
 class RegimeMeans:
     """Each subject's mean outcome as (batch, times, regimes, subjects), zero for those who are
     not `included`, with the slope (times, regimes, parameters) and the Monte Carlo covariance
-    (times, regimes, regimes) of their average."""
+    (times, regimes, regimes) of their average. `along_steps` (times, regimes, subjects) is what
+    a subject's jackknife step does to their own mean."""
 
     by_subject: np.ndarray
     included: np.ndarray
     gradient: np.ndarray | None
     mc_cov: np.ndarray
     size: int
+    along_steps: np.ndarray | float = 0.0
 
     def average(self, frequency: np.ndarray | None = None) -> np.ndarray:
         """(batch, times, regimes), counting each subject `frequency` (batch, subjects) times."""
         count = self.included[None] * (1.0 if frequency is None else frequency)
         return (self.by_subject * count[:, None, None]).sum(axis=-1) / count.sum(-1)[:, None, None]
 
-    def influence(self, of_parameters: np.ndarray | None) -> np.ndarray:
+    def influence(self, of_parameters: np.ndarray | None, leaves_out: bool = False) -> np.ndarray:
         """Each subject's share (times, regimes, subjects) of the average's error: through being
         in the sample, and through the fitted parameters."""
         apart = self.by_subject[0] - self.average()[0, ..., None]
-        shares = apart * self.included / self.included.sum()
-        if of_parameters is None or self.gradient is None:
-            return shares
-        return shares + self.gradient @ of_parameters.T
+        through, count = np.zeros_like(apart), self.included.sum()
+        if of_parameters is not None and self.gradient is not None:
+            through = self.gradient @ of_parameters.T
+        if leaves_out:  # a subject leaves the average, and with it the average's slope
+            apart, count = apart + through - self.along_steps, max(count - 1, 1)
+        return apart * self.included / count + through
 
 
 @dataclass
@@ -84,12 +88,18 @@ class Standardiser:
             mc_cov[:, index[:, None], index] = cov
 
         subject, subjects = self.population.subject, route.model.panel.n_subjects
-        weighted = (by_row * self.population.weight).reshape(-1, len(subject))
+
+        def by_subject(values: np.ndarray) -> np.ndarray:
+            weighted = (values * self.population.weight).reshape(-1, len(subject))
+            return sum_within(subject, weighted, subjects).reshape(*values.shape[:-1], subjects)
+
+        own = [means.along_steps for means in ordered if means.along_steps is not None]
         slopes = [means.gradient for means in ordered if means.gradient is not None]
         return RegimeMeans(
-            sum_within(subject, weighted, subjects).reshape(*by_row.shape[:3], subjects),
+            by_subject(by_row),
             np.bincount(subject, minlength=subjects) > 0,
             np.stack(slopes, axis=1) if gradient else None,
             mc_cov,
             max(by_row[0].size, *(means.size for means in ordered)),
+            by_subject(np.stack(own, axis=1)) if own else 0.0,
         )

@@ -12,7 +12,12 @@ import pandas as pd
 
 from longcausal.core.errors import InputError
 from longcausal.core.linalg import blocks
-from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
+from longcausal.estimators.gformula.means import (
+    Means,
+    mean_gradient,
+    mean_gradient_within,
+    sum_within,
+)
 from longcausal.models.histories.cohort import Memory, Population
 from longcausal.models.histories.walk import Route, Transition, Walk
 from longcausal.models.laws import Discrete
@@ -126,14 +131,22 @@ def exact_means(
     traits = [*fixed_traits(route, population), *memory.state.values()]
     start, first = distinct(traits, len(population.subject))
     share = np.bincount(start, population.weight) / population.weight.sum()
-    parts = [
-        _recurse(route, outcome, population.take(first[block]), share[block], coef, gradient)
-        for block in blocks(len(first), 1, STARTS_PER_BLOCK)
-    ]
+    times = len(route.model.times) - route.model.first[outcome]
+    parts, along_steps = [], np.zeros((times, len(start)))
+    for block in blocks(len(first), 1, STARTS_PER_BLOCK):
+        starts = population.take(first[block])
+        part, by_start = _recurse(route, outcome, starts, share[block], coef, gradient)
+        parts.append(part)
+        if population.steps is not None:
+            rows = np.flatnonzero((start >= block.start) & (start < block.stop))
+            steps, own = population.steps[:, rows], start[rows] - block.start
+            for time, slopes in enumerate(by_start):
+                along_steps[time, rows] = (slopes[:, own] * steps).sum(axis=0)
     return Means(
         np.concatenate([part.by_row for part in parts], axis=-1)[..., start],
         sum(part.gradient for part in parts) if gradient else None,  # type: ignore[arg-type,misc]
         max(part.size for part in parts),
+        None if population.steps is None else along_steps,
     )
 
 
@@ -144,17 +157,23 @@ def _recurse(
     share: np.ndarray,
     coef: np.ndarray,
     gradient: bool,
-) -> Means:
+) -> tuple[Means, list[np.ndarray]]:
+    """The means, and for the jackknife each start's slopes (parameters, starts) at each time."""
     walk = BranchingWalk(route, starts, coef, gradient)
-    means, slopes = [], []
+    means, slopes, by_start = [], [], []
 
     def watch(step: Transition) -> None:
         mean = step.mean
         means.append(sum_within(walk.origin, walk.mass * mean, len(share)))
         if walk.score is not None:
             slopes.append(mean_gradient(step, walk.score, share[walk.origin] * walk.mass, mean))
+            if starts.steps is not None:
+                by_start.append(
+                    mean_gradient_within(walk.origin, len(share), step, walk.score, walk.mass, mean)
+                )
 
     for _ in range(route.model.start, len(route.model.times)):
         walk.visit(outcome, watch)
         walk.merge()
-    return Means(np.stack(means, axis=1), np.array(slopes) if gradient else None, walk.peak)
+    slope = np.array(slopes) if gradient else None
+    return Means(np.stack(means, axis=1), slope, walk.peak), by_start

@@ -37,7 +37,9 @@ class FittedModels:
     notes: Sequence[str] = ()
 
 
-def fit_models(model: HistoryModel, routes: Sequence[Route], heterogeneity: str) -> FittedModels:
+def fit_models(
+    model: HistoryModel, routes: Sequence[Route], heterogeneity: str, leaves_out: bool = False
+) -> FittedModels:
     if model.panel.n_subjects < 2:
         raise InputError("Standard errors need at least two subjects. Check the id column.")
     features = [feature for route in routes for feature in route.features]
@@ -49,12 +51,12 @@ def fit_models(model: HistoryModel, routes: Sequence[Route], heterogeneity: str)
         return _by_subject(model, routes, sample(None))
     common = model.fitted()
     if heterogeneity == "none":
-        influence = common.influence()
+        influence = common.influence(leaves_out)
         tables = {"models": coefficient_table(common, influence)}
         return FittedModels(
             common, influence, sample, len(model.pieces) == len(model.variables), tables
         )
-    wide, influence = fit_random_intercepts(common)
+    wide, influence = fit_random_intercepts(common, leaves_out)
     intercepts = intercept_table(wide)
     spread = ", ".join(f"{row.variable} {row.sd:.3g}" for row in intercepts.itertuples())
     return FittedModels(

@@ -11,7 +11,7 @@ import numpy as np
 
 from longcausal.core.linalg import blocks
 from longcausal.core.streams import stream
-from longcausal.estimators.gformula.means import Means, mean_gradient
+from longcausal.estimators.gformula.means import Means, mean_gradient, mean_gradient_within
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.walk import RandomWalk, Route, Transition
 
@@ -40,6 +40,7 @@ def monte_carlo_means(
     times = len(model.times) - model.first[outcome]
     by_row = np.zeros((len(routes), len(coef), times, rows))
     slopes = np.zeros((len(routes), times, coef.shape[-1]))
+    along_steps = np.zeros((len(routes), times, rows))
     cov = np.zeros((times, len(routes), len(routes)))
 
     rounds = -(-repeats // PATHS_PER_BLOCK)
@@ -55,22 +56,35 @@ def monte_carlo_means(
                     name: [stream(seed, "paths", turn, block.start, index)]
                     for index, name in enumerate(model.variables)
                 }
-                means, deviation, slope = _simulate(walk, outcome, weight, each, len(coef))
+                means, deviation, slope, own = _simulate(
+                    walk, outcome, weight, each, len(coef), starts.steps
+                )
+                along_steps[r, :, block] += own / rounds
                 by_row[r, :, :, block] += means / rounds
                 slopes[r] += slope
                 deviations.append(deviation * weight)
             stacked = np.stack(deviations, axis=1)
             cov += stacked @ stacked.swapaxes(1, 2) * each / (each - 1)
     size = min(rows * each, PATHS_PER_BLOCK)
-    pairs = zip(by_row, slopes, strict=True)
-    return [Means(means, slope if gradient else None, size) for means, slope in pairs], cov
+    found = [
+        Means(means, slope if gradient else None, size, None if population.steps is None else own)
+        for means, slope, own in zip(by_row, slopes, along_steps, strict=True)
+    ]
+    return found, cov
 
 
 def _simulate(
-    walk: RandomWalk, outcome: str, weight: np.ndarray, each: int, batch: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-    """Row means (batch, times, rows), the paths' deviations from them, and the gradient."""
-    means, deviations, slopes = [], [], []
+    walk: RandomWalk,
+    outcome: str,
+    weight: np.ndarray,
+    each: int,
+    batch: int,
+    steps: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | float, np.ndarray | float]:
+    """Row means (batch, times, rows), the paths' deviations from them, the gradient, and each
+    row's slope along its `steps`."""
+    means, deviations, slopes, own = [], [], [], []
+    row, within_row = np.arange(walk.units) // each, np.full(walk.units, 1 / each)
 
     def watch(step: Transition) -> None:
         values = np.broadcast_to(step.mean, (batch, walk.units)).reshape(batch, -1, each)
@@ -79,7 +93,17 @@ def _simulate(
         if walk.score is not None:
             unbiased = deviations[-1] * (each / (each - 1))  # its own row's mean includes it
             slopes.append(mean_gradient(step, walk.score, weight, unbiased))
+            if steps is not None:
+                by_row = mean_gradient_within(
+                    row, walk.units // each, step, walk.score, within_row, unbiased
+                )
+                own.append((by_row * steps[:, ::each]).sum(axis=0))
 
     for _ in range(walk.model.start, len(walk.model.times)):
         walk.visit(outcome, watch)
-    return np.stack(means, axis=1), np.array(deviations), np.array(slopes) if slopes else 0.0
+    return (
+        np.stack(means, axis=1),
+        np.array(deviations),
+        np.array(slopes) if slopes else 0.0,
+        np.array(own) if own else 0.0,
+    )

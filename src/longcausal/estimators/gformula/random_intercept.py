@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from longcausal.core import jackknife
 from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.families import Family, get_family
 from longcausal.models.histories.cohort import Population
@@ -124,14 +125,27 @@ class _MarginalLikelihood:
             "leave out heterogeneity."
         )
 
-    def influence(self, theta: np.ndarray) -> np.ndarray:
+    def influence(self, theta: np.ndarray, leaves_out: bool) -> np.ndarray:
+        def scores_at(point: np.ndarray) -> np.ndarray:
+            return self.by_subject(point)[1]
+
         moves = 1e-4 * np.eye(len(theta))
-        hessian = (
-            np.array([self.loss(theta + m)[1] - self.loss(theta - m)[1] for m in moves]) / 2e-4
-        )
-        scores = self.by_subject(theta)[1]
+        own = np.stack([scores_at(theta - m) - scores_at(theta + m) for m in moves], axis=1) / 2e-4
+        own = (own + own.swapaxes(1, 2)) / 2
+        spectrum, basis = np.linalg.eigh(own.sum(axis=0))
         # A variance of zero leaves a direction of L on which nothing depends.
-        return scores @ np.linalg.pinv(hessian + hessian.T, 1e-7, hermitian=True) * 2 / len(scores)
+        kept = np.abs(spectrum) > 1e-7 * np.abs(spectrum).max()
+        spectrum, basis = spectrum[kept], basis[:, kept]
+        scores = scores_at(theta) @ basis
+        if not leaves_out:
+            return scores / spectrum @ basis.T
+        subjects, size = scores.shape
+        parts = jackknife.OwnInformation(
+            (basis.T @ own @ basis).reshape(-1, size),
+            np.tile(np.eye(size), (subjects, 1)),
+            np.repeat(np.arange(subjects), size),
+        )
+        return jackknife.steps(scores, np.diag(spectrum), parts) @ basis.T
 
 
 def _check(model: HistoryModel) -> None:
@@ -176,7 +190,9 @@ def _part(
     return part, start, back
 
 
-def fit_random_intercepts(model: HistoryModel) -> tuple[HistoryModel, np.ndarray]:
+def fit_random_intercepts(
+    model: HistoryModel, leaves_out: bool = False
+) -> tuple[HistoryModel, np.ndarray]:
     """From a fitted model, the one with random intercepts and its subjects' influence."""
     from scipy.linalg import block_diag
 
@@ -194,7 +210,7 @@ def fit_random_intercepts(model: HistoryModel) -> tuple[HistoryModel, np.ndarray
     coef = back @ theta
     for part in parts:
         coef[part.span.stop - 1] += np.log(part.scale)
-    return replace(wide, coef=coef), likelihood.influence(theta) @ back.T
+    return replace(wide, coef=coef), likelihood.influence(theta, leaves_out) @ back.T
 
 
 def with_random_effects(model: HistoryModel, population: Population) -> Population:

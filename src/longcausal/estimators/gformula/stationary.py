@@ -8,7 +8,7 @@ import numpy as np
 
 from longcausal.core.errors import InputError
 from longcausal.estimators.gformula.exact import BranchingWalk, distinct, fixed_traits
-from longcausal.estimators.gformula.means import Means, mean_gradient, sum_within
+from longcausal.estimators.gformula.means import Means, mean_gradient_within, sum_within
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.walk import Route, Transition
 
@@ -102,15 +102,21 @@ def stationary_means(
     ordinary = ~np.isin(np.arange(states), lead)  # each chain's lead equation is sum h = 1
     every = np.arange(states)
     cells = np.concatenate([target, every, lead[chain]]), np.concatenate([source, every, every])
-    limits, slope = np.empty((len(coef), len(first))), None
+    limits, slope, along_steps = np.empty((len(coef), len(first))), None, None
     for member, mass in enumerate(walk.mass):
         entries = np.concatenate([mass * ordinary[target], -1.0 * ordinary, np.ones(states)])
         system = splu(coo_array((entries, cells), shape=(states, states)).tocsc())
         law = system.solve(1.0 * ~ordinary)
         limits[member] = np.bincount(chain, law * mean[member])
         if walk.score is not None and step_score is not None:
-            adjoint = system.solve(share[chain] * mean[member], trans="T") * ordinary
-            weight = (share[chain] * law)[step_origin] * step_mass
-            slope = mean_gradient(step, step_score, weight, step.mean)
-            slope = (slope - walk.score @ (law[source] * mass * adjoint[target]))[None]
-    return Means(limits[:, None, chain_of_row], slope, walk.peak)
+            adjoint = system.solve(mean[member], trans="T") * ordinary
+            weight = law[step_origin] * step_mass
+            by_chain = mean_gradient_within(
+                chain[step_origin], len(first), step, step_score, weight, step.mean
+            )
+            flow = law[source] * mass * adjoint[target]
+            by_chain -= sum_within(chain[source], walk.score * flow, len(first))
+            slope = (by_chain @ share)[None]
+            if population.steps is not None:
+                along_steps = (by_chain[:, chain_of_row] * population.steps).sum(axis=0)[None]
+    return Means(limits[:, None, chain_of_row], slope, walk.peak, along_steps)

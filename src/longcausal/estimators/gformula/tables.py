@@ -23,7 +23,7 @@ def _level_name(model: HistoryModel, name: str, value: float) -> str:
 
 
 def coefficient_table(model: HistoryModel, influence: np.ndarray) -> pd.DataFrame:
-    """Every parameter with its sandwich standard error."""
+    """Every parameter with its standard error."""
     rows = []
     for name, pieces in model.pieces.items():
         for piece in pieces:

@@ -64,8 +64,9 @@ def snmm(
         outcome_model: a right-hand side that W holds beside the treatment model's terms.
         by_period, absorbing: as in `treatment_weights`.
         weights: unstabilised dropout weights. Without them, data must be missing by chance.
-        vcov: "robust" allows for all fitted models; "bootstrap" resamples subjects `draws` times
-            from `seed`.
+        vcov: "robust" allows for all fitted models; "jackknife" leaves each subject out of all of
+            them, in one step, and suits small studies; "bootstrap" resamples subjects `draws`
+            times from `seed`.
         reference: the reference level of any categorical column, by column name.
     """
     problem = build_problem(formula, data, NestedOptions.among(locals()))

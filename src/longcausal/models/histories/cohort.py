@@ -17,7 +17,8 @@ class Population:
 
     `fixed` holds baseline covariates and `observed` the (visits, rows) values of each variable
     before it is first drawn. The rows of one `subject` have `weight`s that add up to 1. `coef`
-    is (parameters, rows) where each has parameters of its own.
+    is (parameters, rows) where each has parameters of its own. `steps` (parameters, rows) are the
+    jackknife's steps of each row's subject, along which the engines then differentiate its mean.
     """
 
     subject: np.ndarray
@@ -25,6 +26,7 @@ class Population:
     fixed: Mapping[str, np.ndarray]
     observed: Mapping[str, np.ndarray]
     coef: np.ndarray | None = None
+    steps: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Population":
         return replace(
@@ -34,6 +36,7 @@ class Population:
             fixed={name: values[rows] for name, values in self.fixed.items()},
             observed={name: values[:, rows] for name, values in self.observed.items()},
             coef=None if self.coef is None else self.coef[:, rows],
+            steps=None if self.steps is None else self.steps[:, rows],
         )
 
 

@@ -74,10 +74,12 @@ class HistoryModel:
         ]
         return np.hstack([coef for coef, _ in fits]), first_failure(*(s for _, s in fits))
 
-    def influence(self) -> np.ndarray:
+    def influence(self, leaves_out: bool = False) -> np.ndarray:
         """Each subject's share (subjects, parameters) of the error of `coef`."""
         subject, subjects = self.panel.subject, self.panel.n_subjects
-        return np.hstack([p.regression.influence(subject[p.rows], subjects) for p in self._varying])
+        return np.hstack(
+            [p.regression.influence(subject[p.rows], subjects, leaves_out) for p in self._varying]
+        )
 
     def unmodelled(self, features: Iterable[Feature]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The other columns that features read: those fixed within subject, by subject, and
