@@ -19,9 +19,11 @@ from typing import (
 from longcausal.core.cautions import caution, gathered_cautions
 from longcausal.core.errors import InputError, check_choice, suggestion
 from longcausal.core.results import Result, with_warnings
+from longcausal.core.tables import as_frame
 
 P = ParamSpec("P")
 R = TypeVar("R")
+TABLE_ARGUMENTS = {"data", "frame"}
 
 
 class Unused(NamedTuple):
@@ -41,6 +43,8 @@ def public(*unused: Unused, **if_not_text: str) -> Callable[[Callable[P, R]], Ca
     """Refuse a misspelt option or choice, warn of an option that the call does not use, and
     record on the result every caution that was raised in making it.
 
+    The function gets any table as a pandas DataFrame.
+
     `if_not_text` holds, by option, the refusal of a value that was probably meant for another.
     """
 
@@ -53,6 +57,8 @@ def public(*unused: Unused, **if_not_text: str) -> Callable[[Callable[P, R]], Ca
             for name, message in if_not_text.items():
                 if not isinstance(arguments.get(name, ""), str):
                     raise InputError(message)
+            for name in arguments.keys() & TABLE_ARGUMENTS:
+                arguments[name] = as_frame(arguments[name])
             try:
                 with gathered_cautions() as gathered:
                     for name, rule in unused_options(checked, arguments):

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.core.tables import Table, as_frame, snapshot
 from longcausal.data.coding import (
     Coded,
     Levels,
@@ -32,6 +33,7 @@ TIME_DECIMALS = 9
 class Panel:
     """A table with each row's subject and visit numbered from 0, in sorted order.
 
+    `data` is a snapshot, which later edits to the caller's table do not reach.
     Rows stay in the caller's order. The schedule is the set of times at which anyone was seen.
     Without `id` each row is a subject; without `time` there is a single visit, which a subject
     may have many rows in.
@@ -39,21 +41,18 @@ class Panel:
 
     def __init__(
         self,
-        data: pd.DataFrame,
+        data: Table,
         id: str | None = None,
         time: str | None = None,
         reference: Mapping[str, Any] | None = None,
     ) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise InputError(
-                f"data must be a pandas DataFrame, not {type(data).__name__}. "
-                "Read a file with lc.read_table(path)."
-            )
+        data = snapshot(as_frame(data))
         if data.empty:
             raise InputError("The data have no rows.")
         if time is not None and id is None:
             raise InputError("time was given without id. Name the column that identifies subjects.")
-        self.data, self.id, self.time = data, id, time
+        self.data: pd.DataFrame = data
+        self.id, self.time = id, time
         if not isinstance(reference or {}, Mapping):
             raise InputError("reference maps columns to levels, as in {'arm': 'placebo'}.")
         self.reference = dict(reference or {})
@@ -227,6 +226,8 @@ def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
             (column % 1 == 0) & (column.abs() < 2**53)
         ).all():  # so that visit 1 is not shown as 1.0
             column = column.astype("int64")
+    if isinstance(column.dtype, pd.CategoricalDtype) and not declared:
+        return _number_times(column.astype(column.dtype.categories.dtype))
     codes, times = _number(column)
     if declared or not any(isinstance(time, str) for time in times):
         return codes, times

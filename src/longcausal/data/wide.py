@@ -10,6 +10,7 @@ from pandas.api import types
 
 from longcausal.core.errors import InputError, check_choice, first_few, suggestion
 from longcausal.core.options import public
+from longcausal.core.tables import Table, as_frame
 from longcausal.data.files.finishing import as_text
 from longcausal.data.files.reading import listed
 from longcausal.data.panel import MAX_CELLS, MAX_VISITS, Panel
@@ -48,7 +49,7 @@ def wide_groups(columns: Iterable[Any]) -> Groups:
 
 @public()
 def to_long(
-    frame: pd.DataFrame,
+    frame: Table,
     *,
     id: str | None = None,
     time: str = "time",
@@ -69,7 +70,8 @@ def to_long(
             column to a stem, to a list of wide columns, or to wide columns by time.
         times: the times of columns given as lists (default: the numbers in their names).
     """
-    panel = Panel(frame, id)
+    wide = as_frame(frame)
+    panel = Panel(wide, id)
     if panel.n_subjects < panel.rows:
         repeated = first_few(panel.ids[np.bincount(panel.subject) > 1])
         raise InputError(
@@ -79,10 +81,10 @@ def to_long(
     sources = columns.values() if isinstance(columns, Mapping) else ()
     if times is not None and not any(isinstance(source, list | tuple) for source in sources):
         raise InputError("times applies to listed columns, as in columns={'y': ['y_1', 'y_2']}.")
-    others = [name for name in frame.columns if name != id]
+    others = [name for name in wide.columns if name != id]
     groups = _detected(others) if columns is None else _requested(columns, times, others)
     stacked = [name for group in groups.values() for name in group.values()]
-    fixed = [name for name in frame.columns if name not in set(stacked)]
+    fixed = [name for name in wide.columns if name not in set(stacked)]
     _refuse_clashes([*([] if id else ["id"]), *fixed, time, *groups], stacked)
     schedule = list(dict.fromkeys(when for group in groups.values() for when in group))
     if len(schedule) > MAX_VISITS or len(schedule) * panel.rows > MAX_CELLS:
@@ -103,7 +105,7 @@ def to_long(
         rows = np.where(place[visit] < 0, -1, place[visit] * panel.rows + subject)
         values = _stack([panel.column(column) for column in group.values()])
         new[name] = values.array.take(rows, allow_fill=True)
-    long = pd.concat([frame[fixed].iloc[subject].reset_index(drop=True), pd.DataFrame(new)], axis=1)
+    long = pd.concat([wide[fixed].iloc[subject].reset_index(drop=True), pd.DataFrame(new)], axis=1)
     if id is None:
         long.insert(0, "id", subject + 1)
     notes = [
