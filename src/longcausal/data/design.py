@@ -231,7 +231,7 @@ class Expression(Aliased):
             result[pd.isna(values[alias])] = np.nan
         return result
 
-    def on(self, panel: Panel) -> np.ndarray:
+    def on(self, panel: Panel, carried: bool = True) -> np.ndarray:
         values = {alias: feature.evaluate(panel) for alias, feature in self.features.items()}
         check_comparisons(self._tree, values, self.show)
         result = self.evaluate(values, panel.rows)

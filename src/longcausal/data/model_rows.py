@@ -16,18 +16,20 @@ from longcausal.data.design import (
 )
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.data.trials import Trials
 
 
 @dataclass(frozen=True)
 class ModelRows:
     """Arrays over all rows of the panel. `used` marks the complete ones, and `dropped` counts
-    the others by reason."""
+    the others by reason. With `trials`, the outcome is the proportion of successes."""
 
     design: Design
     outcome: np.ndarray
     offset: np.ndarray
     used: np.ndarray
     dropped: dict[str, int]
+    trials: Trials | None = None
 
 
 def model_rows(
@@ -37,16 +39,24 @@ def model_rows(
     offset: str | None = None,
     needs: Mapping[str, np.ndarray] | None = None,
     weights: np.ndarray | None = None,
+    trials: Trials | None = None,
 ) -> ModelRows:
     """Refuses an outcome outside the family, and terms that the rows used cannot estimate.
 
     The design's categories are those of the rows used.
     """
-    name, outcome = formula.response_name, response_values(formula, panel)
+    needs = dict(needs or {})
+    if trials is None:
+        name, outcome = formula.response_name, response_values(formula, panel)
+        needs[f"{name} missing"] = ~np.isnan(outcome)
+    else:
+        name, outcome = trials.name, trials.proportion
+        needs[f"{name} missing"] = ~np.isnan(trials.successes)
+        needs[f"{trials.size.text} missing"] = ~np.isnan(trials.count)
+        needs["no trials"] = trials.count != 0
     shift = np.zeros(panel.rows)
     if offset is not None:
         shift = Expression(offset, panel.data.columns).on(panel)
-    needs = {**(needs or {}), f"{name} missing": ~np.isnan(outcome)}
     if weights is not None:
         needs |= {"weight missing": ~np.isnan(weights), "weight 0": weights != 0}
     needs["offset missing"] = ~np.isnan(shift)
@@ -58,4 +68,4 @@ def model_rows(
         design = build_design(formula, panel, used)
     family.check_outcome(name, outcome[used])
     design.check_rank(slice(None) if used.all() else used, "model")
-    return ModelRows(design, outcome, shift, used, dropped)
+    return ModelRows(design, outcome, shift, used, dropped, trials)

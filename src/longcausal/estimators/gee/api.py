@@ -12,6 +12,7 @@ from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.families import get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.status import Status
+from longcausal.core.tables import Table
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.gee import variance
@@ -35,13 +36,14 @@ EXACT_FIT = 1e-13
 )
 def gee(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     id: str | None = None,
     time: str | None = None,
     family: FamilyName = "gaussian",
     link: LinkName | None = None,
     offset: str | None = None,
+    trials: str | int | None = None,
     corr: Corr = "independence",
     corr_value: Any = None,
     weights: Any = None,
@@ -64,6 +66,8 @@ def gee(
         id, time: independence and exchangeable need no `time`, and allow irregular times.
         family, link: "gaussian", "binomial", "poisson" or "gamma", and a link if not the usual.
         offset: a column or an expression, such as "log(years)".
+        trials: for a binomial outcome that counts successes, the column with the number of trials.
+            A left side "s/n" means the same. Trials divide the variance in V.
         corr: "independence", "exchangeable", "ar1", "unstructured" or "fixed".
         corr_value: the matrix of "fixed", or a number at which to hold "exchangeable" or "ar1".
         weights: a `Weights` object, a column name, or one number per row.
@@ -80,6 +84,7 @@ def gee(
     options = GeeOptions(
         family=get_family(family, link),
         offset=offset,
+        trials=trials,
         corr=corr,
         corr_value=corr_value,
         weighting=weighting,
@@ -89,7 +94,7 @@ def gee(
     panel = Panel(data, id, time, reference)
     if id is None and corr != "independence":
         raise InputError(f"corr={corr!r} needs id, the column that identifies subjects.")
-    parsed = Formula(formula, data.columns)
+    parsed = Formula(formula, panel.data.columns)
     caution(*weighting_doubts(weights, parsed, panel))
     return gee_on_panel(parsed, panel, options, weights)
 

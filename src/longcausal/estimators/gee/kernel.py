@@ -46,6 +46,7 @@ class GeeProblem:
 
     `present` marks the cells that the working covariance spans. Cells of weight 0 add no
     residual, but must hold finite numbers. A bootstrap frequency multiplies the weights.
+    `trials` divide each cell's variance, so unlike the weights they are part of V.
     """
 
     clusters: Clusters
@@ -57,6 +58,7 @@ class GeeProblem:
     correlation: Correlation
     weighting: str = "rrz"
     offset: np.ndarray | None = None
+    trials: np.ndarray | None = None
 
     def solve(self, start: np.ndarray | None = None, tolerance: float = TOLERANCE) -> GeeSolution:
         """Alternate moment estimates of the correlation with scoring steps, from the GLM."""
@@ -104,6 +106,7 @@ class GeeProblem:
             weights=members(self.weights, index),
             present=members(self.present, index),
             offset=None if self.offset is None else members(self.offset, index),
+            trials=None if self.trials is None else members(self.trials, index),
         )
 
     @cached_property
@@ -113,8 +116,9 @@ class GeeProblem:
     def _solve(
         self, start: np.ndarray | None, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        prior = self.weights if self.trials is None else self.weights * self.trials
         glm = fit_glm(
-            self.design, self.outcome, self.family, self.weights, offset=self.offset, start=start
+            self.design, self.outcome, self.family, prior, offset=self.offset, start=start
         )
         size = max(len(glm.last), len(self.present))
         coef = previous = np.broadcast_to(glm.last, (size, glm.last.shape[1]))
@@ -210,6 +214,7 @@ class _Part:
         self.outcome, self.weights = block.view(problem.outcome), block.view(problem.weights)
         self.present = block.view(problem.present)
         self.offset = None if problem.offset is None else block.view(problem.offset)
+        self.root_trials = None if problem.trials is None else np.sqrt(block.view(problem.trials))
         self.unweighted = bool((self.weights == 1).all())
         self.counted = (self.weights > 0).astype(float)
         if problem.weighting == "genmod":
@@ -226,6 +231,8 @@ class _Part:
         inverse_sd = 1 / np.sqrt(self.family.divisor(eta, mean))  # NaN beyond the family's range
         if self.family.name == "gamma":
             inverse_sd[mean <= 0] = np.nan
+        if self.root_trials is not None:
+            inverse_sd = inverse_sd * self.root_trials
         gain = self.family.link.slope(eta, mean) * inverse_sd
         residual = (self.outcome - mean) * inverse_sd
         if self.unweighted:

@@ -21,6 +21,7 @@ class GeeOptions:
 
     family: Family = GAUSSIAN
     offset: str | None = None
+    trials: str | int | None = None
     corr: Corr = "independence"
     corr_value: Any = None
     weighting: Weighting = "rrz"

@@ -108,12 +108,15 @@ def goodness(rows: GeeRows, solution: GeeSolution, robust: np.ndarray) -> tuple[
     weights, outcome = problem.weights[0], problem.outcome[0]
     eta = rows.predictor(solution.coef)
     mean = family.mean(eta)
+    total = float((weights / rows.multiplier).sum())
+    if problem.trials is not None:
+        weights = weights * problem.trials[0]
     precision = weights / family.divisor(eta, mean)
     independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
     quasi = float(weights @ family.quasi_likelihood(mean, outcome))
     scaled = family.name in ("gaussian", "gamma")
     best = float(weights @ family.quasi_likelihood(outcome, outcome)) if scaled else np.nan
-    total, count = float(weights.sum()), rows.used.sum()
+    count = rows.used.sum()
     pearson = precision @ (outcome - mean) ** 2 / total
     scale = 1.0 if rows.binary else pearson * count / max(count - len(robust), 1)
     trace = float(np.trace(independent @ robust))

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.chi_square import ChiSquareTest, chi_square_test
@@ -19,9 +18,11 @@ from longcausal.core.errors import (
 from longcausal.core.families import Family, get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.status import Status
+from longcausal.core.tables import Table
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
+from longcausal.data.trials import trials_of
 from longcausal.data.varying import stochastic_features
 from longcausal.estimators.inference import Inference, infer
 from longcausal.estimators.qif.kernel import QIFSolution, fit_qif
@@ -45,13 +46,14 @@ POOR_FIT = 0.01
 )
 def qif(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     id: str,
     time: str | None = None,
     family: FamilyName = "gaussian",
     link: LinkName | None = None,
     offset: str | None = None,
+    trials: str | int | None = None,
     corr: QifCorr = "ar1",
     bases: int = 2,
     types: CovariateType | Mapping[str, CovariateType] | None = None,
@@ -69,7 +71,7 @@ def qif(
     >>> qif("y ~ x + group", data, id="id", time="time", corr="ar1", types={"x": "II"})
 
     Args:
-        family, link, offset: as in `gee`.
+        family, link, offset, trials: as in `gee`.
         corr: "independence", "exchangeable", "ar1" or "unstructured". The first two need no
             schedule of visits.
         bases: 3 adds the corners of the inverse AR(1) matrix to its first off-diagonals.
@@ -83,7 +85,9 @@ def qif(
     distribution = get_family(family, link)
     _check_options(id, time, corr, bases, types)
     panel = Panel(data, id, time, reference)
-    rows = model_rows(Formula(formula, data.columns), panel, distribution, offset)
+    parsed = Formula(formula, panel.data.columns)
+    counts = trials_of(parsed, panel, distribution, trials)
+    rows = model_rows(parsed, panel, distribution, offset, trials=counts)
     names, kinds = rows.design.names, term_types(types, rows.design, panel)
     grid = grid_of_rows(panel, rows.used, corr in ("ar1", "unstructured"), len(names))
     present, subjects = grid >= 0, grid.shape[1]
@@ -96,7 +100,7 @@ def qif(
         bases=bases,
         types=kinds,
         method=method,
-        present=present[None],
+        present=(present if counts is None else np.where(present, counts.count[grid], 0.0))[None],
         offset=np.where(present, rows.offset[grid], 0.0)[None],
     )
     solution = fit()
@@ -118,7 +122,7 @@ def qif(
         nobs=int(present.sum()),
         n_subjects=subjects,
         dropped=rows.dropped,
-        notes=[*panel.notes, *_notes(test, moments, type_of)],
+        notes=[*panel.notes, *([counts.note] if counts else []), *_notes(test, moments, type_of)],
         family=distribution,
         design=rows.design,
         goodness_of_fit=test,

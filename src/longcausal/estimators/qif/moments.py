@@ -39,6 +39,8 @@ class Moments:
     and `offset` are (batch, visits, subjects), and `frequency` is (batch, 1, subjects). `basis`
     (batch, terms, visits, visits) weights the covariate at the column's visit in the moment of
     the residual at the row's. Any batch axis, and the terms of `basis`, may have length one.
+
+    `present` is a mask, or each visit's number of binomial trials with 0 where it is absent.
     """
 
     family: Family
@@ -60,6 +62,8 @@ class Moments:
         eta = self.offset[..., who] + (coef[..., None, None] * self.design[..., who]).sum(axis=1)
         mu, present = self.family.mean(eta), self.present[..., who]
         sd = np.sqrt(self.family.divisor(eta, mu))
+        if present.dtype != bool:
+            sd, present = sd / np.sqrt(np.maximum(present, 1)), present > 0
         gain = np.where(present, self.family.link.slope(eta, mu) / sd, 0.0)
         return gain, np.where(present, (self.response[..., who] - mu) / sd, 0.0)
 
@@ -101,7 +105,7 @@ class Moments:
         else:
             basis = (np.abs(ahead) == 1 if corr == "ar1" else ahead != 0)[None].astype(float)
         # The ends of each unbroken run of visits take the place of the two corners.
-        ends = 2.0 - basis @ self.present if bases == 3 else None
+        ends = 2.0 - basis @ (self.present > 0) if bases == 3 else None
         size = np.abs(basis).sum(axis=-1).max(axis=-1)[:, None, None]
         basis = (basis / np.where(size > 0, size, 1.0))[:, None]
         restricted = set(types) != {"I"}
@@ -112,7 +116,8 @@ class Moments:
 
     def _residual_covariance(self, coef: np.ndarray) -> np.ndarray:
         residual = self.standardised(coef, slice(None))[1]
-        pairs = (self.present * self.frequency) @ self.present.swapaxes(-1, -2)
+        seen = self.present > 0
+        pairs = (seen * self.frequency) @ seen.swapaxes(-1, -2)
         return (residual * self.frequency) @ residual.swapaxes(-1, -2) / np.maximum(pairs, 1)
 
 
