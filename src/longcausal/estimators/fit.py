@@ -13,7 +13,7 @@ from longcausal.core.chi_square import ChiSquareTest, chi_square_test
 from longcausal.core.choices import GeeVcov, TermScale
 from longcausal.core.errors import InputError, check_choice
 from longcausal.core.families import Family
-from longcausal.core.jackknife import degrees_of_freedom
+from longcausal.core.jackknife import degrees_of_freedom, joint_degrees_of_freedom
 from longcausal.core.linalg import solve
 from longcausal.core.results import Result
 from longcausal.data.design import Design
@@ -28,11 +28,13 @@ class Fit(Result):
 
     `term_scales` gives each term's scale: the name of a link, or "ratio" for a ratio of means,
     which is tested against 1 and bounded on the log scale. `df` is the t reference's degrees of
-    freedom (None for the normal). After a bootstrap, intervals are percentile intervals.
+    freedom (None for the normal); after the jackknife each term has its own, in `term_df`. After a
+    bootstrap, intervals are percentile intervals. `vcov` names the method.
 
     `influence` has a row for each subject, with that subject's share of each estimate's error;
-    its cross product is the sandwich. `family` is the outcome's, `design` holds the regression's
-    columns (None where the terms are means), and `weights` are any estimated weights.
+    its cross product is the sandwich, or the jackknife. `family` is the outcome's, `design` holds
+    the regression's columns (None where the terms are means), and `weights` are any estimated
+    weights.
     """
 
     terms: Sequence[str]
@@ -61,6 +63,7 @@ class Fit(Result):
         cls, terms: Sequence[str], coef: np.ndarray, uncertainty: Uncertainty, **fields: Any
     ) -> Self:
         """A fit from its estimates and what `infer` found of their errors."""
+        caution(*uncertainty.doubts(terms))
         return cls(
             terms=terms,
             coef=coef,
@@ -196,8 +199,8 @@ class Fit(Result):
         )
 
     def wald_test(self, hypothesis: Any) -> ChiSquareTest:
-        """Test that the named terms or contrasts are all zero, and ratios 1 (by F where `df` is
-        set)."""
+        """Test that the named terms or contrasts are all zero, and ratios 1 (by F where
+        intervals use t)."""
         from scipy.special import fdtrc
 
         joint = self.contrast(hypothesis)
@@ -207,9 +210,12 @@ class Fit(Result):
         if not regular[0]:
             raise InputError("These contrasts repeat each other. Leave out the redundant ones.")
         test = chi_square_test(estimate @ solved[0, :, 0], len(estimate))
-        if self.df is None:
+        df = self.df
+        if self.vcov == "jackknife" and joint.influence is not None:
+            df = joint_degrees_of_freedom(joint.influence.to_numpy())
+        if df is None:
             return test
-        return test._replace(p_value=float(fdtrc(test.df, self.df, test.statistic / test.df)))
+        return test._replace(p_value=float(fdtrc(test.df, df, test.statistic / test.df)))
 
     def _remarks(self) -> list[str]:
         return super()._remarks() + ([self.bootstrap.note] if self.bootstrap else [])

@@ -5,7 +5,7 @@ single fit and for a batch of replicates alike. `infer` then makes the `Uncertai
 user's `vcov` asks for, and `Fit.of` the result.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -13,14 +13,24 @@ import numpy as np
 
 from longcausal.core import jackknife, sandwich
 from longcausal.core.bootstrap import Bootstrap, Refit, bootstrap
+from longcausal.core.cautions import caution
 from longcausal.core.choices import GeeVcov
+from longcausal.core.jackknife import OwnInformation
 from longcausal.core.solver import Solution
+from longcausal.estimators import trust
+from longcausal.estimators.leverage import Leverage
 
 
 class Adjusting(Protocol):
     """Weights that can correct an estimator's scores for their own estimation."""
 
     def adjusted(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray: ...
+
+
+class LeavingOut(Protocol):
+    """Weights that can do the same for the jackknife, in a batch of one."""
+
+    def left_out(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,11 @@ class Scores:
         """Each subject's share (batch, subjects, terms) of the estimates' errors."""
         return sandwich.influence(self.total(weights), self.information)
 
+    def steps(self, weights: LeavingOut, own: OwnInformation) -> np.ndarray:
+        """The jackknife's influence values (subjects, terms), for a batch of one."""
+        total = weights.left_out(self.by_subject, self.sensitivity)
+        return jackknife.steps(total[0], self.information[0], own)
+
     def standard_errors(
         self, weights: Adjusting | None = None, transform: np.ndarray | None = None
     ) -> np.ndarray:
@@ -60,6 +75,12 @@ class Equations(Protocol):
     def solve(self, weights: np.ndarray) -> Solution: ...
 
     def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores: ...
+
+    def left_out(
+        self, coef: np.ndarray, weights: np.ndarray, subject: np.ndarray, subjects: int
+    ) -> tuple[np.ndarray, OwnInformation]:
+        """For the jackknife of one study, given each row's subject: the subjects' scores, which
+        allow for their leaving any inner model too, and their parts of the information."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +118,10 @@ class Inference:
 @dataclass(frozen=True)
 class Uncertainty:
     """The `influence` (subjects, estimates) of the labelled `subjects`, and what overrides its
-    cross product as the covariance: a `bootstrap`, or a covariance that a `model` implies."""
+    cross product as the covariance: a `bootstrap`, or a covariance that a `model` implies.
+
+    `check` holds the jackknife's influence values, where other errors are to be judged by them.
+    """
 
     influence: np.ndarray
     subjects: Any
@@ -105,6 +129,13 @@ class Uncertainty:
     model: np.ndarray | None = None
     df: float | None = None
     vcov: GeeVcov = "robust"
+    check: np.ndarray | None = None
+
+    def doubts(self, terms: Sequence[str]) -> list[str]:
+        """Why the intervals of these estimates should not be trusted, if so."""
+        if self.check is None:
+            return []
+        return trust.narrow_interval_doubts(terms, self.standard_errors, self.df, self.check)
 
     @property
     def term_df(self) -> float | np.ndarray | None:
@@ -128,18 +159,35 @@ class Uncertainty:
         """That of some of the estimates."""
         draws = self.bootstrap
         draws = draws and replace(draws, estimates=draws.estimates[:, columns])
-        return replace(self, influence=self.influence[:, columns].copy(), bootstrap=draws)
+        check = None if self.check is None else self.check[:, columns]
+        influence = self.influence[:, columns].copy()
+        return replace(self, influence=influence, bootstrap=draws, check=check)
 
 
 def infer(
-    inference: Inference, influence: np.ndarray, subjects: Any, refit: Refit, rows: int
+    inference: Inference,
+    influence: np.ndarray,
+    subjects: Any,
+    refit: Refit,
+    rows: int,
+    steps: Callable[[], np.ndarray] | None = None,
+    leverage: Leverage = Leverage(),  # noqa: B008  # frozen
 ) -> Uncertainty:
-    """`refit` maps the `subjects`' frequencies in a batch of bootstrap draws to estimates and a
-    status, and `rows` is the size of one such fit."""
-    draws = None
+    """From the sandwich's `influence`. `steps` gives the jackknife's when it is needed. `refit`
+    maps the `subjects`' frequencies in a batch of bootstrap draws to estimates and a status, and
+    `rows` is the size of one such fit."""
+    draws = check = None
     if inference.vcov == "bootstrap":
         draws = bootstrap(
             refit, len(subjects), rows=rows, draws=inference.draws, seed=inference.seed
         )
+    if steps is not None and inference.vcov != "model":
+        caution(*trust.lone_subject_doubts(leverage))
+        if inference.leaves_out:
+            influence = steps()
+        elif trust.worth_checking(influence, leverage):
+            check = steps()
     # Weights that are treated as known leave out the subjects who only helped to fit them.
-    return Uncertainty(influence, subjects[: len(influence)], draws, vcov=inference.vcov)
+    return Uncertainty(
+        influence, subjects[: len(influence)], draws, vcov=inference.vcov, check=check
+    )

@@ -1,7 +1,7 @@
 """Estimating equations that are sums over rows, from their solution to a `Fit`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from longcausal.data.design import Design
 from longcausal.data.panel import Panel
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Equations, Inference, Scores, infer
+from longcausal.estimators.leverage import Leverage
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.weights import Weights
@@ -50,10 +51,16 @@ class RowProblem:
             sandwich.sum_by(self.rows, rowwise.sensitivity[0], self.panel.rows)[None],
         )
         influence = scores.influence(inference.allowing_for(applied))[0] @ basis.T
+
+        def steps() -> np.ndarray:
+            total, own = equations.left_out(solution.coef, weights, subject, self.panel.n_subjects)
+            return replace(scores, by_subject=total[None]).steps(applied, own) @ basis.T
+
+        leverage = Leverage.of(self.columns, subject, applied.ids)
         return Fit.of(
             self.design.names,
             basis @ solution.coef[0],
-            infer(inference, influence, applied.ids, refit, self.panel.rows),
+            infer(inference, influence, applied.ids, refit, self.panel.rows, steps, leverage),
             title=f"{label.capitalize()} {self.design.formula.text!r}",
             nobs=len(self.rows),
             n_subjects=len(np.unique(subject)),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from longcausal.core.jackknife import OwnInformation
 from longcausal.core.sandwich import sum_by
 from longcausal.estimators.counterfactual_mean.kernel import WeightedMean, sample_variance_factor
 from longcausal.estimators.inference import Inference, Uncertainty, infer
@@ -32,4 +33,9 @@ def weighted_mean(
         again = replace(equation, count=frequency[:, : panel.n_subjects])
         return again.solve(values[:, row] * present).coef, status
 
-    return mean[0], infer(inference, influence, applied.ids, refit, panel.rows)
+    def steps() -> np.ndarray:
+        shares, everyone = equation.shares(w[None])[0], np.arange(len(w))
+        own = OwnInformation.of_rows(np.ones((len(w), 1)), shares, everyone)
+        return scores.steps(applied, own)
+
+    return mean[0], infer(inference, influence, applied.ids, refit, panel.rows, steps)

@@ -17,9 +17,13 @@ class WeightedMean:
     normalize: bool
     count: np.ndarray | None = None
 
-    def _size(self, weights: np.ndarray) -> np.ndarray:
+    def shares(self, weights: np.ndarray) -> np.ndarray:
+        """Each subject's part of the mean's denominator."""
         count = np.ones_like(weights) if self.count is None else self.count
-        return (count * weights if self.normalize else count).sum(axis=-1, keepdims=True)
+        return count * weights if self.normalize else count
+
+    def _size(self, weights: np.ndarray) -> np.ndarray:
+        return self.shares(weights).sum(axis=-1, keepdims=True)
 
     def solve(self, weights: np.ndarray) -> Solution:
         counted = weights if self.count is None else self.count * weights

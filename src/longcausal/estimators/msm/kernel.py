@@ -5,12 +5,14 @@ Each kind can `solve` for b given the inverse probability weights (batch, rows),
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from longcausal.core import sandwich
+from longcausal.core import jackknife, sandwich
 from longcausal.core.families import Family, get_family
 from longcausal.core.glm import fit_glm, glm_equations
+from longcausal.core.jackknife import OwnInformation
 from longcausal.core.linalg import predict
 from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
 from longcausal.core.solver import Solution
@@ -40,6 +42,16 @@ class Weighted:
             self.design, self.outcome, self.family, coef, self._counted(weights)
         )
         return Scores(scores, information, scores)
+
+    def left_out(
+        self, coef: np.ndarray, weights: np.ndarray, subject: np.ndarray, subjects: int
+    ) -> tuple[np.ndarray, OwnInformation]:
+        slope, curvature = self.family.loss_derivatives(predict(self.design, coef), self.outcome)
+        design, counted = self.design[0], self._counted(weights)
+        return (
+            sandwich.sum_by(subject, design * (-counted * slope)[0, :, None], subjects),
+            OwnInformation.of_rows(design, (counted * curvature)[0], subject),
+        )
 
 
 @dataclass(frozen=True)
@@ -116,6 +128,41 @@ class Standardised:
         return Solution(fit.coef, first_failure(*(f.status for f in fits if f)), fit.last)
 
     def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores:
+        copies, parts = self.copies, self._parts(coef, weights)
+        outcome_model = copies.predictors, self.outcome, self.outcome_family, self.outcome_fit.coef
+        cross = parts.reliance.swapaxes(-1, -2) @ copies.predictors
+        scores = parts.plug_in + parts.correction
+        scores += sandwich.adjustment(*glm_equations(*outcome_model, self.seen), cross)
+        if copies.numerator is not None and self.numerator_fit is not None:
+            model = (copies.numerator, copies.codes, self.numerator_fit.coef)
+            log_slopes = multinomial_equations(*model, np.ones_like(self.taken))[0]
+            cross = parts.plug_in.swapaxes(-1, -2) @ log_slopes
+            scores += sandwich.adjustment(*multinomial_equations(*model, self.taken), cross)
+        return Scores(copies.fold(scores), parts.information, copies.fold(parts.correction))
+
+    def left_out(
+        self, coef: np.ndarray, weights: np.ndarray, subject: np.ndarray, subjects: int
+    ) -> tuple[np.ndarray, OwnInformation]:
+        copies, parts, subject = self.copies, self._parts(coef, weights), self.copies.tile(subject)
+        plug_in = Weighted(copies.structural, self.predicted, self.family)
+        total, own = plug_in.left_out(coef, self.projection, subject, subjects)
+        total += sandwich.sum_by(subject, parts.correction[0], subjects)
+
+        outcome_model = Weighted(copies.predictors, self.outcome, self.outcome_family)
+        scores, inner = outcome_model.left_out(self.outcome_fit.coef, self.seen, subject, subjects)
+        step = jackknife.steps(scores, inner.total, inner)
+        total += jackknife.knock_on(parts.reliance[0], copies.predictors[0], subject, step)
+        if copies.numerator is not None and self.numerator_fit is not None:
+            design, fitted = copies.numerator, self.numerator_fit.coef
+            slopes = multinomial_equations(design, copies.codes, fitted, np.ones_like(self.taken))
+            chances = level_probabilities(design, fitted)[0]
+            inner = OwnInformation.of_categories(design[0], chances, self.taken[0], subject)
+            scores = sandwich.sum_by(subject, slopes[0][0] * self.taken.T, subjects)
+            step = jackknife.steps(scores, inner.total, inner)
+            total += jackknife.knock_on(parts.plug_in[0], slopes[0][0], subject, step)
+        return total, own
+
+    def _parts(self, coef: np.ndarray, weights: np.ndarray) -> "_Parts":
         copies, design = self.copies, self.copies.structural
         plug_in, information = glm_equations(
             design, self.predicted, self.family, coef, self.projection
@@ -123,20 +170,18 @@ class Standardised:
         eta = predict(design, coef)
         mean = self.family.mean(eta)
         gain = self.family.link.slope(eta, mean) / self.family.divisor(eta, mean)
-        sensitivity = design * (gain * self._correction(weights))[..., None]
+        inner = predict(copies.predictors, self.outcome_fit.coef)
         reliance = gain * (self.projection - self.corrected * copies.tile(weights))
-        scores = plug_in + sensitivity + self._outcome_adjustment(reliance)
-        if copies.numerator is not None and self.numerator_fit is not None:
-            model = (copies.numerator, copies.codes, self.numerator_fit.coef)
-            log_slopes = multinomial_equations(*model, np.ones_like(self.taken))[0]
-            cross = plug_in.swapaxes(-1, -2) @ log_slopes
-            scores += sandwich.adjustment(*multinomial_equations(*model, self.taken), cross)
-        return Scores(copies.fold(scores), information, copies.fold(sensitivity))
+        reliance = reliance * self.outcome_family.link.slope(inner, self.predicted)
+        correction = design * (gain * self._correction(weights))[..., None]
+        return _Parts(plug_in, correction, information, design * reliance[..., None])
 
-    def _outcome_adjustment(self, reliance: np.ndarray) -> np.ndarray:
-        """`reliance` times a copy's Z is the derivative of its score in its predicted outcome."""
-        design, family, coef = self.copies.predictors, self.outcome_family, self.outcome_fit.coef
-        slope = family.link.slope(predict(design, coef), self.predicted)
-        cross = (self.copies.structural * (reliance * slope)[..., None]).swapaxes(-1, -2) @ design
-        own = glm_equations(design, self.outcome, family, coef, self.seen)
-        return sandwich.adjustment(*own, cross)
+
+class _Parts(NamedTuple):
+    """Each copy's score in its two sums, and their `reliance`: the derivative in the outcome
+    model's linear predictor."""
+
+    plug_in: np.ndarray
+    correction: np.ndarray
+    information: np.ndarray
+    reliance: np.ndarray

@@ -1,5 +1,6 @@
 """A structural nested model's effects and regime means, with their sandwich or bootstrap."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,11 @@ from longcausal.core import sandwich
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.status import Status, first_failure
 from longcausal.estimators.inference import Inference, Scores, Uncertainty, infer
+from longcausal.estimators.leverage import Leverage
 from longcausal.estimators.snmm.kernel import GEquations, subject_scores, treatment_excess
+from longcausal.estimators.snmm.leave_out import LeftOut
 from longcausal.estimators.snmm.setup import NestedProblem
+from longcausal.models.regression import Conditioned
 
 REGIME_TERMS = ("always", "never", "difference")
 
@@ -62,8 +66,11 @@ class Estimation:
         means = (self._counterfactuals(coef)[0] * self._shares(row_weights)).sum(axis=(1, 2))
         return np.concatenate([coef, _with_difference(means)], axis=-1)
 
-    def estimate(self, confounding: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Estimates and the subjects' influence on them, under the `confounding` of each pair."""
+    def estimate(
+        self, confounding: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, Callable[[], np.ndarray]]:
+        """Estimates under the `confounding` of each pair, the subjects' influence on them, and a
+        function that gives the jackknife's."""
         bias = 0.0 if confounding is None else confounding[:, None] * self.blips.treated
         coef, status = self.equations.solve(bias)
         if status[0] != Status.OK:
@@ -76,14 +83,22 @@ class Estimation:
         scores = subject_scores(linear, self.pairs, self.model, self.fitted)[0]
         influence = self._influence(scores, linear.information, linear.scores[0], slice(None))
         estimates = self._with_means(coef, self.row_weights)[0]
-        if self.problem.contrasted:
-            values, slopes = self._counterfactuals(coef)
-            shares = self._shares(self.row_weights)[0]
-            errors = shares * (values[0] - estimates[-3:-1])
-            through = influence @ (shares[..., None] * slopes[0]).sum(axis=(0, 1)).T
-            own = self._influence(errors.sum(axis=0), np.eye(2)[None], errors, self.window)
-            influence = np.concatenate([influence, _with_difference(own + through)], axis=-1)
-        return estimates, influence
+        left_out = LeftOut(self.problem, self.subject_of_unit)
+        if not self.problem.contrasted:
+            return estimates, influence, lambda: left_out.effects(self.equations, linear)
+
+        values, slopes = self._counterfactuals(coef)
+        shares = self._shares(self.row_weights)[0]
+        errors = shares * (values[0] - estimates[-3:-1])
+        through = influence @ (shares[..., None] * slopes[0]).sum(axis=(0, 1)).T
+        own = self._influence(errors.sum(axis=0), np.eye(2)[None], errors, self.window)
+
+        def steps() -> np.ndarray:
+            effects = left_out.effects(self.equations, linear)
+            means = left_out.means(errors, shares, slopes[0], self.window, effects)
+            return np.hstack([effects, _with_difference(means)])
+
+        return estimates, np.hstack([influence, _with_difference(own + through)]), steps
 
     def _influence(
         self, scores: np.ndarray, information: np.ndarray, by_pair: np.ndarray, pairs: slice
@@ -100,7 +115,7 @@ class Estimation:
     ) -> tuple[np.ndarray, Uncertainty]:
         """The estimates with the errors asked for. A bootstrap assumes no confounding."""
         applied, subject = self.problem.applied, self.problem.panel.subject
-        estimates, influence = self.estimate(confounding)
+        estimates, influence, steps = self.estimate(confounding)
         start = estimates[: len(self.problem.terms)]
 
         def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +127,24 @@ class Estimation:
             status = first_failure(weights_status, fitted.status, status)
             return self._with_means(coef, row_weights), status
 
-        return estimates, infer(inference, influence, applied.ids, refit, self.blips.own.size // 2)
+        size = self.blips.own.size // 2
+        if confounding is not None and confounding.any() and not inference.leaves_out:
+            # The errors are judged once, without confounding, and not again at every strength.
+            return estimates, Uncertainty(influence, applied.ids)
+        return estimates, infer(
+            inference, influence, applied.ids, refit, size, steps, self._leverage
+        )
+
+    @cached_property
+    def _leverage(self) -> Leverage:
+        """An effect is measured by those who are treated, and by those who are not."""
+        used, found = self.equations.weight[0] > 0, []
+        subject = np.broadcast_to(self.subject_of_unit, used.shape)
+        for group in (self.blips.treated[0] == 1, self.blips.treated[0] == 0):
+            rows, names = used & group, self.problem.terms["term"].tolist()
+            columns = Conditioned.of(self.blips.own[0][rows], names, drop_aliased=True)
+            found.append(Leverage.of(columns, subject[rows], self.problem.applied.ids))
+        return max(found, key=lambda leverage: (len(leverage.alone), leverage.largest))
 
 
 def _with_difference(means: np.ndarray) -> np.ndarray:

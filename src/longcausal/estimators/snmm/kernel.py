@@ -121,7 +121,7 @@ class GEquations:
         ]
         return [reduced_inverse(g, np.sqrt(np.diagonal(g, axis1=-2, axis2=-1)))[0] for g in grams]
 
-    def _residuals(self, values: np.ndarray) -> np.ndarray:
+    def residuals(self, values: np.ndarray) -> np.ndarray:
         """(batch, pairs, subjects, q) values less their fit on the working terms."""
         fitted = []
         for lag, inverse in zip(self.blips.pairs.by_lag, self._inverses, strict=True):
@@ -133,7 +133,7 @@ class GEquations:
     @cached_property
     def instruments(self) -> np.ndarray:
         """Taking the working terms out of these is the same as taking them out of H."""
-        return self._residuals(self.blips.own * self.excess[..., None]) * self.weight[..., None]
+        return self.residuals(self.blips.own * self.excess[..., None]) * self.weight[..., None]
 
     def solve(
         self, bias: np.ndarray | float = 0.0, start: np.ndarray | None = None
@@ -153,22 +153,35 @@ class GEquations:
     def linearised(self, coef: np.ndarray, bias: np.ndarray | float = 0.0) -> "Linearised":
         blips = self.blips
         removed = blips.removed(coef, bias)[..., None]
-        residual = self._residuals(removed)
+        residual = self.residuals(removed)
         fall = blips.exposure * removed if blips.multiplicative else blips.exposure
         return Linearised(
             self.instruments * residual,
             blips.own * residual * self.weight[..., None],
             _rows(self.instruments).swapaxes(-1, -2) @ _rows(fall),
+            residual,
+            fall,
         )
 
 
 @dataclass(frozen=True)
 class Linearised:
-    """Each pair's `scores`, their derivative in its A - p, and minus that of their sum in psi."""
+    """Each pair's `scores`, their derivative in its A - p, and minus that of their sum in psi;
+    also each pair's `residual` H - W'b, and the `fall` of its H with psi."""
 
     scores: np.ndarray
     by_excess: np.ndarray
     information: np.ndarray
+    residual: np.ndarray
+    fall: np.ndarray
+
+    def by_treatment_visit(self, pairs: Pairs, visits: int) -> np.ndarray:
+        """The derivative (batch, visits * subjects, effects) of the summed scores in each A - p."""
+        batch, _, subjects, effects = self.scores.shape
+        by_visit = np.zeros((batch, visits, subjects, effects))
+        for lag in pairs.by_lag:
+            by_visit[:, pairs.origin[lag]] += self.by_excess[:, lag]
+        return _rows(by_visit)
 
 
 @dataclass(frozen=True)
@@ -215,15 +228,13 @@ def subject_scores(
     linearised: Linearised, pairs: Pairs, model: Propensity, fit: PropensityFit
 ) -> np.ndarray:
     """Scores (batch, subjects, effects) that allow for the fitted treatment model."""
-    batch, _, subjects, effects = linearised.scores.shape
-    by_visit = np.zeros((batch, model.visits, subjects, effects))
-    for lag in pairs.by_lag:
-        by_visit[:, pairs.origin[lag]] += linearised.by_excess[:, lag]
-    felt, added = _rows(by_visit), np.zeros_like(_rows(by_visit))
+    felt = linearised.by_treatment_visit(pairs, model.visits)
+    added = np.zeros_like(felt)
     for piece, coef in zip(model.pieces, fit.coefs, strict=True):
         scores, information, _ = model.equations(piece, coef, piece.at_risk.astype(float))
         chance = model.probability(piece, coef)
         fall = felt[:, piece.cells] * (piece.at_risk * chance * (1 - chance))[..., None]
         cross = -fall.swapaxes(-1, -2) @ piece.design
         added[:, piece.cells] += sandwich.adjustment(scores, information, cross)
-    return linearised.scores.sum(axis=1) + added.reshape(by_visit.shape).sum(axis=1)
+    by_visit = added.reshape(len(added), model.visits, model.units, -1)
+    return linearised.scores.sum(axis=1) + by_visit.sum(axis=1)

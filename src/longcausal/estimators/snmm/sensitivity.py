@@ -1,16 +1,15 @@
 """How an effect changes under a stated amount of unmeasured confounding."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from longcausal.core.choices import EffectsBy, EffectScale
 from longcausal.core.errors import InputError, LongcausalError, check_choice, check_count
-from longcausal.core.measures import Z_95
 from longcausal.core.options import needing_visits, public
 from longcausal.core.results import Result
 from longcausal.estimators.fit import Fit
@@ -68,6 +67,7 @@ def sensitivity(
     by_period: bool = False,
     absorbing: bool = False,
     weights: Weights | None = None,
+    vcov: Literal["robust", "jackknife"] = "robust",
     reference: Mapping[str, Any] | None = None,
 ) -> Sensitivity:
     """Repeat `snmm` under the confounding function of Robins, Rotnitzky and Scharfstein.
@@ -83,6 +83,7 @@ def sensitivity(
         strengths: the values to try; by default a range on both sides of the tipping point.
         decay: from 0, where only the next outcome is confounded, to 1, where all are equally.
         term: the estimate to follow; by default "difference", of always against never treated.
+        vcov: "robust" or "jackknife", as in `snmm`.
         The others are those of `snmm`.
     """
     if not isinstance(decay, int | float) or not 0 <= decay <= 1:
@@ -94,31 +95,30 @@ def sensitivity(
     check_choice("term", term, terms)
     estimation, lag, column = Estimation(problem), problem.blips.pairs.lag, terms.index(term)
 
+    inference = Inference(vcov)
+
     @cache
-    def fit(strength: float) -> Fit:
+    def fit(strength: float) -> pd.DataFrame:
         if scale == "multiplicative" and abs(strength) > MAX_LOG_RATIO:
             raise InputError(
                 f"On the multiplicative scale strengths are log ratios, from {-MAX_LOG_RATIO} to "
                 f"{MAX_LOG_RATIO}, not {strength:g}."
             )
-        found = estimation.inferred(Inference(), strength * float(decay) ** (lag - lag[0]))
+        found = estimation.inferred(inference, strength * float(decay) ** (lag - lag[0]))
         # Many strengths are tried, so their influence values are not kept.
-        return replace(Fit.of(terms, *found, title="", nobs=0, n_subjects=0), influence=None)
+        return Fit.of(terms, *found, title="", nobs=0, n_subjects=0).tidy()
 
-    def limit(strength: float, errors: float) -> float:
-        """The estimate, moved towards zero by this many standard errors."""
-        found, sign = fit(strength), np.sign(fit(0.0).coef[column])
-        return sign * found.coef[column] - errors * np.sqrt(found.cov[column, column])
-
-    step = float(fit(0.0).bse.iloc[: len(problem.terms)].min())
-    tipping = _first_root(lambda strength: limit(strength, 0.0), step)
-    interval = _first_root(lambda strength: limit(strength, Z_95), step)
+    sign = np.sign(fit(0.0)["estimate"][column])
+    nearer = "conf_low" if sign > 0 else "conf_high"
+    step = float(fit(0.0)["std_error"].iloc[: len(problem.terms)].min())
+    tipping = _first_root(lambda strength: sign * fit(strength)["estimate"][column], step)
+    interval = _first_root(lambda strength: sign * fit(strength)[nearer][column], step)
     if grid is None:
         reach = max(1.5 * np.nan_to_num(abs(tipping)), 2 * step)
         reach = min(reach, MAX_LOG_RATIO) if scale == "multiplicative" else reach
         half = DEFAULT_STRENGTHS // 2
         grid = reach * np.arange(-half, half + 1) / half
-    curve = pd.concat({c: fit(c).tidy() for c in grid.tolist()}, names=["strength"])
+    curve = pd.concat({c: fit(c) for c in grid.tolist()}, names=["strength"])
     return Sensitivity(
         title=f"Sensitivity of {term!r} in {formula} to unmeasured confounding ({scale})",
         term=term,
@@ -126,7 +126,7 @@ def sensitivity(
         curve=curve.reset_index(0).reset_index(drop=True),
         tipping_point=tipping,
         interval_tipping_point=interval,
-        conclusion=_conclusion(fit(0.0).tidy().iloc[column], tipping, interval, scale),
+        conclusion=_conclusion(fit(0.0).iloc[column], tipping, interval, scale),
         dropped=problem.dropped,
         notes=[
             *problem.notes,

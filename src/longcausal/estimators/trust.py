@@ -1,0 +1,53 @@
+"""When an interval cannot be trusted, because a few subjects dominate it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from longcausal.core.errors import first_few
+from longcausal.core.jackknife import degrees_of_freedom
+from longcausal.estimators.leverage import Leverage
+
+# With this many degrees of freedom and no more leverage, the jackknife agrees with the sandwich.
+MANY_DF, LITTLE_LEVERAGE = 100, 0.1
+# A 95% interval that should be this much wider covers about 90%.
+TOO_NARROW = 1.2
+# On fewer degrees of freedom, even the jackknife's interval rests on one or two subjects.
+FEW_DF = 2.0
+
+
+def worth_checking(influence: np.ndarray, leverage: Leverage) -> bool:
+    """Whether the jackknife might disagree with the sandwich. Most large studies skip its cost."""
+    return leverage.largest > LITTLE_LEVERAGE or degrees_of_freedom(influence).min() < MANY_DF
+
+
+def lone_subject_doubts(leverage: Leverage) -> list[str]:
+    if not leverage.alone:
+        return []
+    return [
+        f"Standard errors are too small for {first_few(leverage.terms)}, because a single subject "
+        f"({first_few(leverage.alone)}) determines the estimate, and one subject cannot show how "
+        "subjects vary. Merge rare categories or drop the term."
+    ]
+
+
+def _half_widths(error: np.ndarray, df: float | np.ndarray | None) -> np.ndarray:
+    from scipy.special import ndtri, stdtrit
+
+    return error * (ndtri(0.975) if df is None else stdtrit(df, 0.975))
+
+
+def narrow_interval_doubts(
+    terms: Sequence[str], error: np.ndarray, df: float | None, steps: np.ndarray
+) -> list[str]:
+    """Compare the intervals of these standard errors with those of the jackknife's `steps`."""
+    sound = _half_widths(np.linalg.norm(steps, axis=0), degrees_of_freedom(steps))
+    ratio = np.divide(sound, _half_widths(error, df), np.ones_like(sound), where=error > 0)
+    if not (narrow := ratio > TOO_NARROW).any():
+        return []
+    order = [k for k in np.argsort(-ratio, kind="stable") if narrow[k]]
+    return [
+        f"The interval for {first_few(terms[k] for k in order)} is probably too narrow, because a "
+        f"few subjects dominate the estimate: the jackknife's is {ratio.max():.1f} times as wide. "
+        "Use vcov='jackknife'."
+    ]
