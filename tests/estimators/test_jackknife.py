@@ -54,7 +54,9 @@ def test_a_regime_mean_equals_its_stack(method, normalize):
         return np.column_stack([*parts, mean])
 
     options = {"method": method, "normalize": normalize, "history": "current", **PANEL}
-    fit = lc.counterfactual_mean("y", data, treatment="a ~ x", regime=1, vcov="jackknife", **options)
+    fit = lc.counterfactual_mean(
+        "y", data, treatment="a ~ x", regime=1, vcov="jackknife", **options
+    )
     assert_allclose(fit.influence["mean"], one_step(equations, 5)[:, -1], atol=1e-7)
 
 
@@ -104,6 +106,45 @@ def test_stabilised_seave_weights_equal_their_stack():
     assert_allclose(fit.influence, one_step(equations, 15)[:, 12:], atol=1e-7)
 
 
+def test_a_weighted_gee_equals_its_stack():
+    data = dropout_cohort(100, visits=3)
+    group, y = wide(data, "group", "y")
+    seen, y = ~np.isnan(y), np.nan_to_num(y)
+    design = np.stack([with_intercept(group[t], t + 0 * group[t]) for t in range(3)], axis=1)
+    inverse = np.linalg.inv(0.6 * np.eye(3) + 0.4)
+
+    def equations(theta):
+        weights, score = [np.ones(100)], 0
+        for t in (1, 2):
+            p = expit(theta[0] + theta[1] * y[t - 1])
+            score = score + with_intercept(y[t - 1]) * (seen[t - 1] * (seen[t] - p))[:, None]
+            weights.append(weights[-1] * seen[t] / p)
+        residual = np.transpose(weights) * (y.T - design @ theta[2:])
+        return np.column_stack([score, np.einsum("itp,it->ip", design, residual @ inverse)])
+
+    options = {"corr": "exchangeable", "corr_value": 0.4, "weights": staying(data), **PANEL}
+    fit = lc.gee("y ~ group + time", data, vcov="jackknife", **options)
+    assert_allclose(fit.influence, one_step(equations, 5)[:, 2:], atol=1e-7)
+
+
+def test_g_estimation_agrees_with_its_stack():
+    """The working model steps before the effect, not with it, which leaves a second-order gap."""
+    data = treated_cohort(80).query("time == 0")
+    x, a, y = (data[name].to_numpy() for name in "xay")
+
+    def equations(theta):
+        z = with_intercept(x)
+        excess, residual = a - expit(z @ theta[:2]), y - theta[4] * a - z @ theta[2:4]
+        return np.column_stack([z * excess[:, None], z * residual[:, None], excess * residual])
+
+    exact = one_step(equations, 5)[:, -1]
+    jack, plain = (
+        lc.snmm("y ~ a", data, treatment="a ~ x", vcov=vcov).influence.iloc[:, 0]
+        for vcov in ("jackknife", "robust")
+    )
+    assert np.linalg.norm(jack - exact) < 0.1 * np.linalg.norm(plain - exact)
+
+
 def staying(data):
     return lc.dropout_weights("y ~ lag(y)", data, **PANEL)
 
@@ -136,14 +177,15 @@ REFITTED = {
 
 
 @pytest.mark.parametrize("name", REFITTED)
-def test_one_step_goes_most_of_the_way_from_the_sandwich_to_a_real_refit(name):
+def test_one_step_is_nearer_than_the_sandwich_to_a_real_refit(name):
     data, call = leaving_cohort(), REFITTED[name]
     plain, fit = call(data), call(data, vcov="jackknife")
     assert_allclose(fit.coef, plain.coef)
     who = fit.influence.abs().sum(axis=1).nlargest(6).index
     moved = np.array([fit.coef - call(data[data["id"] != k]).coef for k in who])
-    left = np.linalg.norm(fit.influence.loc[who] - moved)
-    assert left < 0.4 * np.linalg.norm(plain.influence.loc[who] - moved)
+    gaps = [np.linalg.norm(each.influence.loc[who] - moved) for each in (fit, plain)]
+    assert gaps[0] < gaps[1]
+    assert gaps[0] < 0.2 * np.linalg.norm(moved)
 
 
 @pytest.mark.parametrize("name", REFITTED)

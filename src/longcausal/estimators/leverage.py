@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from longcausal.core.jackknife import FULL_LEVERAGE
+from longcausal.core.linalg import blocks
 from longcausal.models.regression import Conditioned
 
 # A term with a smaller part in a direction has it from rounding alone.
@@ -25,13 +26,15 @@ class Leverage:
     @classmethod
     def of(cls, columns: Conditioned, subject: np.ndarray, labels: Any) -> "Leverage":
         """`subject` numbers the subject of each row of `columns`, and indexes their `labels`."""
-        design = columns.design[0]
-        leverage = np.bincount(subject, np.einsum("rp,rp->r", design, design)) / len(design)
+        matrix, rows = columns.matrix, len(subject)
+        by_row = [np.square(columns.basis.T @ matrix[run].T).sum(axis=0) for run in blocks(rows, 1)]
+        leverage = np.bincount(subject, np.concatenate(by_row)) / rows
         basis = columns.basis / np.linalg.norm(columns.basis, axis=1, keepdims=True)
         alone, moved = [], np.zeros(len(basis), dtype=bool)
         for who in np.flatnonzero(leverage > 1 - FULL_LEVERAGE):
-            _, spectrum, directions = np.linalg.svd(design[subject == who], full_matrices=False)
-            if (own := spectrum**2 / len(design) > 1 - FULL_LEVERAGE).any():
+            design = matrix[subject == who] @ columns.basis
+            _, spectrum, directions = np.linalg.svd(design, full_matrices=False)
+            if (own := spectrum**2 / rows > 1 - FULL_LEVERAGE).any():
                 alone.append(labels[who])
                 moved |= (np.abs(basis @ directions[own].T) > NO_PART).any(axis=1)
         return cls(float(leverage.max()), alone, np.array(columns.names)[moved].tolist())

@@ -12,6 +12,7 @@ import numpy as np
 
 from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
+from longcausal.core.jackknife import OwnInformation
 from longcausal.core.linalg import blocks, members, predict, solve
 from longcausal.core.status import Status
 from longcausal.estimators.gee.clusters import Block, Clusters
@@ -92,11 +93,15 @@ class GeeProblem:
             sensitivity.swapaxes(1, 2),
         )
 
-    def subject_information(self, solution: GeeSolution) -> Iterator[np.ndarray]:
-        """Each subject's part of the information, (batch, subjects, terms, terms), in pieces."""
-        for _, left, slopes, _ in self._solved_parts(solution):
-            for who in blocks(left.shape[-1], left.shape[1] ** 2, 1_000_000):
-                yield np.moveaxis(left[..., who], 3, 1) @ slopes[..., who].swapaxes(1, 3)
+    def own_information(self, solution: GeeSolution, subjects: np.ndarray) -> OwnInformation:
+        """For a batch of one, whose blocks hold these `subjects` in order."""
+        lefts, rights, owners, done = [], [], [], 0
+        for part, left, slopes, _ in self._solved_parts(solution):
+            lefts.append(_flat(left)[0].T)
+            rights.append(_flat(slopes)[0].T)
+            owners.append(np.tile(subjects[done : done + left.shape[-1]], part.block.slots))
+            done += left.shape[-1]
+        return OwnInformation(*map(np.concatenate, (lefts, rights, owners)))
 
     def _select(self, index: slice) -> "GeeProblem":
         return replace(

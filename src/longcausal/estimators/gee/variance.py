@@ -1,11 +1,11 @@
 """The covariance of a GEE's estimates."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
-import pandas as pd
 
-from longcausal.core import sandwich
+from longcausal.core import jackknife, sandwich
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError
 from longcausal.core.linalg import invert
@@ -15,12 +15,8 @@ from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.gee.result import QuasiFit, goodness
 from longcausal.estimators.gee.setup import GeeRows
 from longcausal.estimators.inference import Inference, Scores, Uncertainty, infer
+from longcausal.estimators.leverage import Leverage
 from longcausal.weights.applied import AppliedWeights
-
-# A subject whose leverage is this near to 1 determines a coefficient alone.
-FULL_LEVERAGE = 1e-8
-# Below this many subjects the plain sandwich is noticeably too small.
-FEW_SUBJECTS = 40
 
 
 def check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> None:
@@ -51,8 +47,6 @@ def vcov_notes(rows: GeeRows, applied: AppliedWeights, inference: Inference) -> 
     if inference.vcov == "mancl_derouen":
         df = len(rows.subjects) - len(rows.basis)
         notes.append(f"Mancl-DeRouen correction, with a t reference on {df:,} degrees of freedom.")
-    elif len(rows.subjects) < FEW_SUBJECTS:
-        notes.append("With so few subjects these errors run small: try vcov='mancl_derouen'.")
     return notes
 
 
@@ -67,9 +61,15 @@ def gee_uncertainty(
     if inference.vcov == "model" and not rows.binary:  # here weights are inverse variances
         scale *= quasi.total_weight / rows.used.sum()
     scale = options.scale or scale
+    leverage = Leverage.of(rows.columns, applied.panel.subject[rows.used], applied.ids)
+    own = cache(lambda: rows.problem.own_information(solution, rows.subjects))
     if inference.vcov == "mancl_derouen":
-        total, information = scores.total(weights)[0], scores.information[0]
-        influence = mancl_derouen(rows, solution, total, information, applied.panel.ids)
+        # Its residuals (I - H_i)^-1 r_i are the jackknife of the outcome's equation alone.
+        _refuse_lone_subject(leverage)
+        influence = jackknife.steps(scores.total(weights)[0], scores.information[0], own())
+
+    def steps() -> np.ndarray:
+        return scores.steps(applied, own()) @ basis.T
 
     def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, status = applied.refit(frequency)
@@ -77,7 +77,8 @@ def gee_uncertainty(
         again = replace(rows.problem, weights=counted).solve(solution.coef, DRAW_TOLERANCE)
         return (basis @ again.coef[..., None])[..., 0], first_failure(status, again.status)
 
-    found = infer(inference, influence @ basis.T, applied.ids, refit, len(rows.source))
+    size = len(rows.source)
+    found = infer(inference, influence @ basis.T, applied.ids, refit, size, steps, leverage)
     if inference.vcov == "model":
         found = replace(found, model=scale * basis @ invert(scores.information)[0] @ basis.T)
     elif inference.vcov == "mancl_derouen":
@@ -97,26 +98,9 @@ def _on_panel(rows: GeeRows, solution: GeeSolution, applied: AppliedWeights) -> 
     return Scores(by_subject, found.information, sensitivity)
 
 
-def mancl_derouen(
-    rows: GeeRows, solution: GeeSolution, scores: np.ndarray, information: np.ndarray, ids: pd.Index
-) -> np.ndarray:
-    """The influence values of the residuals (I - H_i)^-1 r_i.
-
-    By Woodbury's identity a subject's influence is then (A - A_i)^-1 U_i, where A_i is its part
-    of the information A. So nothing of a subject's size is inverted.
-    """
-    inverse, scores, done = invert(information[None])[0], scores.copy(), 0
-    for own in rows.problem.subject_information(solution):
-        who = rows.subjects[done : done + own.shape[1]]
-        done += len(who)
-        leverage = own[0] @ inverse
-        rest = np.eye(len(inverse)) - leverage
-        large = np.flatnonzero((leverage**2).sum(axis=(1, 2)) > 0.5)
-        alone = np.linalg.svd(rest[large], compute_uv=False)[:, -1] < FULL_LEVERAGE
-        if alone.any():
-            raise InputError(
-                f"Subject {ids[who[large[alone][0]]]} alone determines a term, so the "
-                "Mancl-DeRouen correction is infinite. Merge rare categories, or drop that term."
-            )
-        scores[who] = np.linalg.solve(rest, scores[who][..., None])[..., 0]
-    return scores @ inverse.T
+def _refuse_lone_subject(leverage: Leverage) -> None:
+    if leverage.alone:
+        raise InputError(
+            f"Subject {leverage.alone[0]} alone determines a term, so the Mancl-DeRouen "
+            "correction is infinite. Merge rare categories, or drop that term."
+        )

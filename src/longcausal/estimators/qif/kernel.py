@@ -1,15 +1,15 @@
 """The batched QIF solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
-from longcausal.core.linalg import blocks, invert, qr_triangle, reduced_inverse
+from longcausal.core.linalg import blocks, invert, qr_triangle, reduced_inverse, solve
 from longcausal.core.status import Status
-from longcausal.estimators.qif.moments import Moments
+from longcausal.estimators.qif.moments import Moments, Sums
 
 MAX_ITERATIONS = 500
 # Both in standard errors: the step that counts as convergence, and that of Q's differences.
@@ -42,12 +42,14 @@ def fit_qif(
     present: np.ndarray | None = None,
     offset: np.ndarray | None = None,
     frequency: np.ndarray | None = None,
+    leave_out: bool = False,
 ) -> QIFSolution:
     """Fit each member of a batch, from its independence estimate.
 
     `design` is (batch, visits, subjects, terms), of full rank and zero at absent visits.
     `response`, `present` and `offset` are (batch, visits, subjects), `frequency` is
     (batch, subjects), and any batch axis may be 1. `types` holds a covariate type per term.
+    To `leave_out` makes the influence values the jackknife's, in a batch of one.
     """
     visits, subjects, terms = design.shape[1:]
     types = ["I"] * terms if types is None else types
@@ -62,14 +64,14 @@ def fit_qif(
     size = max(len(design), len(response), len(whole.present), len(whole.frequency))
     with np.errstate(all="ignore"):
         parts = [
-            _fit_block(whole.select(block), corr, bases, types, method)
+            _fit_block(whole.select(block), corr, bases, types, method, leave_out)
             for block in blocks(size, visits * subjects)
         ]
     return QIFSolution(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 def _fit_block(
-    raw: Moments, corr: str, bases: int, types: Sequence[str], method: str
+    raw: Moments, corr: str, bases: int, types: Sequence[str], method: str, leave_out: bool
 ) -> tuple[np.ndarray, ...]:
     shape = raw.design.shape
     columns = np.ascontiguousarray(raw.design).reshape(*shape[:2], -1)
@@ -90,9 +92,11 @@ def _fit_block(
     # With as many moments as subjects, Q equals their number whatever the coefficients.
     crowded = point.rank >= (raw.frequency[:, 0] > 0).sum(axis=-1)
     status[(start.status == Status.OK) & crowded] = Status.RANK_DEFICIENT
+    influence = point.scores.swapaxes(-1, -2) @ (change @ point.cov @ point.mix).swapaxes(-1, -2)
+    if leave_out:
+        influence = _steps(moments, coef, point, method) @ change.swapaxes(-1, -2)
     coef = np.where((status == Status.OK)[:, None], (change @ coef[..., None])[..., 0], np.nan)
     cov = change @ point.cov @ change.swapaxes(-1, -2)
-    influence = point.scores.swapaxes(-1, -2) @ (change @ point.cov @ point.mix).swapaxes(-1, -2)
     return coef, cov, influence, point.q, point.rank, status
 
 
@@ -129,9 +133,13 @@ class _Point:
 
 
 def _evaluate(moments: Moments, coef: np.ndarray) -> _Point:
-    sums, terms = moments.sums(coef), coef.shape[-1]
+    return _point(moments.sums(coef))
+
+
+def _point(sums: Sums) -> _Point:
+    terms = sums.slope.shape[-1]
     # A moment's own spread will not do as its scale: it would blow rounding error up to size one.
-    scale = np.sqrt(np.diagonal(sums.slope, axis1=-2, axis2=-1))
+    scale = np.sqrt(np.abs(np.diagonal(sums.slope, axis1=-2, axis2=-1)))
     weight, rank = reduced_inverse(sums.variance, np.tile(scale, sums.score.shape[-1] // terms))
     weighted, slope = weight @ sums.score[..., None], sums.slope.swapaxes(-1, -2)
     mix = slope @ weight
@@ -156,7 +164,7 @@ def _solve(
             break
         part, at = moments.select(active), coef[active]
         point = _evaluate(part, at)
-        pull = point.pull if method == "iterate" else _descent(part, at, point)
+        pull = _pull(part, at, point, method)
         step = (point.cov @ pull[..., None])[..., 0]
         size = np.sqrt(np.abs((step * pull).sum(axis=-1)))
         before = (point.information @ previous[active, :, None])[..., 0]
@@ -175,14 +183,44 @@ def _solve(
     return coef, status
 
 
-def _descent(moments: Moments, coef: np.ndarray, point: _Point) -> np.ndarray:
-    """Minus half the gradient of Q, by central differences."""
+def _pull(moments: Moments, coef: np.ndarray, point: _Point, method: str) -> np.ndarray:
+    """What the method sets to zero: G'C^-1 g, or minus half the gradient of Q."""
+    if method == "iterate":
+        return point.pull
+    return _fall(lambda at: _evaluate(moments, at).q, coef, point) / 2
+
+
+def _fall(
+    function: Callable[[np.ndarray], np.ndarray], coef: np.ndarray, point: _Point
+) -> np.ndarray:
+    """Minus a derivative, by central differences, with the terms on the last axis."""
     widths = DIFFERENCE / np.sqrt(np.diagonal(point.information, axis1=-2, axis2=-1))
     falls = [
-        _evaluate(moments, coef - widths * axis).q - _evaluate(moments, coef + widths * axis).q
+        function(coef - widths * axis) - function(coef + widths * axis)
         for axis in np.eye(coef.shape[-1])
     ]
-    return np.stack(falls, axis=-1) / (4 * widths)
+    return np.stack(falls, axis=-1) / (2 * widths)
+
+
+def _steps(moments: Moments, coef: np.ndarray, point: _Point, method: str) -> np.ndarray:
+    """One Newton step for each subject's leaving g, G and also C, whose estimation the sandwich
+    ignores. `bend` is what the change of G and C with the coefficients adds to the slope."""
+
+    def pull(at: np.ndarray) -> np.ndarray:
+        return _pull(moments, at, _evaluate(moments, at), method)
+
+    def q_without_each(at: np.ndarray) -> np.ndarray:
+        return np.concatenate([_point(sums).q for sums in moments.without_each(at)])
+
+    rest = [(p.pull, p.information) for p in map(_point, moments.without_each(coef))]
+    pulls, information = map(np.concatenate, zip(*rest, strict=True))
+    if method == "minimise":
+        pulls = _fall(q_without_each, coef, point) / 2
+    bend = _fall(pull, coef, point) - point.information
+    solved, regular = solve(information + bend, pulls[..., None])
+    plain = point.scores[0].T @ (point.cov @ point.mix)[0].T
+    # Where a subject alone determines a term, nothing is left to step by.
+    return np.where(regular[:, None], -solved[..., 0], plain)[None]
 
 
 def _downhill(

@@ -1,6 +1,6 @@
 """The extended score of a QIF: its basis matrices, covariate types and sums over subjects."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
@@ -74,9 +74,21 @@ class Moments:
         total = partial(reduce, np.add)
         return Sums(total(score), total(variance), total(slope), np.concatenate(scores, axis=-1))
 
-    def _sums(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, ...]:
+    def without_each(self, coef: np.ndarray) -> Iterator[Sums]:
+        """For a batch of one: batches of the sums that leave out one subject each."""
+        whole, (visits, subjects) = self.sums(coef), self.present.shape[1:]
+        moments = whole.score.shape[-1]
+        for who in blocks(subjects, moments * max(moments, visits), 16 * CACHE_ROWS):
+            instruments, derivative, _ = self._sides(coef, who)
+            own = whole.by_subject[0, :, who].T
+            slope = instruments[0].transpose(2, 0, 1) @ derivative[0].T
+            variance = whole.variance - own[:, :, None] * own[:, None]
+            yield Sums(whole.score - own, variance, whole.slope - slope, own[..., None])
+
+    def _sides(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The instruments, the standardised d mu / d b, and the Pearson residuals."""
         gain, residual = self.standardised(coef, who)
-        design, frequency = self.design[..., who], self.frequency[..., who]
+        design = self.design[..., who]
         derivative = design * gain[:, None]
         stack = [derivative]
         if self.basis is not None and self.restricted:
@@ -86,7 +98,11 @@ class Moments:
             stack.append(self.basis @ derivative)
         if self.ends is not None:
             stack.append(derivative * self.ends[:, None, :, who])
-        instruments = np.concatenate(stack, axis=1)
+        return np.concatenate(stack, axis=1), derivative, residual
+
+    def _sums(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, ...]:
+        instruments, derivative, residual = self._sides(coef, who)
+        frequency = self.frequency[..., who]
         scores = (instruments * residual[:, None]).sum(axis=2)
         counted = scores * frequency
         slope = _flat(instruments) @ _flat(derivative * frequency[:, None]).swapaxes(-1, -2)
