@@ -222,7 +222,7 @@ def test_refusals_name_the_cause(formula, options, message):
 def test_doubtful_models_draw_a_warning():
     with pytest.warns(lc.LongcausalWarning, match="lacks the treatment a"):
         lc.msm("y ~ v", study(), treatment="a ~ w")
-    with pytest.warns(lc.LongcausalWarning, match="numerator uses w"):
+    with pytest.warns(lc.LongcausalWarning, match="numerator of the treatment weights uses w"):
         lc.msm("y ~ a", study(), treatment="a ~ w", numerator="w")
     with pytest.warns(lc.LongcausalWarning, match="outcome model lacks a"):
         lc.msm("y ~ a", study(), treatment="a ~ w", outcome_model="y ~ w", estimator="gcomp")

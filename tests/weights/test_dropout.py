@@ -102,10 +102,10 @@ def test_a_visit_that_nobody_has_reached_changes_nothing(cohort):
 
 def test_separation_offers_no_option_that_dropout_weights_lack(cohort):
     data = cohort.assign(
-        loyal=(cohort.groupby("id")["y"].transform("count") == 4) & (cohort["id"] < 60)
+        fickle=(cohort.groupby("id")["y"].transform("count") == 1) & (cohort["id"] < 60)
     )
-    with pytest.raises(lc.ConvergenceError, match="loyal") as refusal:
-        lc.dropout_weights("y ~ loyal", data, **PANEL)
+    with pytest.raises(lc.ConvergenceError, match="fickle") as refusal:
+        lc.dropout_weights("y ~ fickle", data, **PANEL)
     assert "separation=" not in str(refusal.value)
 
 

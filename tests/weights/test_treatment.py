@@ -100,8 +100,6 @@ def test_rare_treatment_converges(method):
 
 def test_absorbing_treatment_models_only_those_who_can_switch(cohort):
     data = cohort.assign(a=cohort.groupby("id")["a"].cummax())
-    with pytest.raises(lc.ConvergenceError, match=r"lag\(a\)"):
-        lc.treatment_weights("a ~ x + lag(a)", data, **PANEL)
     w = (
         lc.treatment_weights("a ~ x", data, absorbing=True, **PANEL)
         .values.to_numpy()

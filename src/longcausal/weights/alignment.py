@@ -18,6 +18,26 @@ def locate(component: Component, target: Panel) -> np.ndarray:
     Rows are matched by id and time where the weights have them, and else by the index; where
     that repeats, also by their contents.
     """
+    cells = _cells(component, target)
+    if component.kind == "treatment" and target is not component.panel:
+        _refuse_other_treatments(component, target, cells)
+    return cells
+
+
+def _refuse_other_treatments(component: Component, target: Panel, cells: np.ndarray) -> None:
+    """A treatment may have been relabelled since the fit, but not moved to other rows."""
+    source, name = component.panel, component.grid.design.formula.response_column
+    if name not in target.data.columns:
+        return
+    stored = source.to_grid(source.levels(name).codes).T.ravel()[cells]
+    if (pd.Series(target.shape.codes(name)).groupby(stored).nunique() > 1).any():
+        raise InputError(
+            f"Some rows have another {name!r} than they had when the weights were fitted, so the "
+            "table or its ids have been edited since. Fit the weights again."
+        )
+
+
+def _cells(component: Component, target: Panel) -> np.ndarray:
     source = component.panel
     if source.time is not None:
         subject, visit = (

@@ -1,11 +1,16 @@
 """Whether weights that a user hands over suit the model that they are to weight."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
+from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, first_few
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.weights.component import Component
+from longcausal.weights.numerators import numerator_doubts
+from longcausal.weights.stability import stability_doubts
 from longcausal.weights.weights import Weights
 
 
@@ -14,7 +19,14 @@ def check_further_weights(weights: Any, treatment: Formula) -> None:
     if weights is None:
         return
     name = treatment.response_column
-    if not isinstance(weights, Weights) or any(
+    if not isinstance(weights, Weights):
+        given = f"the column {weights!r}" if isinstance(weights, str) else "numbers"
+        raise InputError(
+            f"weights takes the result of dropout_weights(), not {given}, since the weights for "
+            f"{name!r} are fitted here from the treatment model. To fit a model with weights that "
+            "you have computed yourself, give them to gee()."
+        )
+    if any(
         part.kind == "treatment" and part.grid.design.formula.response_column == name
         for part in weights.components
     ):
@@ -24,17 +36,97 @@ def check_further_weights(weights: Any, treatment: Formula) -> None:
         )
 
 
-def weighting_doubts(weights: Any, model: Formula, panel: Panel) -> list[str]:
-    """A sentence for each numerator that reads a covariate which the model lacks."""
+def judged(weights: Weights) -> Weights:
+    """Warn if new weights are unstable, and mark them so that a product is judged afresh."""
+    marked = copy(weights)
+    vars(marked).update(instability=stability_doubts(weights))
+    caution(*marked.instability or ())
+    return marked
+
+
+def weighting_doubts(
+    weights: Any, model: Formula, panel: Panel, last_visit_only: bool = False
+) -> list[str]:
+    """A sentence for each way in which estimated weights leave this model biased or unstable."""
+    if not isinstance(weights, Weights):
+        return []
     doubts = []
-    for part in weights.components if isinstance(weights, Weights) else ():
-        if lacking := [name for name in part.numerator_columns if name not in model.columns]:
+    for part in weights.components:
+        timed = _with_visits(panel, part)
+        outcomes = [feature.column for feature in model.features_in(model.response or "").values()]
+        repeated = not last_visit_only and any(
+            timed.shape.recorded(name).any(axis=0).sum() > 1 for name in outcomes
+        )
+        doubts += numerator_doubts(part, model, timed, repeated)
+        if part.kind == "treatment":
+            doubts += _order_doubts(part, model, timed, repeated)
+            doubts += _conditioning_doubts(part, model, timed)
+    unstable = stability_doubts(weights) if weights.instability is None else weights.instability
+    return list(dict.fromkeys([*doubts, *unstable]))
+
+
+def _with_visits(panel: Panel, part: Component) -> Panel:
+    """A model may be fitted without the order of visits that its weights have."""
+    id, time = part.panel.id, part.panel.time
+    if panel.time is None and time is not None and {id, time} <= set(panel.data.columns):
+        return Panel(panel.data, id, time, panel.reference)
+    return panel
+
+
+def _order_doubts(part: Component, model: Formula, panel: Panel, repeated: bool) -> list[str]:
+    """The treatment model may read only what precedes the treatment, and the weighted model only
+    the treatments that its weights cover."""
+    treatment, delay, doubts = part.grid.design.formula, part.recipe.delay, []
+    name, read = treatment.response_column, treatment.predictors.values()
+    for outcome in model.features_in(model.response or "").values():
+        lags = [feature.k for feature in read if feature.column == outcome.column]
+        if not lags or outcome.k:
+            continue
+        if panel.n_visits == 1 or panel.shape.final(outcome.column):
+            if panel.n_visits > 1 or (0 in lags and not delay):
+                doubts.append(
+                    f"The treatment model uses the outcome itself, {outcome.column}, so the "
+                    "weights remove the effect that is to be estimated. Take it out of that model."
+                )
+        elif 0 in lags and not delay and (repeated or part.at_risk[-1].any()):
+            advice = "If a visit's outcome precedes its treatment, set delay=1; otherwise use"
             doubts.append(
-                f"The numerator of the {part.kind} weights uses {first_few(lacking)}, which the "
-                f"model {model.text!r} lacks, so the bias that it causes is not removed. Add it "
-                "to the model or take it out of the numerator."
+                f"The treatment model uses the same row's {outcome.column}, so the weights remove "
+                f"the effect on it. {advice if model.predictors else 'Use'} only earlier "
+                f"outcomes, as in lag({outcome.column})."
             )
-    return list(dict.fromkeys(doubts))
+    if any(f.column == name and f.k < delay for f in model.predictors.values()) and (
+        repeated or part.at_risk[-delay:].any()
+    ):
+        lagged = f"lag({name})" if delay == 1 else f"lag({name}, {delay})"
+        doubts.append(
+            f"With delay={delay}, a row's weight covers {name!r} only up to {lagged}, but the "
+            f"model {model.text!r} holds a later value, which stays confounded. Start from "
+            f"{lagged}, or leave delay out if a row's treatment precedes its outcome."
+        )
+    return doubts
+
+
+def _conditioning_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
+    treatment, shape = part.grid.design.formula, panel.shape
+    name = treatment.response_column
+    if part.panel.time is None or name not in panel.data.columns:
+        return []
+    affected = [
+        column
+        for column in model.columns
+        if column in treatment.columns
+        and column != name
+        and shape.own_path(column)
+        and not shape.summarises(column, name)
+    ]
+    if not affected:
+        return []
+    return [
+        f"The model {model.text!r} uses {first_few(affected)}, which changes over time and "
+        "predicts treatment. If earlier treatment affects it, conditioning on it biases the "
+        "effect: leave it to the treatment model."
+    ]
 
 
 def unstabilised(weights: Weights | None, why: str) -> tuple[Weights | None, list[str]]:
@@ -42,14 +134,9 @@ def unstabilised(weights: Weights | None, why: str) -> tuple[Weights | None, lis
     if weights is None or not any(part.recipe.numerator for part in weights.components):
         return weights, []
     parts = [
-        replace(
-            part,
-            recipe=replace(part.recipe, numerator=None),
-            numerator_terms=(),
-            numerator_columns=(),
-        )
+        replace(part, recipe=replace(part.recipe, numerator=None), numerator=None)
         for part in weights.components
     ]
-    return Weights(parts, weights.warnings), [
+    return Weights(parts, weights.lasting), [
         f"The censoring weights' numerator is left out, {why}."
     ]

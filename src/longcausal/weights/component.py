@@ -8,10 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.fitting import GridDesign, refuse_failure
 from longcausal.weights.grid import GridWeights, effective_sample_size, shift
 from longcausal.weights.recipe import FittedRecipe, Recipe
+
+
+@dataclass(frozen=True)
+class Numerator:
+    """A numerator's formula and `terms`, and any option that splits it by visit or by history."""
+
+    formula: Formula
+    terms: Sequence[str]
+    by_visit: str = ""
+    by_history: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +31,8 @@ class Component:
 
     Grids are (visits, units). `defined` is false where missing data leave no weight, `at_risk`
     marks the cells that the models saw, and `groups` labels the codes of `response` whose rows
-    should resemble everyone at risk once weighted. `numerator_columns` are the covariates that
-    the numerator reads, which a weighted model must hold too.
+    should resemble everyone at risk once weighted. A weighted model must hold what the `numerator`
+    depends on. If `panel` is one row a subject of a longer table, that is the `table`.
     """
 
     kind: str
@@ -32,14 +43,14 @@ class Component:
     at_risk: np.ndarray
     defined: np.ndarray
     groups: dict[int, Any]
-    numerator_terms: Sequence[str] = ()
-    numerator_columns: Sequence[str] = ()
+    numerator: Numerator | None = None
     remarks: Sequence[str] = ()
+    table: Panel | None = None
 
     def __post_init__(self) -> None:
         if self.recipe.numerator is not None and self.fitted.numerator is not None:
-            refuse_failure(self.recipe.numerator, self.fitted.numerator, self.kind)
-        refuse_failure(self.recipe.denominator, self.fitted.denominator, self.kind)
+            refuse_failure(self.recipe.numerator, self.fitted.numerator)
+        refuse_failure(self.recipe.denominator, self.fitted.denominator)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fit holds closures, which cannot be pickled; it is made again when it is needed."""
@@ -105,13 +116,14 @@ class Component:
         weights = self.recipe.by_visit(self.fitted).values
         previous, weights = shift(weights, 1, 1.0)[0], weights[0]
         terms = np.array(self.grid.design.names)
+        stabilised = self.numerator.terms if self.numerator else ()
         tables = []
         for visit, time in enumerate(self.panel.times):
             rows = self.at_risk[visit] & (previous[visit] > 0)
             values = self.grid.matrix[visit, rows]
             if not rows.any():
                 continue
-            shown = (np.ptp(values, axis=0) > 0) & ~np.isin(terms, self.numerator_terms)
+            shown = (np.ptp(values, axis=0) > 0) & ~np.isin(terms, stabilised)
             values = values[:, shown] / values[:, shown].std(axis=0, ddof=int(rows.sum() > 1))
             target = previous[visit, rows] @ values / previous[visit, rows].sum()
             for code, group in self.groups.items():

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution
 from longcausal.core.choices import DropoutGaps, DropoutMethod, WeightLevel
-from longcausal.core.errors import InputError, first_few
+from longcausal.core.errors import ConvergenceError, InputError, first_few
 from longcausal.core.options import needing_visits, public
 from longcausal.data.coding import fold
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.data.varying import covariates
-from longcausal.weights.component import Component
-from longcausal.weights.fitting import GridDesign, prepare, visit_major
-from longcausal.weights.gaps import unbroken
-from longcausal.weights.grid import shift
+from longcausal.weights.attendance import Attendance, doubt_other_events, refuse_final_predictor
+from longcausal.weights.compatibility import judged
+from longcausal.weights.component import Component, Numerator
+from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
 from longcausal.weights.options import WeightOptions
-from longcausal.weights.propensity import Piece
+from longcausal.weights.propensity import Piece, Propensity
+from longcausal.weights.remedies import fit_or_advise
 from longcausal.weights.weights import Weights
 
 # How much more often a covariate may be unknown for those who leave than for those who stay.
@@ -39,7 +40,7 @@ def dropout_weights(
     level: WeightLevel = "occasion",
     by_period: bool = False,
     cause: str | None = None,
-    causes: list[Any] | Mapping[Any, str] | None = None,
+    causes: list[Any] | Mapping[Any, str | None] | None = None,
     clip: float | None = None,
     cap: float | None = None,
     ridge: float | None = None,
@@ -52,6 +53,9 @@ def dropout_weights(
     seen at the previous visit; `seave` solves sum w_(t-1) (1 - R_t / p_t) Z = 0 at each visit.
     Without `time`, these are censoring weights for a single outcome.
 
+    A final outcome may be on the last row or copied to all; the rows then show attendance. If the
+    outcome is an event that ends a subject's rows, those who have it do not count as leaving.
+
     >>> dropout_weights("y ~ C(time) + lag(y) * dose", data, id="id", time="time")
 
     Args:
@@ -63,70 +67,105 @@ def dropout_weights(
         cause: a column that gives each subject's reason for leaving. Each reason gets its own
             model, among those not lost to an earlier one, and the weights are multiplied.
         causes: the reasons in the order they act, or a mapping from each to its right-hand side.
+            None there marks a reason, such as death, that is not dropout and is not weighted for.
         clip, cap, ridge, reference: as in `treatment_weights`.
         gaps: "refuse" subjects who return after a missed visit, or "censor" them there.
     """
     options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     outcome = Formula(formula, data.columns).response_column
-    empty = pd.isna(panel.coded(outcome).values)
-    seen = visit_major(panel, ~empty, False)
-    stayed, notes = unbroken(seen, panel, outcome, gaps)
-    at_risk = shift(stayed[None], 1, time is None)[0]
-    if time is not None and (never := int((~stayed[0]).sum())):
-        notes.append(f"{never:,} subjects lack {outcome!r} at the first visit, and have weight 0.")
+    attendance = Attendance.of(panel, outcome, gaps)
+    by_cause = _causes(formula, panel, cause, causes, attendance.leaving)
+    if cause is None:
+        doubt_other_events(panel, Formula(formula, data.columns), attendance.leaving)
+    texts = [text for _, text, _ in by_cause] + [numerator]
+    formulas = [Formula(text, data.columns) for text in texts if text is not None]
+    refuse_final_predictor(panel, outcome, formulas)
+    full = panel
+    if time is not None:
+        read = [column for parsed in formulas for column in parsed.columns]
+        full = panel.completed(read, blank=~panel.from_grid(attendance.seen.T))
 
-    by_cause = _causes(formula, outcome, panel, cause, causes, at_risk & ~stayed)
-    formulas = [text for _, text, _ in by_cause] + ([] if numerator is None else [numerator])
-    read = [column for text in formulas for column in Formula(text, data.columns).columns]
-    full = panel if time is None else panel.completed(read, blank=empty)
-
-    components, reached = [], stayed.any(axis=1, keepdims=True)
-    for name, text, leavers in by_cause:
-        staying = ~leavers
-        # A visit that nobody misses, or that nobody has reached, needs no model.
-        modelled = at_risk & leavers.any(axis=1, keepdims=True) & reached
-        texts = [text] if numerator is None else [text, numerator]
-        grids = [
-            _design(Formula(t, data.columns), full, stayed | at_risk, modelled, seen) for t in texts
-        ]
-        complete = np.all([grid.complete for grid in grids], axis=0)
-        defined = ~np.logical_or.accumulate(modelled & ~complete, axis=0)
-        if unseen := int((modelled & ~defined & leavers).sum()):
-            notes.append(f"{unseen:,} subjects who left are not in the {name}, which lacks data.")
-        modelled &= defined
-        if lacking := int((stayed & ~defined).sum()):
-            notes.append(f"{lacking:,} rows have no weight: the {name} lacks data there or before.")
-        denominator, *stabiliser = (
-            _model(grid, panel, staying, modelled, options, how, name)
-            for grid, how in zip(grids, (method, "mle"), strict=False)
-        )
-        recipe = replace(
-            options.recipe(denominator, next(iter(stabiliser), None), staying[None]),
-            keep=np.logical_and.accumulate(staying & (at_risk | stayed), axis=0)[None],
-        )
-        components.append(
-            Component(
-                kind="dropout",
-                panel=panel,
-                recipe=recipe,
-                grid=grids[0],
-                response=staying,
-                at_risk=modelled,
-                defined=defined | ~stayed,
-                groups={1: name.replace("dropout model", "stayed")},
-                numerator_terms=grids[1].design.names if numerator is not None else (),
-                numerator_columns=covariates(grids[1].design.formula, panel) if numerator else (),
-                remarks=[*full.notes, *notes],
+    def fit(options: WeightOptions) -> list[Component]:
+        components, remaining = [], attendance
+        for name, text, leavers in by_cause:
+            components.append(
+                _component(panel, full, remaining, leavers, name, text, numerator, options)
             )
+            remaining = replace(remaining, at_risk=remaining.at_risk & ~leavers)
+        return components
+
+    return judged(Weights(fit_or_advise(fit, options, "dropout_weights")))
+
+
+def _component(
+    panel: Panel,
+    full: Panel,
+    attendance: Attendance,
+    leavers: np.ndarray,
+    name: str,
+    text: str | None,
+    numerator: str | None,
+    options: WeightOptions,
+) -> Component:
+    """The weights for one cause of leaving. Without a `text` it is no dropout, and has no model."""
+    stayed, at_risk, notes = attendance.stayed, attendance.at_risk, list(attendance.notes)
+    staying, in_study = ~leavers, stayed | at_risk
+    # A visit that nobody misses, or that nobody has reached, needs no model.
+    modelled = at_risk & leavers.any(axis=1, keepdims=True) & stayed.any(axis=1, keepdims=True)
+    if text is None:
+        text, numerator, modelled = "1", None, np.zeros_like(modelled)
+        notes.append(
+            f"There is no {name}: nobody is weighted up for its {leavers.sum():,} subjects."
         )
-        at_risk = at_risk & staying
-    return Weights(components)
+    formulas = [Formula(t, panel.data.columns) for t in (text, numerator) if t is not None]
+    grids = [_design(f, full, in_study, modelled, attendance.seen) for f in formulas]
+    complete = np.all([grid.complete for grid in grids], axis=0)
+    defined = ~np.logical_or.accumulate(modelled & ~complete, axis=0)
+    if unseen := int((modelled & ~defined & leavers).sum()):
+        notes.append(f"{unseen:,} subjects who left are not in the {name}, which lacks data.")
+        if _lost_by_leaving(~defined[modelled & leavers], ~defined[modelled & staying]):
+            caution(
+                f"The {name} lacks data more often for those who leave than for those who stay, so "
+                "it understates dropout. Use terms that are known up to each subject's last visit."
+            )
+    modelled &= defined
+    if lacking := int((stayed & ~defined).sum()):
+        notes.append(f"{lacking:,} rows have no weight: the {name} lacks data there or before.")
+
+    def fitted(limit: bool) -> Component:
+        models, remarks = [], []
+        for grid, how in zip(grids, (options.method, "mle"), strict=False):
+            pieces = _model(grid, panel, staying, modelled, options, how, name)
+            if limit:
+                pieces, more = at_the_limit(Propensity(pieces, *staying.shape, how), only=1)
+                remarks += more
+            models.append(pieces)
+        if remarks:
+            remarks = [f"Nobody leaves some strata of the {name}, so they have weight 1."]
+        recipe = options.recipe(models[0], models[1] if numerator else None, staying[None])
+        return Component(
+            kind="dropout",
+            panel=panel,
+            recipe=replace(recipe, keep=np.logical_and.accumulate(staying & in_study)[None]),
+            grid=grids[0],
+            response=staying,
+            at_risk=modelled,
+            defined=defined | ~stayed,
+            groups={1: name.replace("dropout model", "stayed")},
+            numerator=Numerator(formulas[1], grids[1].design.names) if numerator else None,
+            remarks=[*full.notes, *notes, *remarks],
+        )
+
+    try:
+        return fitted(limit=False)
+    except ConvergenceError:
+        return fitted(limit=True)
 
 
 def _causes(
-    formula: str, outcome: str, panel: Panel, cause: str | None, causes: Any, leaving: np.ndarray
-) -> list[tuple[str, str, np.ndarray]]:
+    formula: str, panel: Panel, cause: str | None, causes: Any, leaving: np.ndarray
+) -> list[tuple[str, str | None, np.ndarray]]:
     """Each cause's model name, formula, and the cells at which subjects left for it."""
     if cause is None:
         if causes is not None:
@@ -199,6 +238,6 @@ def _model(
         2,
         regime=None if options.pooled else [1] * len(staying),
         eligible=modelled[None],
-        depth=grid.design.formula.depth,
+        depth=grid.depth,
     )
     return prepare(pieces, grid, panel, method, name)[0]

@@ -9,14 +9,11 @@ from longcausal.core.errors import ConvergenceError, first_few
 from longcausal.core.status import Status
 from longcausal.data.design import Design
 from longcausal.data.panel import Panel
+from longcausal.data.varying import columns_reading
 from longcausal.models.regression import Conditioned, no_solution
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
 CERTAIN = 1 - 1e-7
-_REMEDIES = {
-    "treatment": "In treatment_weights, counterfactual_mean and msm, separation='limit' gives "
-    "those rows probability 1."
-}
 
 
 def visit_major(panel: Panel, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
@@ -30,28 +27,63 @@ class GridDesign:
 
     At an early visit a column may reach back before the study; it is zero there, and such a
     visit gets a model of its own without it. `design` keeps the names and the coding, not the rows.
+    All columns exist from visit `depth` on, and `by_visit` marks those that give a lag an effect
+    that differs by visit.
     """
 
     design: Design
     matrix: np.ndarray
     complete: np.ndarray
+    depth: int
+    by_visit: np.ndarray
 
     @classmethod
     def of(cls, design: Design, panel: Panel) -> "GridDesign":
         matrix = design.zero_early(visit_major(panel, design.matrix))
+        depth = design.formula.depth
+        for column in np.flatnonzero(design.first_visit > 0):
+            # A lag also starts late if its column was first measured after the first visit.
+            start = design.first_visit[column]
+            known = np.flatnonzero(~np.isnan(matrix[start:, :, column]).all(axis=1))
+            if known.size:
+                matrix[: start + known[0], :, column] = 0.0
+                depth = max(depth, int(start + known[0]))
         complete = ~np.isnan(matrix).any(axis=-1) & (panel.unit_rows.T >= 0)
         # Weights keep their grid for life, so it must not hold the design twice.
         described = replace(design, matrix=np.empty((0, len(design.names))), values={})
-        return cls(described, np.nan_to_num(matrix, copy=False), complete)
+        return cls(
+            described,
+            np.nan_to_num(matrix, copy=False),
+            complete,
+            depth,
+            _lags_by_visit(design, panel),
+        )
 
     def check_rank(self, cells: np.ndarray, model: str) -> None:
-        replace(self.design, matrix=self.matrix[cells]).check_rank(slice(None), model)
+        """A visit too early for a lag cannot be its reference, so the `by_visit` columns repeat
+        one another without any fault of the formula. Each piece drops those that do."""
+        names = np.array(self.design.names)[~self.by_visit].tolist()
+        matrix = (
+            self.matrix[cells][:, ~self.by_visit] if self.by_visit.any() else self.matrix[cells]
+        )
+        replace(self.design, names=names, matrix=matrix).check_rank(slice(None), model)
 
     def names(self, width: int) -> list[str]:
         """The names of a visit's design that has this many columns."""
         names = self.design.names
         earlier = [f"{name} (lag {k})" for k in range(1, width // len(names)) for name in names]
         return [*names, *earlier]
+
+
+def _lags_by_visit(design: Design, panel: Panel) -> np.ndarray:
+    lagged, timed = np.zeros((2, len(design.names)), dtype=bool)
+    for alias, columns in columns_reading(design).items():
+        feature = design.formula.predictors[alias]
+        if feature.k:
+            lagged |= columns
+        elif panel.n_visits > 1 and panel.shape.set_by_visit(feature.column):
+            timed |= columns
+    return lagged & timed
 
 
 def prepare(
@@ -87,10 +119,11 @@ def _estimable(
     )
 
 
-def at_the_limit(propensity: Propensity) -> tuple[list[Piece], list[str]]:
+def at_the_limit(propensity: Propensity, only: int | None = None) -> tuple[list[Piece], list[str]]:
     """Give probability 1 to rows that a separated model predicts perfectly, and fit the rest.
 
-    The coefficients diverge there, but the weights tend to exactly this limit.
+    The coefficients diverge there, but the weights tend to exactly this limit. With `only`, it is
+    taken just where those rows all have that response.
     """
     notes = []
     while (fit := propensity.fit()).status[0] != Status.OK:
@@ -100,6 +133,8 @@ def at_the_limit(propensity: Propensity) -> tuple[list[Piece], list[str]]:
         certain = ((probability > CERTAIN) & propensity.weighted(piece))[0]
         response = piece.response[0, ~certain]
         if propensity.method == "cbps" or not certain.any() or len(np.unique(response)) < 2:
+            break
+        if only is not None and (piece.response[0, certain] != only).any():
             break
         before = piece.columns
         assert before is not None
@@ -113,7 +148,7 @@ def at_the_limit(propensity: Propensity) -> tuple[list[Piece], list[str]]:
     return list(propensity.pieces), notes
 
 
-def refuse_failure(propensity: Propensity, fit: PropensityFit, kind: str) -> None:
+def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
     """Raise for the first piece that has no solution, naming the terms at fault."""
     for piece, solution in zip(propensity.pieces, fit.solutions, strict=True):
         status = Status(solution.status[0])
@@ -123,11 +158,10 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit, kind: str) -> Non
         if status == Status.NO_BALANCE:
             raise ConvergenceError(
                 f"Balance cannot be reached in the {piece.label}: no weights make the groups "
-                f"match on {first_few(terms)}. Drop or coarsen that term, use method='mle', or "
-                "accept approximate balance with ridge=0.001."
+                f"match on {first_few(terms)}. Drop or coarsen that term."
             )
         advice = "Or restrict the study to rows in which either response can occur."
-        raise no_solution(piece.label, status, terms, f"{advice} {_REMEDIES.get(kind, '')}")
+        raise no_solution(piece.label, status, terms, advice)
 
 
 def _terms_at_fault(piece: Piece, last: np.ndarray, method: str) -> list[str]:

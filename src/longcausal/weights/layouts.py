@@ -58,8 +58,10 @@ def regime_pieces(
     treatment: np.ndarray,
     regime: Sequence[int],
     eligible: np.ndarray | None = None,
+    levels: int = 2,
 ) -> list[Piece]:
-    """One model per visit for staying on the regime, among those who have so far.
+    """One model per visit among those on the regime so far: of staying on it, or with more than
+    two `levels`, of the level taken.
 
     `designs` holds a (batch, units, terms) design per visit; `eligible` masks usable cells.
     """
@@ -69,7 +71,8 @@ def regime_pieces(
         at_risk = on_regime[:, visit - 1] if visit else np.ones_like(on_regime[:, 0])
         if eligible is not None:
             at_risk = at_risk & eligible[:, visit]
-        pieces.append(_piece(visit, design, on_regime[:, visit], at_risk, 2, ""))
+        response = treatment if levels > 2 else on_regime
+        pieces.append(_piece(visit, design, response[:, visit], at_risk, levels, ""))
     return pieces
 
 

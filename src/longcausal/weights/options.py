@@ -62,8 +62,13 @@ class WeightOptions:
     @property
     def pooled(self) -> bool:
         """Whether one model serves all visits."""
-        split = self.by_period or self.by_history or self.history == "all"
-        return not (split or self.method == "seave")
+        return not self.splitting
+
+    @property
+    def splitting(self) -> str:
+        """The option, as it is written, that gives each visit a model of its own."""
+        splits = {"by_period": True, "by_history": True, "history": "all", "method": "seave"}
+        return next((f"{k}={v!r}" for k, v in splits.items() if getattr(self, k) == v), "")
 
     def can_switch(self, codes: np.ndarray) -> np.ndarray:
         """The cells at which the treatment is still open to choice."""
@@ -89,7 +94,8 @@ class WeightOptions:
         With history="all", each earlier visit adds its `remembered` columns, the latest first.
         """
         eligible = self.can_switch(codes) & (True if eligible is None else eligible)
-        if regime is None and self.pooled:
+        one_probability = numerator and design.shape[-1] == 1
+        if regime is None and (self.pooled or one_probability):
             return pooled_pieces(design, codes, levels, depth, eligible)
         designs = list(design.swapaxes(0, 1))
         if self.history == "all":
@@ -99,7 +105,9 @@ class WeightOptions:
                 for t, now in enumerate(by_column)
             ]
         if regime is not None:
-            return regime_pieces(designs, codes, regime, eligible)
+            return regime_pieces(
+                designs, codes, regime, eligible, levels if self.method == "mle" else 2
+            )
         method = "mle" if numerator else self.method
         return per_visit_pieces(
             designs, codes, levels, method=method, by_history=self.by_history, eligible=eligible

@@ -1,28 +1,30 @@
 """Inverse probability of treatment weights."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution
 from longcausal.core.choices import CapOn, Gaps, History, Separation, WeightLevel, WeightMethod
-from longcausal.core.errors import InputError, check_count
+from longcausal.core.errors import ConvergenceError, InputError, check_count
 from longcausal.core.options import Unused, public
 from longcausal.data.coding import Levels
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.data.varying import covariates
 from longcausal.models.regimes import static_codes
-from longcausal.weights.component import Component
-from longcausal.weights.fitting import GridDesign, at_the_limit, prepare, visit_major
-from longcausal.weights.gaps import unbroken
+from longcausal.weights.choices import Choices, chosen_rows
+from longcausal.weights.compatibility import judged
+from longcausal.weights.component import Component, Numerator
+from longcausal.weights.fitting import GridDesign, at_the_limit, prepare
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.propensity import Piece, Propensity
+from longcausal.weights.remedies import fit_or_advise
 from longcausal.weights.weights import Weights
 
 MAX_TREATMENT_LEVELS = 12
@@ -61,18 +63,23 @@ def treatment_weights(
     `mle`: sum (F - p) Z = 0; `cbps`: sum (F / p - (1 - F) / (1 - p)) Z = 0; and
     `seave`: sum w_(t-1) (1 - F / p) Z = 0, for each visit and level.
 
+    Only a visit at which the treatment is open to choice gives a factor. So one that is fixed
+    within subject has one weight a subject, and one that never stops is modelled until it starts.
+
     >>> treatment_weights("a ~ x + lag(a)", data, id="id", time="time", numerator="lag(a)")
 
     Args:
         formula: the treatment column on its confounders. A visit too early for a `lag` gets a
             model of its own without that term.
-        numerator: a right-hand side, such as "1", that stabilises the weights.
+        numerator: a right-hand side that stabilises the weights. "1" is one probability for all
+            visits. The weighted model must hold whatever any other depends on.
         by_period: a model per visit, not one pooled model. SEAVE is always by visit.
         by_history: a model per visit and earlier treatment history.
         regime: one level, or one per visit. Models are fitted among those still on the regime,
             and everyone else gets weight 0.
         history: "all" adds the terms of all earlier visits to each visit's model.
-        absorbing: treatment never stops once started, so only the untreated are modelled.
+        absorbing: treatment never stops once started, so only the untreated are modelled. Data that
+            show this clearly are treated so without it.
         level: "subject" gives every row the last visit's weight.
         delay: 1 where a row's outcome precedes its treatment, so it takes the previous weight.
         clip, cap, cap_on: hold probabilities within [clip, 1 - clip]; bound the weight (or with
@@ -86,9 +93,9 @@ def treatment_weights(
     options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     stabiliser = None if numerator is None else Formula(numerator, data.columns)
-    return Weights(
-        [fit_treatment(panel, Formula(formula, data.columns), options, stabiliser, regime)]
-    )
+    assignment = Formula(formula, data.columns)
+    fitted = fit_treatment(panel, assignment, options, stabiliser, regime, "treatment_weights")
+    return judged(Weights([fitted]))
 
 
 def fit_treatment(
@@ -97,48 +104,85 @@ def fit_treatment(
     options: WeightOptions,
     numerator: Formula | None = None,
     regime: Any = None,
+    caller: str | None = None,
 ) -> Component:
-    """`treatment_weights` for estimators, on their own panel."""
-    method, gaps, delay = options.method, options.gaps, options.delay
-    check_count("delay", delay, 0, panel.n_visits - 1)
-    treatment = treatment_levels(formula, panel)
-    if method == "cbps" and len(treatment.levels) > 2 and regime is None:
-        raise InputError("CBPS needs a treatment of two levels. Use method='mle' or 'seave'.")
+    """`treatment_weights` for estimators, on their own panel.
 
-    treated = ~np.isnan(treatment.codes)
+    A refusal names the options that would work, if the public function `caller` has them.
+    """
+    check_count("delay", options.delay, 0, panel.n_visits - 1)
     formulas = [formula] if numerator is None else [formula, numerator]
+    levels = len(treatment_levels(formula, panel).levels)
+    if options.method == "cbps" and levels > 2 and regime is None:
+        raise InputError("CBPS needs a treatment of two levels. Use method='mle' or 'seave'.")
+    rows, notes = chosen_rows(panel, formulas)
+    choices = treatment_choices(rows, formulas)
+    choices = replace(choices, notes=[*notes, *choices.notes])
+    if regime is not None:
+        regime = static_codes(regime, choices.name, rows)
+
+    def fit(options: WeightOptions) -> Component:
+        try:
+            return _fit(choices, options, regime, levels, panel)
+        except ConvergenceError:
+            if regime is None or levels == 2 or options.method != "mle":
+                raise
+        fitted = _fit(choices, options, regime, 2, panel)
+        caution(
+            f"The multinomial model of {choices.name!r} has no solution among those on the regime, "
+            "so its level was modelled against all others together, which may fit less well. "
+            "Merge rare levels, or check the balance of the weights."
+        )
+        return fitted
+
+    return fit(options) if caller is None else fit_or_advise(fit, options, caller)
+
+
+def treatment_choices(panel: Panel, formulas: Sequence[Formula]) -> Choices:
+    """For the treatment model and, after it, any numerator."""
+    treatment = treatment_levels(formulas[0], panel)
+    treated = ~np.isnan(treatment.codes)
     grids = [GridDesign.of(build_design(f, panel, treated), panel) for f in formulas]
-    codes = visit_major(panel, treatment.codes)
-    seen, notes = ~np.isnan(codes), list[str]()
+    return Choices.of(panel, treatment, grids)
+
+
+def _fit(
+    choices: Choices, options: WeightOptions, regime: list[int] | None, levels: int, table: Panel
+) -> Component:
+    panel, grids, treatment = choices.panel, choices.grids, choices.panel.levels(choices.name)
+    # To skip the only factor of a weight would leave its subject unweighted.
+    gaps = "censor" if choices.at_baseline and options.gaps == "skip" else options.gaps
+    seen, notes = choices.seen(gaps)
+    known = seen & choices.informed(options.history)
     if gaps != "skip":
-        seen, notes = unbroken(seen, panel, treatment.name, gaps)
-    at_risk = seen & np.all([grid.complete for grid in grids], axis=0)
-    if gaps != "skip":
-        at_risk = np.logical_and.accumulate(at_risk, axis=0)
-    defined = at_risk | (gaps == "skip")
-    if lacking := int((~shift(at_risk[None], delay, True)[0] & (panel.unit_rows.T >= 0)).sum()):
+        known = np.logical_and.accumulate(known, axis=0)
+    defined = known | (gaps == "skip")
+    lacks = ~shift(known[None], options.delay, True)[0] & (panel.unit_rows.T >= 0)
+    if lacking := int(lacks.sum()):
         effect = "add no factor" if gaps == "skip" else "have no weight"
         notes.append(f"{lacking:,} rows {effect}: the treatment model lacks data there or before.")
-    grids[0].check_rank(at_risk, "treatment model")
+    grids[0].check_rank(known & choices.complete, "treatment model")
 
-    codes = np.nan_to_num(codes, nan=-1)[None]
+    codes, at_risk = np.nan_to_num(choices.codes, nan=-1)[None], known & choices.open
     if options.absorbing:
         _refuse_stopping(codes, treatment, panel)
-        at_risk = at_risk & options.can_switch(codes)[0]
+        at_risk &= options.can_switch(codes)[0]
+    codes[0, choices.blank] = 0 if regime is None else np.array(regime)[choices.blank, None]
     if regime is not None:
-        regime = static_codes(regime, treatment.name, panel)
         keep = following(codes, regime)[0]
         _refuse_empty_regime(keep & defined, panel)
         defined = defined | ~np.logical_and.accumulate(keep | ~defined, axis=0)
+        if options.method == "cbps" and levels > 2:
+            notes.append("CBPS models the regime's level against all other levels together.")
 
     def model(grid: GridDesign, how: str, name: str) -> list[Piece]:
         pieces = options.pieces(
             grid.matrix[None],
             codes,
-            len(treatment.levels),
+            levels,
             regime=regime,
             eligible=at_risk[None],
-            depth=grid.design.formula.depth,
+            depth=grid.depth,
             numerator=grid is not grids[0],
         )
         named = [replace(piece, label=_with_labels(piece.label, treatment)) for piece in pieces]
@@ -149,8 +193,14 @@ def fit_treatment(
         notes.extend(remarks if grid is grids[0] else [])
         return pieces
 
-    stabiliser = model(grids[1], "mle", "numerator model") if numerator is not None else None
-    denominator = model(grids[0], method, "treatment model")
+    stabiliser = numerator = None
+    if len(grids) > 1:
+        stabiliser, design = model(grids[1], "mle", "numerator model"), grids[1].design
+        numerator = Numerator(design.formula, design.names)
+        if len(design.names) > 1:
+            by_history = "by_history=True" * options.by_history
+            numerator = replace(numerator, by_visit=options.splitting, by_history=by_history)
+    denominator = model(grids[0], options.method, "treatment model")
     return Component(
         kind="treatment",
         panel=panel,
@@ -160,9 +210,9 @@ def fit_treatment(
         at_risk=at_risk,
         defined=defined,
         groups={code: f"{treatment.name} = {name}" for code, name in enumerate(treatment.levels)},
-        numerator_terms=grids[1].design.names if numerator is not None else (),
-        numerator_columns=[c for f in formulas[1:] for c in covariates(f, panel, treatment.name)],
-        remarks=[*panel.notes, *notes],
+        numerator=numerator,
+        remarks=[*panel.notes, *choices.notes, *notes],
+        table=table,
     )
 
 

@@ -22,12 +22,14 @@ class Weights(Result):
 
     Pass the object itself, not `.values`, to an estimator: its standard errors then allow for
     the estimation of the weights. `w * other` is again a `Weights`. `values` follows the rows of
-    `panel`, which lie at `cells` in each component's grid.
+    `panel`, which lie at `cells` in each component's grid. `instability` holds those of the
+    warnings that judge these weights as a whole, and is None until they have been judged.
     """
 
     components: tuple[Component, ...]
     panel: Panel
     cells: list[np.ndarray]
+    instability: Sequence[str] | None
 
     def __init__(self, components: Sequence[Component], warnings: Sequence[str] = ()) -> None:
         title = " times ".join(component.description for component in components)
@@ -38,7 +40,7 @@ class Weights(Result):
             warnings=list(dict.fromkeys(warnings)),
         )
         panel, cells = _common_rows(components)
-        vars(self).update(components=tuple(components), panel=panel, cells=cells)
+        vars(self).update(components=tuple(components), panel=panel, cells=cells, instability=None)
 
     def __mul__(self, other: "Weights") -> "Weights":
         if not isinstance(other, Weights):
@@ -46,7 +48,12 @@ class Weights(Result):
                 "Weights can be multiplied only by other Weights. For fixed numbers, multiply "
                 "`.values` instead; standard errors then treat the product as known."
             )
-        return Weights([*self.components, *other.components], [*self.warnings, *other.warnings])
+        return Weights([*self.components, *other.components], [*self.lasting, *other.lasting])
+
+    @property
+    def lasting(self) -> list[str]:
+        """The warnings that also hold for other weights made from the same models."""
+        return [text for text in self.warnings if text not in (self.instability or ())]
 
     @cached_property
     def values(self) -> pd.Series:
@@ -102,7 +109,7 @@ class Weights(Result):
 def _common_rows(components: Sequence[Component]) -> tuple[Panel, list[np.ndarray]]:
     """The first of the components' tables that all of them cover, and their cells in it."""
     timed = [part.panel for part in components if part.panel.time is not None]
-    *others, last = timed or [part.panel for part in components]
+    *others, last = timed or [part.table or part.panel for part in components]
     for panel in others:
         with suppress(InputError):
             return panel, [locate(part, panel) for part in components]

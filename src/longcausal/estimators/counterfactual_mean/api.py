@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution
 from longcausal.core.choices import History, Separation, WeightedVcov, WeightMethod
 from longcausal.core.errors import InputError
 from longcausal.core.families import GAUSSIAN
 from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
-from longcausal.data.formula import Formula
+from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.estimators.counterfactual_mean.estimation import weighted_mean
 from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanFit
 from longcausal.estimators.counterfactual_mean.setup import (
     complete_subjects,
+    event_doubts,
     final_outcomes,
     unaccounted,
+    without_copies,
 )
 from longcausal.estimators.inference import Inference
 from longcausal.weights.applied import AppliedWeights
-from longcausal.weights.compatibility import check_further_weights, unstabilised
+from longcausal.weights.compatibility import check_further_weights, unstabilised, weighting_doubts
 from longcausal.weights.options import WeightOptions
-from longcausal.weights.treatment import fit_treatment
+from longcausal.weights.treatment import fit_treatment, treatment_choices
 from longcausal.weights.weights import Weights
 
 
@@ -66,18 +69,29 @@ def counterfactual_mean(
         weights: dropout weights, of which any numerator is left out. Without them, subjects with
             incomplete data are left out.
         vcov: "robust" allows for the estimated weights, "fixed" does not, and "bootstrap"
-            resamples subjects `draws` times from `seed`.
+            resamples subjects `draws` times from `seed`. "jackknife" leaves out each subject in
+            turn from every model, and uses a t reference; use it when a few subjects carry much
+            of the weight.
     """
     options = WeightOptions.among(locals() | {"gaps": "censor"})
     panel = Panel(data, id, time, reference)
     assignment = Formula(treatment, data.columns)
     check_further_weights(weights, assignment)
     weights, notes = unstabilised(weights, "since the mean is that of everyone")
+    if not (weights and any(part.panel.time for part in weights.components)):
+        panel, remarks = without_copies(
+            panel, [outcome, assignment.response_column, *assignment.columns]
+        )
+        notes += remarks
     if panel.time is None and panel.n_subjects < panel.rows:
         raise InputError(f"Subjects have several rows. Give the time column beside id={id!r}.")
-    kept, dropped = complete_subjects(outcome, treatment, panel, censoring=weights is not None)
-    panel = Panel(data[kept], id, time, reference)
-    fitted = Weights([fit_treatment(panel, assignment, options, regime=regime)])
+    caution(*(hazard := event_doubts(panel, outcome)))
+    choices = treatment_choices(panel, [assignment])
+    kept, dropped = complete_subjects(outcome, choices, options, censoring=weights is not None)
+    panel = Panel(panel.data[kept], id, time, reference)
+    fitted = Weights(
+        [fit_treatment(panel, assignment, options, None, regime, "counterfactual_mean")]
+    )
     fitted = fitted if weights is None else fitted * weights
     applied = AppliedWeights(fitted, panel)
 
@@ -91,6 +105,9 @@ def counterfactual_mean(
             raise InputError(f"{what}, which would shrink the sum of weights. Set normalize=True.")
         notes.append(f"{what}; they only help to fit the weights.")
 
+    model = Formula(f"{quote(outcome)} ~ 1", panel.data.columns)
+    caution(*weighting_doubts(fitted, model, panel, last_visit_only=True))
+    estimand = "Hazard at the last visit" if hazard else "Mean"
     inference = Inference(vcov, draws, seed)
     mean, uncertainty = weighted_mean(applied, row, y, present, normalize, inference)
     notes.append(f"{np.count_nonzero(w):,} subjects followed the regime to the end.")
@@ -98,7 +115,7 @@ def counterfactual_mean(
         ["mean"],
         mean,
         uncertainty,
-        title=f"Mean of {outcome} under regime {regime!r} ({method.upper()} weights)",
+        title=f"{estimand} of {outcome} under regime {regime!r} ({method.upper()} weights)",
         nobs=panel.rows,
         n_subjects=panel.n_subjects,
         dropped=dropped,

@@ -1,13 +1,16 @@
 """Which subjects have an outcome at the end, and whole data before it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from longcausal.data.design import build_design, usable_rows
-from longcausal.data.formula import Formula
+from longcausal.data.design import usable_rows
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate
 from longcausal.weights.applied import AppliedWeights
-from longcausal.weights.fitting import GridDesign, visit_major
+from longcausal.weights.choices import Choices, one_row_each
+from longcausal.weights.fitting import visit_major
+from longcausal.weights.options import WeightOptions
 
 
 def final_outcomes(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -31,18 +34,46 @@ def unaccounted(applied: AppliedWeights, present: np.ndarray) -> int:
     return len(np.unique(panel.subject[lost]))
 
 
+def without_copies(panel: Panel, names: Sequence[str]) -> tuple[Panel, list[str]]:
+    """Without time, one row a subject if a subject's rows only repeat these columns."""
+    if panel.time is not None or not all(map(panel.shape.fixed, names)):
+        return panel, []
+    if not any(map(panel.shape.fixed_by_design, names)):
+        return panel, []
+    chosen = np.flatnonzero(one_row_each(panel, names))
+    rows = panel.data.iloc[chosen].copy()
+    for name in dict.fromkeys(names):  # a baseline value and a final one lie on different rows
+        holder = np.flatnonzero(one_row_each(panel, [name]))
+        holder = holder[np.argsort(panel.subject[holder])][panel.subject[chosen]]
+        rows[name] = panel.column(name).array.take(holder)
+    note = "The outcome and every term have one value a subject, so each subject counts once."
+    return Panel(rows, panel.id, None, panel.reference), [note]
+
+
+def event_doubts(panel: Panel, outcome: str, repeated: bool = False) -> list[str]:
+    """A warning if the outcome is an event after which its subjects have no more of it."""
+    if panel.shape.ending_code(outcome) is None:
+        return []
+    found = "The model is of the hazard at each visit" if repeated else "The estimate is a hazard"
+    return [
+        f"{outcome!r} is an event that ends a subject's rows. {found}, among those still free of "
+        "the event. It is not the risk of having had the event by the end, which this function "
+        "does not estimate, so do not report it as one."
+    ]
+
+
 def complete_subjects(
-    outcome: str, treatment: str, panel: Panel, censoring: bool, delay: int = 0
+    outcome: str, choices: Choices, options: WeightOptions, censoring: bool
 ) -> tuple[np.ndarray, dict[str, int]]:
     """The rows of subjects with the outcome, and with whole data at the visits that precede it.
 
     With `censoring` the first visit is enough. To ask for more would remove more of those who
     stay than of those who leave, and so distort the early treatment models.
     """
-    formula = Formula(treatment, panel.data.columns)
-    treated = visit_major(panel, panel.column(formula.response_column).notna().to_numpy(), False)
-    known = GridDesign.of(build_design(formula, panel), panel).complete & treated
-    needed = known[: 1 if censoring else len(known) - delay]
+    panel = choices.panel
+    treated = ~np.isnan(choices.codes) | choices.blank[:, None]
+    known = choices.informed(options.history) & treated
+    needed = known[: 1 if censoring else len(known) - options.delay]
     needs = {"of subjects lacking a visit, treatment or covariate": needed.all(axis=0)}
     if not censoring:
         ended = ~np.isnan(visit_major(panel, panel.numbers(outcome))[-1])

@@ -26,11 +26,12 @@ from longcausal.core.options import UNUSED_DRAWS, Unused, needing_visits, public
 from longcausal.data.design import response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
+from longcausal.estimators.counterfactual_mean.setup import event_doubts
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.inference import Inference
-from longcausal.estimators.msm.cautions import cautions
+from longcausal.estimators.msm.cautions import cautions, dropout_doubts
 from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
@@ -106,6 +107,7 @@ def msm(
         numerator: a right-hand side in V and past treatment, such as "1", that stabilises.
         id, time: `time` makes the treatment time-varying, which needs "iptw". With `id` alone,
             each row is a point treatment and the errors allow for a subject's several rows.
+            Either way, a treatment that is fixed within subject has one weight a subject.
         weights: censoring or dropout weights from `dropout_weights`.
         repeated: model the outcome at every visit, or (False) at the last. By default it is
             repeated if any subject has two different outcomes.
@@ -115,7 +117,9 @@ def msm(
             separation, gaps: as in `treatment_weights`. `by_history=True` fits the weights for
             each regime.
         vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and
-            "bootstrap" resamples subjects `draws` times from `seed`.
+            "bootstrap" resamples subjects `draws` times from `seed`. "jackknife" leaves out each
+            subject in turn from every model, and uses a t reference; use it when a few subjects
+            carry much of the weight.
     """
     check_choice("repeated", repeated, (None, True, False))
     weighting = WeightOptions.among(locals())
@@ -134,9 +138,9 @@ def msm(
         get_family(family, link),
         weighting,
     )
-    caution(*cautions(panel, structural, models.treatment, models.numerator, models.outcome, delay))
-    if estimator == "iptw":
-        caution(*weighting_doubts(weights, structural, panel))
+    caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
+    for name in models.outcome_columns:
+        caution(*event_doubts(panel, name, form == "repeated"))
 
     fit: Fit
     marginal, inference = None, Inference(vcov, draws, seed)
@@ -149,9 +153,11 @@ def msm(
         point = Panel(data, id, None, reference)
         fit = point_problem(point, models, estimator, weights).fit(inference, models.family, _LABEL)
 
+    caution(*weighting_doubts(fit.weights, structural, panel, last_visit_only=form == "final"))
     fitted = "the estimated weights" if estimator == "iptw" else "every estimated model"
     notes = [_form_note(form, level, corr), *fit.notes, inference.note(fitted)]
-    if form == "repeated" and numerator is None and level == "occasion":
+    growing = form == "repeated" and not panel.shape.fixed(assignment.response_column)
+    if growing and numerator is None and level == "occasion":
         notes.append("Without a numerator, weights grow by visit and the last visits count most.")
     title = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}

@@ -1,6 +1,6 @@
 """The marginal structural model of one outcome: after a point or a time-varying treatment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +11,15 @@ from longcausal.core.families import Family
 from longcausal.data.design import build_design, missing_predictors, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean.setup import complete_subjects
+from longcausal.estimators.counterfactual_mean.setup import complete_subjects, without_copies
 from longcausal.estimators.msm.kernel import Standardised, Weighted
 from longcausal.estimators.msm.point import complete_rows, outcome_values, point_designs
 from longcausal.estimators.rowwise import RowProblem
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import unstabilised
-from longcausal.weights.fitting import visit_major
-from longcausal.weights.gaps import unbroken
 from longcausal.weights.options import WeightOptions
-from longcausal.weights.treatment import fit_treatment, treatment_levels
+from longcausal.weights.treatment import fit_treatment, treatment_choices, treatment_levels
 from longcausal.weights.weights import Weights
 
 
@@ -37,8 +35,13 @@ class StructuralModels:
     options: WeightOptions
 
     def weights(self, panel: Panel, censoring: Weights | None) -> Weights:
-        fitted = Weights([fit_treatment(panel, self.treatment, self.options, self.numerator)])
-        return fitted if censoring is None else fitted * censoring
+        fitted = fit_treatment(panel, self.treatment, self.options, self.numerator, caller="msm")
+        return Weights([fitted]) if censoring is None else Weights([fitted]) * censoring
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        features = self.structural.features_in(self.structural.response or "")
+        return [feature.column for feature in features.values()]
 
 
 def _subset(panel: Panel, kept: np.ndarray) -> Panel:
@@ -54,6 +57,10 @@ def point_problem(
     """Rows that lack only the outcome are kept where the estimator can speak for them."""
     formulas = [models.structural, models.treatment, models.numerator, models.outcome]
     treatment_levels(models.treatment, panel)
+    read = [f.column for formula in formulas if formula for f in formula.features.values()]
+    notes: list[str] = []
+    if not (censoring and any(part.panel.time for part in censoring.components)):
+        panel, notes = without_copies(panel, read)
     kept, dropped = complete_rows(
         panel,
         models.treatment.response_column,
@@ -63,7 +70,7 @@ def point_problem(
     panel = _subset(panel, kept)
     if models.outcome is None:
         everyone = np.ones(panel.rows, dtype=bool)
-        return _weighted_problem(panel, models, censoring, everyone, dropped)
+        return _weighted_problem(panel, models, censoring, everyone, dropped, notes)
 
     outcome = outcome_values(models.structural, panel, models.family)
     observed, treatment = ~np.isnan(outcome), treatment_levels(models.treatment, panel)
@@ -78,7 +85,8 @@ def point_problem(
 
     predicted, label = equations(None).outcome_fit, f"outcome model {models.outcome.text!r}"
     designs.outcome_columns.refuse_failure(label, predicted.status[0], predicted.last[0])
-    censoring, notes = unstabilised(censoring, "for double robustness")
+    censoring, remarks = unstabilised(censoring, "for double robustness")
+    notes += remarks
     if lacking := int((~observed).sum()):
         notes.append(f"{lacking:,} rows lack the outcome; their predictions are averaged too.")
     weights = models.weights(panel, censoring) if estimator == "dr" else None
@@ -99,17 +107,10 @@ def final_problem(panel: Panel, models: StructuralModels, censoring: Weights | N
     """The outcome and the model's terms come from the last visit's row."""
     dropped: dict[str, int] = {}
     if (gaps := models.options.gaps) != "skip":
-        treatment = treatment_levels(models.treatment, panel)
-        unbroken(~np.isnan(visit_major(panel, treatment.codes)), panel, treatment.name, gaps)
-        outcome = next(
-            iter(models.structural.features_in(models.structural.response or "").values())
-        )
+        choices = treatment_choices(panel, [models.treatment])
+        choices.seen(gaps)  # refuses any gap before its subject can be left out
         kept, dropped = complete_subjects(
-            outcome.column,
-            models.treatment.text,
-            panel,
-            censoring is not None,
-            models.options.delay,
+            models.outcome_columns[0], choices, models.options, censoring is not None
         )
         panel = _subset(panel, kept)
     return _weighted_problem(panel, models, censoring, panel.visit == panel.n_visits - 1, dropped)
@@ -121,6 +122,7 @@ def _weighted_problem(
     censoring: Weights | None,
     wanted: np.ndarray,
     dropped: Mapping[str, int],
+    notes: Sequence[str] = (),
 ) -> RowProblem:
     weights = models.weights(panel, censoring)
     values = AppliedWeights(weights, panel).values
@@ -139,4 +141,5 @@ def _weighted_problem(
     def equations(count: np.ndarray | None) -> Weighted:
         return Weighted(columns.design, outcome[None, rows], models.family, count)
 
-    return RowProblem(panel, rows, equations, weights, design, columns, {**dropped, **lacking})
+    dropped = {**dropped, **lacking}
+    return RowProblem(panel, rows, equations, weights, design, columns, dropped, tuple(notes))

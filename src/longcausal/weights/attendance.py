@@ -1,0 +1,118 @@
+"""Which visits each subject attended, and at which a subject could have dropped out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longcausal.core.cautions import caution
+from longcausal.core.errors import InputError, first_few
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.weights.gaps import unbroken
+from longcausal.weights.grid import shift
+
+
+@dataclass(frozen=True)
+class Attendance:
+    """Masks of (visits, units). A subject `stayed` up to the first visit not `seen`, and is
+    `at_risk` of leaving at the visit after each of those, unless follow-up is over."""
+
+    seen: np.ndarray
+    stayed: np.ndarray
+    at_risk: np.ndarray
+    notes: list[str]
+
+    @classmethod
+    def of(cls, panel: Panel, outcome: str, gaps: str) -> "Attendance":
+        seen, notes = _seen(panel, outcome)
+        from_rows = bool(notes)
+        stayed, censored = unbroken(seen, panel, None if from_rows else outcome, gaps)
+        at_risk = shift(stayed[None], 1, panel.time is None)[0]
+        notes += censored
+        if panel.time is None:
+            _doubt_long_data(panel, outcome, seen)
+        elif never := int((~stayed[0]).sum()):
+            what = "miss" if from_rows else f"lack {outcome!r} at"
+            notes.append(f"{never:,} subjects {what} the first visit, and have weight 0.")
+        if (ended := panel.shape.ended(outcome).T).any():
+            at_risk &= ~ended
+            notes.append(
+                f"The event in {outcome!r} ends the follow-up of {ended[-1].sum():,} subjects "
+                "before the last visit. They are not counted as dropping out."
+            )
+        return cls(seen, stayed, at_risk, notes)
+
+    @property
+    def leaving(self) -> np.ndarray:
+        return self.at_risk & ~self.stayed
+
+
+def _seen(panel: Panel, outcome: str) -> tuple[np.ndarray, list[str]]:
+    """The outcome shows attendance at the visits that measure it, and the rows at the others."""
+    shape, recorded = panel.shape, panel.shape.recorded(outcome).T
+    measured = recorded.any(axis=1)
+    if not measured.any():
+        raise InputError(f"{outcome!r} is empty in every row. Check the formula's left side.")
+    last = int(np.flatnonzero(measured)[-1])
+    if not last or (measured[:last].all() and not shape.final(outcome)):
+        return recorded, []
+    attended = shape.attended(ignoring=[outcome]).T
+    if not shape.final(outcome):
+        blank = ~measured & (np.arange(len(measured)) < last)
+        where = f"{panel.time} = {first_few(panel.times[blank])}"
+        note = f"Nobody has {outcome!r} at {where}, so attendance there is read from the rows."
+        return np.where(blank[:, None], attended, recorded), [note]
+    copied = recorded.sum(axis=0).max() > 1
+    if copied:  # a subject's copies stop where the subject does
+        lacking = ~recorded.any(axis=0)
+        attended &= np.logical_or.accumulate(recorded[::-1])[::-1] | lacking
+    attended[last] = recorded[last] & (attended[last] | (not copied))
+    attended[last + 1 :] = False
+    return attended, [
+        f"{outcome!r} is a final outcome, so attendance is read from the rows, and those who "
+        f"lack it{panel.describe_visit(last)} count as having left."
+    ]
+
+
+def _doubt_long_data(panel: Panel, outcome: str, seen: np.ndarray) -> None:
+    counts = np.bincount(panel.subject)
+    if counts.max() > 1:
+        caution(
+            "Subjects have several rows, but without time each row stands alone: an absent row is "
+            "not seen as dropout, and no weight builds on the visit before. If the rows are "
+            "visits, give the time column."
+        )
+    elif seen.all():
+        caution(
+            f"No {outcome!r} is empty, so every weight is 1. If those who left have no rows, give "
+            "the id and time columns."
+        )
+
+
+def refuse_final_predictor(panel: Panel, outcome: str, formulas: list[Formula]) -> None:
+    reads = any(outcome in formula.columns for formula in formulas)
+    if reads and panel.time is not None and panel.shape.final(outcome):
+        known = panel.shape.recorded(outcome)
+        if not known[:, 0].all():
+            raise InputError(
+                f"{outcome!r} has one value a subject, so it has no earlier values by which to "
+                "predict dropout. Take it out of the right side."
+            )
+
+
+def doubt_other_events(panel: Panel, formula: Formula, leaving: np.ndarray) -> None:
+    """Warn of a column such as `died` that accounts for some of the leaving. One that accounts
+    for all of it is taken to be the mark of dropout itself."""
+    for name in panel.shape.columns if leaving.any() and panel.time is not None else ():
+        if name == formula.response_column or (code := panel.shape.ending_code(name)) is None:
+            continue
+        ended = (leaving & panel.shape.ended(name).T).sum()
+        if 0 < ended < leaving.sum():
+            levels = panel.levels(name).levels
+            causes = {levels[code]: None, levels[1 - code]: formula.right_side}
+            caution(
+                f"{name} = {levels[code]} ends the rows of {ended:,} of the {leaving.sum():,} "
+                "subjects who left. If that is death, these weights stand for a population in "
+                f"which nobody dies. Set cause={name!r} to model it apart, or also "
+                f"causes={causes!r} to weight for the other dropout alone."
+            )

@@ -1,0 +1,125 @@
+"""The cells at which a treatment was open to choice. Only they give a weight a factor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longcausal.core.cautions import caution
+from longcausal.core.errors import first_few
+from longcausal.data.coding import Levels
+from longcausal.data.formula import Formula
+from longcausal.data.panel import Panel
+from longcausal.weights.fitting import GridDesign, visit_major
+from longcausal.weights.gaps import unbroken
+from longcausal.weights.grid import shift
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Grids are (visits, units). `codes` is NaN where the treatment is unknown, and `blank` marks
+    the visits at which it is so for everyone. `grids` are the designs of its models."""
+
+    panel: Panel
+    name: str
+    codes: np.ndarray
+    open: np.ndarray
+    blank: np.ndarray
+    grids: Sequence[GridDesign]
+    at_baseline: bool = False
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, panel: Panel, treatment: Levels, grids: Sequence[GridDesign]) -> "Choices":
+        name, codes = treatment.name, visit_major(panel, treatment.codes)
+        blank = np.isnan(codes).all(axis=1)
+        found = cls(panel, name, codes, np.ones(codes.shape, dtype=bool), blank, grids)
+        if panel.n_visits == 1:
+            return found
+        if panel.shape.fixed(name):
+            return found._once()
+        settled, notes = panel.shape.settled_visits(name), []
+        open = found.open & ~(settled | blank)[:, None]
+        for visits, why in ((blank, "is never recorded"), (settled, "is not open to choice")):
+            if visits.any():
+                where = f"{panel.time} = {first_few(panel.times[visits])}"
+                notes.append(f"{name!r} {why} at {where}, so the weights take no factor there.")
+        for code in panel.shape.absorbing_codes(name):
+            open &= ~shift(np.logical_or.accumulate(codes == code)[None], 1, False)[0]
+            notes.append(
+                f"Nobody leaves {name} = {treatment.levels[code]}, so later visits add no factor "
+                "to the weights. That level grows commoner with time, so a model of a repeated "
+                "outcome should hold the visit."
+            )
+        return replace(found, open=open, notes=notes)
+
+    def _once(self) -> "Choices":
+        """A treatment fixed at baseline is chosen at the first visit that records it."""
+        panel, first = self.panel, int(self.blank.argmin())
+        visits, seen = np.arange(panel.n_visits), ~np.isnan(self.codes)
+        features = [f for grid in self.grids for f in grid.design.formula.predictors.values()]
+        moving = [f.column for f in features if f.k or not panel.shape.fixed(f.column)]
+        note = f"{self.name!r} is fixed within subject, so each subject has one weight, fitted"
+        note += f"{panel.describe_visit(first)}."
+        if moving:
+            note += f" Later values of {first_few(dict.fromkeys(moving))} play no part in it."
+            known, grids = np.logical_or.accumulate(seen), self.grids
+        else:  # any row will do, so those who enter late need no rule
+            known = seen.any(axis=0) & (visits >= first)[:, None]
+            grids = [_from_any_visit(grid, first) for grid in self.grids]
+        codes = np.where(known, np.fmax.reduce(self.codes), np.nan)
+        open = self.open & (visits == first)[:, None]
+        return Choices(panel, self.name, codes, open, visits < first, grids, True, [note])
+
+    def seen(self, gaps: str) -> tuple[np.ndarray, list[str]]:
+        """The cells whose treatment is known under this rule for gaps, and a note."""
+        seen, notes = ~np.isnan(self.codes[~self.blank]), list[str]()
+        if gaps != "skip":
+            seen, notes = unbroken(seen, self.panel, self.name, gaps)
+        return np.vstack([np.ones_like(seen[0]), seen])[np.cumsum(~self.blank)], notes
+
+    @property
+    def complete(self) -> np.ndarray:
+        return np.all([grid.complete for grid in self.grids], axis=0)
+
+    def informed(self, history: str) -> np.ndarray:
+        """The cells that have the covariates, or at which no model reads them."""
+        read, complete = self.open, self.complete
+        if history == "all":
+            read_later = np.logical_or.accumulate(self.open[::-1])[::-1]
+            read = read | (read_later & complete.any(axis=1, keepdims=True))
+        return complete | ~read
+
+
+def _from_any_visit(grid: GridDesign, visit: int) -> GridDesign:
+    matrix, complete = grid.matrix.copy(), grid.complete.copy()
+    matrix[visit] = matrix[complete.argmax(axis=0), np.arange(complete.shape[1])]
+    complete[visit] = complete.any(axis=0)
+    return replace(grid, matrix=matrix, complete=complete)
+
+
+def one_row_each(panel: Panel, names: Sequence[str]) -> np.ndarray:
+    """The mask of each subject's row that holds the most of these columns."""
+    filled = np.sum([panel.column(name).notna().to_numpy() for name in names], axis=0)
+    order = np.lexsort((-filled, panel.subject))
+    chosen = np.zeros(panel.rows, dtype=bool)
+    chosen[order[np.unique(panel.subject[order], return_index=True)[1]]] = True
+    return chosen
+
+
+def chosen_rows(panel: Panel, formulas: Sequence[Formula]) -> tuple[Panel, list[str]]:
+    """Without time each row is a choice of treatment, unless each subject only ever has one."""
+    name = formulas[0].response_column
+    if panel.time is not None or not panel.shape.fixed_by_design(name):
+        return panel, []
+    read = list(dict.fromkeys(column for formula in formulas for column in formula.columns))
+    if moving := [column for column in read if not panel.shape.fixed(column)]:
+        caution(
+            f"{name!r} is fixed within subject, but {first_few(moving)} in its model is not, so "
+            "each row is weighted by its own values. If the rows are visits, those may follow the "
+            "treatment, which biases the effect: give the time column, so that the first is used."
+        )
+        return panel, []
+    rows = panel.data[one_row_each(panel, [name, *read])]
+    note = f"{name!r} is fixed within subject, so each subject has one weight, fitted on one row."
+    return Panel(rows, panel.id, None, panel.reference), [note]

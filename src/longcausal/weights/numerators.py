@@ -1,0 +1,101 @@
+"""What a numerator depends on and a weighted model lacks. Weights leave the bias due to it."""
+
+import numpy as np
+
+from longcausal.core.errors import first_few
+from longcausal.core.linalg import aliased_columns
+from longcausal.data.design import build_design
+from longcausal.data.formula import Formula
+from longcausal.data.history import Feature
+from longcausal.data.panel import Panel
+from longcausal.weights.component import Component, Numerator
+
+
+def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bool) -> list[str]:
+    """`repeated` says that the model is of the outcomes of several visits."""
+    if (numerator := part.numerator) is None:
+        return []
+    name = part.grid.design.formula.response_column if part.kind == "treatment" else None
+    # Under a regime everyone has one history, and a single choice has none.
+    sequential = name and part.recipe.keep is None and part.at_risk.any(axis=1).sum() > 1
+    features = numerator.formula.predictors
+    lacking = [
+        feature.column if feature.column not in model.columns else numerator.formula.show(alias)
+        for alias, feature in features.items()
+        if feature.column != name
+        and not part.panel.shape.set_by_visit(feature.column)
+        and not _holds(model, feature, panel)
+    ]
+    if sequential:
+        lacking += _past_treatment(numerator, str(name), part.recipe.delay, model, panel)
+    subject, doubts = f"The numerator of the {part.kind} weights", []
+    if lacking:
+        crossed = any(column in model.columns for column in lacking)
+        doubts.append(
+            f"{subject} uses {first_few(dict.fromkeys(lacking))}, which the model {model.text!r} "
+            f"lacks{' as a term of its own' * crossed}, so the bias that it causes is not removed. "
+            "Add it to the model or take it out of the numerator."
+        )
+    timed = [f.column for f in features.values() if _is_clock(f, part.panel)]
+    if sequential and repeated and (timed or numerator.by_visit) and not _holds_visit(model, panel):
+        why = f"it uses {timed[0]}" if timed else f"{numerator.by_visit} fits it at each"
+        doubts.append(
+            f"{subject} depends on the visit, since {why}, and the model {model.text!r} does not, "
+            f"so a trend in the outcome is taken for an effect. Add C({part.panel.time}) to the "
+            "model, or set numerator='1'."
+        )
+    return doubts
+
+
+def _is_clock(feature: Feature, panel: Panel) -> bool:
+    return panel.shape.set_by_visit(feature.column) and not panel.shape.fixed(feature.column)
+
+
+def _holds_visit(model: Formula, panel: Panel) -> bool:
+    return any(_is_clock(f, panel) and _holds(model, f, panel) for f in model.predictors.values())
+
+
+def _holds(model: Formula, feature: Feature, panel: Panel) -> bool:
+    """Whether the model has a main effect of it, as `v` and `C(a):v` do but `a:v` does not."""
+    if feature.column not in model.columns:
+        return False
+    aliases = {
+        alias
+        for alias, other in model.predictors.items()
+        if other.column == feature.column
+        and (other.k == feature.k or not panel.shape.own_path(feature.column))
+    }
+    if not aliases:
+        return False
+    if any(set(read := model.features_in(str(term))) <= aliases and read for term in model.terms):
+        return True
+    design = build_design(model, panel)
+    rows = design.complete
+    own = build_design(" + ".join(map(model.source, sorted(aliases))), panel, rows)
+    both = np.nan_to_num(np.hstack([design.matrix[rows], own.matrix[rows, 1:]]))
+    added = range(len(design.names), both.shape[1])
+    return set(added) <= set(aliased_columns(both))
+
+
+def _past_treatment(
+    numerator: Numerator, name: str, delay: int, model: Formula, panel: Panel
+) -> list[str]:
+    """The numerator's earlier treatments that lie further back than any in the model."""
+    formula = numerator.formula
+    read = {formula.show(a): f.k for a, f in formula.predictors.items() if f.column == name}
+    if numerator.by_history:
+        read[f"earlier values of {name} (by {numerator.by_history})"] = 1
+    held = [feature for feature in model.predictors.values() if feature.column == name]
+    if not read or any(feature.kind in ("past_sum", "past_mean") for feature in held):
+        return []
+    shape = panel.shape
+    if name in panel.data.columns and any(
+        column != name and shape.own_path(column) and shape.summarises(column, name)
+        for column in model.columns
+    ):
+        return []
+    deepest = max((feature.k for feature in held), default=0)
+    lacking = [shown for shown, k in read.items() if max(k, 1) > deepest]
+    if not lacking and deepest <= delay:
+        return [f"lag({name}, {delay + 1}), counted from the outcome's row"]
+    return lacking
