@@ -82,7 +82,7 @@ def _doubt_long_data(panel: Panel, outcome: str, seen: np.ndarray) -> None:
             "not seen as dropout, and no weight builds on the visit before. If the rows are "
             "visits, give the time column."
         )
-    elif seen.all():
+    elif panel.id is None and seen.all():
         caution(
             f"No {outcome!r} is empty, so every weight is 1. If those who left have no rows, give "
             "the id and time columns."
