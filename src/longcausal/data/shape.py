@@ -55,6 +55,10 @@ class Shape:
         """Whether all subjects have the same value at each visit, as with the time itself."""
         return not self.panel.varies_within_visit(self.codes(name))
 
+    def tells_time(self, name: str) -> bool:
+        """Whether it is a function of the visit, other than a constant."""
+        return self.panel.n_visits > 1 and self.set_by_visit(name) and not self.fixed(name)
+
     def own_path(self, name: str) -> bool:
         """Whether it changes over time, and differently in different subjects."""
         return not self.fixed(name) and not self.set_by_visit(name)

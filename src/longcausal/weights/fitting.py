@@ -1,6 +1,6 @@
 """From a formula on a panel to propensity pieces, with refusals that name the model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from longcausal.core.errors import ConvergenceError, first_few
 from longcausal.core.status import Status
 from longcausal.data.design import Design
+from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading
 from longcausal.models.regression import Conditioned, no_solution
@@ -27,15 +28,16 @@ class GridDesign:
 
     At an early visit a column may reach back before the study; it is zero there, and such a
     visit gets a model of its own without it. `design` keeps the names and the coding, not the rows.
-    All columns exist from visit `depth` on, and `by_visit` marks those that give a lag an effect
-    that differs by visit.
+    All columns exist from visit `depth` on. `columns` marks those that read each feature, by its
+    alias, and `timed` those that read a function of time.
     """
 
     design: Design
     matrix: np.ndarray
     complete: np.ndarray
     depth: int
-    by_visit: np.ndarray
+    columns: Mapping[str, np.ndarray]
+    timed: np.ndarray
 
     @classmethod
     def of(cls, design: Design, panel: Panel) -> "GridDesign":
@@ -51,39 +53,34 @@ class GridDesign:
         complete = ~np.isnan(matrix).any(axis=-1) & (panel.unit_rows.T >= 0)
         # Weights keep their grid for life, so it must not hold the design twice.
         described = replace(design, matrix=np.empty((0, len(design.names))), values={})
-        return cls(
-            described,
-            np.nan_to_num(matrix, copy=False),
-            complete,
-            depth,
-            _lags_by_visit(design, panel),
-        )
+        columns, timed = columns_reading(design), np.zeros(len(design.names), dtype=bool)
+        for alias, feature in design.formula.predictors.items():
+            timed |= columns[alias] & panel.shape.tells_time(feature.column)
+        return cls(described, np.nan_to_num(matrix, copy=False), complete, depth, columns, timed)
 
-    def check_rank(self, cells: np.ndarray, model: str) -> None:
-        """A visit too early for a lag cannot be its reference, so the `by_visit` columns repeat
-        one another without any fault of the formula. Each piece drops those that do."""
-        names = np.array(self.design.names)[~self.by_visit].tolist()
-        matrix = (
-            self.matrix[cells][:, ~self.by_visit] if self.by_visit.any() else self.matrix[cells]
-        )
-        replace(self.design, names=names, matrix=matrix).check_rank(slice(None), model)
+    def reading(self, test: Callable[[Feature], bool]) -> np.ndarray:
+        """The mask of the columns that read a feature which passes the test."""
+        features, mask = self.design.formula.predictors, np.zeros(len(self.timed), dtype=bool)
+        for alias, columns in self.columns.items():
+            mask |= columns & test(features[alias])
+        return mask
+
+    def check_rank(self, cells: np.ndarray, model: str, spared: np.ndarray | bool = False) -> None:
+        """Refuse columns that repeat others, unless they are `spared`; each piece drops those.
+
+        So is a lag crossed with the visit, since a visit too early for it cannot be its reference.
+        """
+        checked = ~(spared | (self.timed & self.reading(lambda feature: feature.k > 0)))
+        matrix = self.matrix[cells] if checked.all() else self.matrix[cells][:, checked]
+        names = np.array(self.design.names)[checked].tolist()
+        if names:
+            replace(self.design, names=names, matrix=matrix).check_rank(slice(None), model)
 
     def names(self, width: int) -> list[str]:
         """The names of a visit's design that has this many columns."""
         names = self.design.names
         earlier = [f"{name} (lag {k})" for k in range(1, width // len(names)) for name in names]
         return [*names, *earlier]
-
-
-def _lags_by_visit(design: Design, panel: Panel) -> np.ndarray:
-    lagged, timed = np.zeros((2, len(design.names)), dtype=bool)
-    for alias, columns in columns_reading(design).items():
-        feature = design.formula.predictors[alias]
-        if feature.k:
-            lagged |= columns
-        elif panel.n_visits > 1 and panel.shape.set_by_visit(feature.column):
-            timed |= columns
-    return lagged & timed
 
 
 def prepare(

@@ -36,7 +36,7 @@ def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bo
             f"lacks{' as a term of its own' * crossed}, so the bias that it causes is not removed. "
             "Add it to the model or take it out of the numerator."
         )
-    timed = [f.column for f in features.values() if _is_clock(f, part.panel)]
+    timed = [f.column for f in features.values() if part.panel.shape.tells_time(f.column)]
     if sequential and repeated and (timed or numerator.by_visit) and not _holds_visit(model, panel):
         why = f"it uses {timed[0]}" if timed else f"{numerator.by_visit} fits it at each"
         doubts.append(
@@ -47,12 +47,9 @@ def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bo
     return doubts
 
 
-def _is_clock(feature: Feature, panel: Panel) -> bool:
-    return panel.shape.set_by_visit(feature.column) and not panel.shape.fixed(feature.column)
-
-
 def _holds_visit(model: Formula, panel: Panel) -> bool:
-    return any(_is_clock(f, panel) and _holds(model, f, panel) for f in model.predictors.values())
+    features = model.predictors.values()
+    return any(panel.shape.tells_time(f.column) and _holds(model, f, panel) for f in features)
 
 
 def _holds(model: Formula, feature: Feature, panel: Panel) -> bool:

@@ -161,7 +161,9 @@ def _fit(
     if lacking := int(lacks.sum()):
         effect = "add no factor" if gaps == "skip" else "have no weight"
         notes.append(f"{lacking:,} rows {effect}: the treatment model lacks data there or before.")
-    grids[0].check_rank(known & choices.complete, "treatment model")
+    # Where choice is limited, terms for the visit or for past treatment may have nothing to tell.
+    idle = grids[0].timed | grids[0].reading(lambda f: f.column == choices.name and f.k > 0)
+    grids[0].check_rank(known & choices.complete, "treatment model", idle & ~choices.open.all())
 
     codes, at_risk = np.nan_to_num(choices.codes, nan=-1)[None], known & choices.open
     if options.absorbing:

@@ -96,7 +96,8 @@ class Weights(Result):
         Each group is compared with everyone at risk, weighted up to the previous visit. Terms of
         the numerator are not meant to be balanced, and are left out.
         """
-        return pd.concat([part.balance() for part in self.components], ignore_index=True)
+        tables = [part.balance() for part in self.components]
+        return pd.concat([t for t in tables if not t.empty] or tables, ignore_index=True)
 
     def overlap(self) -> pd.DataFrame:
         """Each modelled row's fitted probability of the treatment that it had, or of staying."""
