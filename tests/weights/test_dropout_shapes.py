@@ -5,7 +5,6 @@ import re
 from itertools import product
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -103,12 +102,25 @@ def test_those_who_have_the_event_do_not_drop_out(deaths, outcome):
 def test_death_in_another_column_warns_with_advice_that_works(deaths):
     data = deaths.loc[deaths["here"], ["id", "time", "x", "y", "died"]]
     warning = lc.dropout_weights("y ~ lag(x)", data, **PANEL).warnings[0]
-    causes = ast.literal_eval(re.search(r"cause='died'.*causes=(\{.*\})", warning)[1])
+    causes = ast.literal_eval(re.search(r"cause='died'.*?causes=(\{.*?\})", warning)[1])
     weights = lc.dropout_weights("y ~ lag(x)", data, cause="died", causes=causes, **PANEL)
     assert_allclose(weights.values, by_hand(deaths, "before", deaths["at_risk"]), rtol=1e-7)
     assert np.isfinite(
         lc.gee("y ~ time", data, weights=weights, vcov="jackknife", **PANEL).bse
     ).all()
+
+
+def test_a_mark_of_dropout_is_told_from_the_planned_end(deaths):
+    data = deaths.loc[deaths["here"], ["id", "time", "x", "y"]].assign(lost=deaths["died"])
+    warning = lc.dropout_weights("y ~ lag(x)", data, **PANEL).warnings[0]
+    causes = ast.literal_eval(re.search(r"study's end, add causes=(\{.*?\})", warning)[1])
+    weights = lc.dropout_weights("y ~ lag(x)", data, cause="lost", causes=causes, **PANEL)
+    going_on = data[data["time"] < 2]
+    p = smf.logit("I(1 - lost) ~ x", going_on).fit(disp=0).predict(going_on).reindex(data.index)
+    expected = 1 / p.groupby(data["id"]).shift(fill_value=1.0).groupby(data["id"]).cumprod()
+    assert_allclose(weights.values, expected, rtol=1e-7)
+    flagged = deaths[["id", "time", "x", "died"]]
+    assert "marks dropout itself" in lc.dropout_weights("died ~ 1", flagged, **PANEL).warnings[0]
 
 
 def test_the_hazard_is_not_passed_off_as_a_risk(deaths):

@@ -40,6 +40,11 @@ class Attendance:
                 f"The event in {outcome!r} ends the follow-up of {ended[-1].sum():,} subjects "
                 "before the last visit. They are not counted as dropping out."
             )
+            if not (at_risk & ~stayed).any():
+                caution(
+                    f"Only the event in {outcome!r} ends anyone's rows, so every weight is 1. If "
+                    "it marks dropout itself, put the study's outcome on the formula's left side."
+                )
         return cls(seen, stayed, at_risk, notes)
 
     @property
@@ -50,7 +55,7 @@ class Attendance:
 def _seen(panel: Panel, outcome: str) -> tuple[np.ndarray, list[str]]:
     """The outcome shows attendance at the visits that measure it, and the rows at the others."""
     shape, recorded = panel.shape, panel.shape.recorded(outcome).T
-    measured = recorded.any(axis=1)
+    measured = recorded.sum(axis=1) > 0
     if not measured.any():
         raise InputError(f"{outcome!r} is empty in every row. Check the formula's left side.")
     last = int(np.flatnonzero(measured)[-1])
@@ -109,10 +114,12 @@ def doubt_other_events(panel: Panel, formula: Formula, leaving: np.ndarray) -> N
         ended = (leaving & panel.shape.ended(name).T).sum()
         if 0 < ended < leaving.sum():
             levels = panel.levels(name).levels
-            causes = {levels[code]: None, levels[1 - code]: formula.right_side}
+            marked, other, terms = levels[code], levels[1 - code], formula.right_side
+            death, planned = {marked: None, other: terms}, {marked: terms, other: None}
             caution(
-                f"{name} = {levels[code]} ends the rows of {ended:,} of the {leaving.sum():,} "
-                "subjects who left. If that is death, these weights stand for a population in "
-                f"which nobody dies. Set cause={name!r} to model it apart, or also "
-                f"causes={causes!r} to weight for the other dropout alone."
+                f"{name} = {marked} ends the rows of {ended:,} of the {leaving.sum():,} subjects "
+                "who left, but these weights take all leaving as one kind of dropout. Set "
+                f"cause={name!r} to model the two kinds apart. If it marks death, add "
+                f"causes={death!r} to weight for the others alone; if it marks dropout and the "
+                f"others reached the study's end, add causes={planned!r}."
             )

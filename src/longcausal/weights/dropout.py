@@ -138,7 +138,8 @@ def _component(
         for grid, how in zip(grids, (options.method, "mle"), strict=False):
             pieces = _model(grid, panel, staying, modelled, options, how, name)
             if limit:
-                pieces, more = at_the_limit(Propensity(pieces, *staying.shape, how), only=1)
+                visits, units = staying.shape
+                pieces, more = at_the_limit(Propensity(pieces, visits, units, how), only=1)
                 remarks += more
             models.append(pieces)
         if remarks:
