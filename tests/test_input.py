@@ -430,9 +430,9 @@ def test_covariates_in_the_millions_and_in_another_order(name):
 def test_a_treatment_that_never_stops(name):
     data = study(name)
     data["a"] = data.groupby("id")["a"].cummax()
-    with pytest.raises(lc.ConvergenceError, match="separation"):
-        ANALYSES[name](data, "x + lag(a)")
-    assert np.isfinite(numbers(ANALYSES[name](data, absorbing=True))).any()
+    expected = numbers(ANALYSES[name](data, "x + lag(a)", absorbing=True))
+    assert np.isfinite(expected).any()
+    assert_same(ANALYSES[name](data, "x + lag(a)"), expected)
 
 
 @each()

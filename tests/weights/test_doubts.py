@@ -99,3 +99,12 @@ def test_unstable_weights_warn_once_and_a_product_is_judged_whole():
 def test_a_column_of_weights_is_sent_to_gee(cohort):
     with pytest.raises(lc.InputError, match=r"not the column 'sw'.*gee\(\)"):
         lc.msm("y ~ a", cohort.assign(sw=1.0), treatment="a ~ x", weights="sw")
+
+
+def test_a_right_model_balances_net_of_its_numerator(cohort):
+    data = cohort.assign(proxy=cohort["x"] + np.random.default_rng(1).normal(size=len(cohort)))
+    weights = lc.treatment_weights(
+        "a ~ x + proxy", data, numerator="proxy", method="seave", **PANEL
+    )
+    assert weights.balance()["smd_after"].abs().max() > 0.1
+    assert weights.balance(net_of_numerator=True)["smd_after"].abs().max() < 1e-8

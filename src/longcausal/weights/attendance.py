@@ -54,6 +54,7 @@ class Attendance:
 
 def _seen(panel: Panel, outcome: str) -> tuple[np.ndarray, list[str]]:
     """The outcome shows attendance at the visits that measure it, and the rows at the others."""
+    panel.coded(outcome)  # refuses stray text, and notes how labels are read
     shape, recorded = panel.shape, panel.shape.recorded(outcome).T
     measured = recorded.sum(axis=1) > 0
     if not measured.any():

@@ -112,9 +112,14 @@ class Component:
             )
         return notes
 
-    def balance(self) -> pd.DataFrame:
+    def balance(self, net_of_numerator: bool = False) -> pd.DataFrame:
+        """A numerator leaves the groups apart on its terms, and on all that goes with them.
+        `net_of_numerator` takes out each visit's own factor of it, so that a right model
+        balances."""
         weights = self.recipe.by_visit(self.fitted).values
         previous, weights = shift(weights, 1, 1.0)[0], weights[0]
+        if net_of_numerator and (stabiliser := self.fitted.stabiliser) is not None:
+            weights = weights * (shift(stabiliser.values, 1, 1.0) / stabiliser.values)[0]
         terms = np.array(self.grid.design.names)
         stabilised = self.numerator.terms if self.numerator else ()
         tables = []

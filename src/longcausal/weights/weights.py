@@ -90,13 +90,14 @@ class Weights(Result):
             )
         return pd.DataFrame(rows)
 
-    def balance(self) -> pd.DataFrame:
+    def balance(self, *, net_of_numerator: bool = False) -> pd.DataFrame:
         """Standardised mean differences by visit, group and term, before and after weighting.
 
         Each group is compared with everyone at risk, weighted up to the previous visit. Terms of
-        the numerator are not meant to be balanced, and are left out.
+        the numerator are not meant to be balanced, and are left out. Terms that go with them stay
+        apart too, unless `net_of_numerator` takes each visit's own numerator out of its weights.
         """
-        tables = [part.balance() for part in self.components]
+        tables = [part.balance(net_of_numerator) for part in self.components]
         return pd.concat([t for t in tables if not t.empty] or tables, ignore_index=True)
 
     def overlap(self) -> pd.DataFrame:
