@@ -10,10 +10,8 @@ from longcausal.estimators.leverage import Leverage
 
 # With this many degrees of freedom and no more leverage, the jackknife agrees with the sandwich.
 MANY_DF, LITTLE_LEVERAGE = 100, 0.1
-# A 95% interval that should be this much wider covers about 90%.
-TOO_NARROW = 1.2
-# On fewer degrees of freedom, even the jackknife's interval rests on one or two subjects.
-FEW_DF = 2.0
+# A 95% interval that should be this much wider covers about 90%, since the jackknife's runs wide.
+TOO_NARROW = 1.25
 
 
 def worth_checking(influence: np.ndarray, leverage: Leverage) -> bool:

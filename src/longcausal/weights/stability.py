@@ -11,6 +11,10 @@ from longcausal.weights.grid import effective_sample_size, shift
 from longcausal.weights.weights import Weights
 
 LEAST_EFFECTIVE_SHARE = 0.5
+# Under a tail this heavy, most samples lack the largest weights and so understate their own error.
+# It counts once it costs effective size too, since a few weights give the index only roughly.
+HEAVY_TAIL, SHARE_WITH_HEAVY_TAIL = 0.4, 0.7
+LEAST_TAIL = 5
 MOST_IMBALANCE = 0.1
 # How often chance alone may leave a difference that counts as imbalance.
 IMBALANCE_ALPHA = 0.01
@@ -39,7 +43,7 @@ def stability_doubts(weights: Weights) -> list[str]:
 
 
 def effective_sizes(weights: Weights) -> pd.DataFrame:
-    """The count `n` and effective size `ess` of the positive weights, for each visit and
+    """The count `n`, effective size `ess` and `tail` index of the positive weights, by visit and
     treatment group. A product is judged as a whole, since mild factors can multiply up."""
     panel, values = weights.panel, weights.values.to_numpy()
     keys = [panel.visit]
@@ -48,31 +52,46 @@ def effective_sizes(weights: Weights) -> pd.DataFrame:
             keys.append(shift(part.response[None], part.recipe.delay, -1).ravel()[cells])
     used = values > 0
     groups = pd.Series(values[used]).groupby([key[used] for key in keys])
-    return pd.DataFrame(
-        {"n": groups.size(), "ess": groups.agg(lambda w: effective_sample_size(w.to_numpy()))}
-    )
+    rows = [
+        (len(w), float(effective_sample_size(w.to_numpy())), tail_index(w.to_numpy()))
+        for _, w in groups
+    ]
+    return pd.DataFrame(rows, columns=["n", "ess", "tail"])
+
+
+def tail_index(weights: np.ndarray) -> float:
+    """Hill's estimate from the largest weights: moments of order 1 / index and above are infinite.
+    The tail is as long as in Pareto-smoothed importance sampling, and 0 stands for too few."""
+    count = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
+    if count < LEAST_TAIL:
+        return 0.0
+    logs = np.log(np.sort(weights)[-count - 1 :])
+    return float(logs[1:].mean() - logs[0])
 
 
 def _spread(weights: Weights) -> StabilityFinding | None:
     sizes = effective_sizes(weights)
     if sizes.empty:
         return None
-    shares = (sizes["ess"] / sizes["n"]).to_numpy()
-    share, worst = float(shares.min()), sizes.iloc[shares.argmin()]
+    shares = sizes["ess"] / sizes["n"]
+    heavy = (sizes["tail"] > HEAVY_TAIL) & (shares < SHARE_WITH_HEAVY_TAIL)
+    unstable = heavy | (shares < LEAST_EFFECTIVE_SHARE)
+    share = float(shares.min())
     largest = f"the largest weight is {weights.values.max():.3g}"
-    if share >= LEAST_EFFECTIVE_SHARE:
+    if not unstable.any():
         sentence = (
             f"The weights are evenly spread: {largest}, and each group's effective size is at "
             f"least {share:.0%} of its count."
         )
         return StabilityFinding("spread", "ok", sentence, share)
+    worst = sizes.loc[shares[unstable].idxmin()]
     sentence = (
         f"A few rows dominate the weights, so estimates may be biased and intervals too narrow: "
         f"{largest}, and a group of {worst['n']:,.0f} rows counts as {worst['ess']:,.0f}."
     )
     remedy = (
         "Use fewer visits or coarser terms, or see how the estimate moves when cap bounds the "
-        "weights. For the intervals, set vcov='jackknife' in the estimator."
+        "weights. Of the intervals, those of vcov='jackknife' hold up best."
     )
     return StabilityFinding("spread", "warning", sentence, share, remedy)
 
