@@ -79,6 +79,7 @@ def test_the_weights_of_a_fit_can_be_plotted():
         ({}, {"outcome_model": "nonsense"}),
         ({}, {"draws": 7}),
         ({}, {"by_period": True}),
+        ({}, {"delay": 1}),
     ],
 )
 def test_an_ignored_option_warns_and_changes_nothing(options, ignored):

@@ -226,3 +226,10 @@ def test_doubtful_models_draw_a_warning():
         lc.msm("y ~ a", study(), treatment="a ~ w", numerator="w")
     with pytest.warns(lc.LongcausalWarning, match="outcome model lacks a"):
         lc.msm("y ~ a", study(), treatment="a ~ w", outcome_model="y ~ w", estimator="gcomp")
+
+
+def test_a_numerator_without_a_solution_is_blamed_for_it():
+    data = study().assign(a=lambda d: np.where(d["v"] == 1, 1, d["a"]))
+    models = {"treatment": "a", "outcome_model": "y ~ a + v + w", "numerator": "v"}
+    with pytest.raises(lc.ConvergenceError, match=r"numerator model 'v' .* v predicts"):
+        lc.msm("y ~ a + v", data, estimator="gcomp", **models)

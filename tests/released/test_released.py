@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::longcausal.LongcausalWarning")
 
 def test_every_released_name_parameter_flag_key_and_target_remains(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    offered = runpy.run_path(HERE / "surface.py")["surface"]()
+    offered = runpy.run_path(str(HERE / "surface.py"))["surface"]()
     released = (HERE / "surface.txt").read_text().splitlines()
     assert sorted(set(released) - set(offered)) == []
 

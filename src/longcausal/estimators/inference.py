@@ -76,12 +76,6 @@ class Equations(Protocol):
 
     def scores(self, coef: np.ndarray, weights: np.ndarray) -> Scores: ...
 
-    def left_out(
-        self, coef: np.ndarray, weights: np.ndarray, subject: np.ndarray, subjects: int
-    ) -> tuple[np.ndarray, OwnInformation]:
-        """For the jackknife of one study, given each row's subject: the subjects' scores, which
-        allow for their leaving any inner model too, and their parts of the information."""
-
 
 @dataclass(frozen=True)
 class Inference:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from longcausal.core import sandwich
 from longcausal.core.families import Family
+from longcausal.core.jackknife import OwnInformation
 from longcausal.core.status import first_failure
 from longcausal.data.design import Design
 from longcausal.data.panel import Panel
@@ -18,13 +20,21 @@ from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.weights import Weights
 
 
+class RowEquations(Equations, Protocol):
+    def left_out(
+        self, coef: np.ndarray, weights: np.ndarray, subject: np.ndarray, subjects: int
+    ) -> tuple[np.ndarray, OwnInformation]:
+        """For the jackknife of one study, given each row's subject: the subjects' scores, which
+        allow for their leaving any inner model too, and their parts of the information."""
+
+
 @dataclass(frozen=True)
 class RowProblem:
     """Estimating equations on some `rows` of a panel, given how often each of them occurs."""
 
     panel: Panel
     rows: np.ndarray
-    equations: Callable[[np.ndarray | None], Equations]
+    equations: Callable[[np.ndarray | None], RowEquations]
     weights: Weights | None
     design: Design
     columns: Conditioned

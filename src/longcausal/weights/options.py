@@ -15,7 +15,7 @@ from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.recipe import Recipe, Truncation
 
 UNUSED_WEIGHT_OPTIONS = (
-    needing_visits("by_period", "by_history", "history", "absorbing", "level"),
+    needing_visits("by_period", "by_history", "history", "absorbing", "level", "delay"),
     Unused(["cap_on"], lambda call: call.cap is None, "there is no cap"),
 )
 

@@ -97,7 +97,7 @@ def _spread(weights: Weights) -> StabilityFinding | None:
 
 
 def _balance(weights: Weights) -> StabilityFinding | None:
-    balance = weights.balance()
+    balance = weights.balance(net_of_numerator=True)
     if balance.empty:
         return None
     left, unbalanced = balance["smd_after"].abs(), _unbalanced(balance)
@@ -120,5 +120,5 @@ def _unbalanced(balance: pd.DataFrame) -> pd.Series:
     """Differences above the usual limit, and above what chance gives a group of that size."""
     at_risk = balance.groupby(["weights", "time", "term"])["n"].transform("sum")
     chance = np.sqrt(np.maximum(1 / balance["ess"] - 1 / at_risk, 0))
-    chance *= ndtri(1 - IMBALANCE_ALPHA / 2 / balance["time"].nunique())
+    chance *= ndtri(1 - IMBALANCE_ALPHA / 2 / balance.groupby(["weights", "time", "term"]).ngroups)
     return balance["smd_after"].abs() > np.maximum(MOST_IMBALANCE, chance)

@@ -9,7 +9,7 @@ import pandas as pd
 from longcausal.core.cautions import caution
 from longcausal.core.choices import History, Separation, WeightedVcov, WeightMethod
 from longcausal.core.errors import InputError
-from longcausal.core.families import GAUSSIAN
+from longcausal.core.families import get_family
 from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
@@ -120,6 +120,6 @@ def counterfactual_mean(
         n_subjects=panel.n_subjects,
         dropped=dropped,
         notes=[*panel.notes, *applied.notes, *notes, inference.note("the estimated weights")],
-        family=GAUSSIAN,
+        family=get_family("binomial" if np.isin(y, (0, 1)).all() else "gaussian", "identity"),
         weights=fitted,
     )

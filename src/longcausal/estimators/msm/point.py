@@ -78,12 +78,13 @@ def under_each_level(design: Design, treatment: Levels) -> np.ndarray:
 @dataclass(frozen=True)
 class PointDesigns:
     """`copies` with orthogonal columns, and the way back to the terms of the `structural` design
-    and of the outcome model."""
+    and of the other models."""
 
     copies: Copies
     structural: Design
     columns: Conditioned
     outcome_columns: Conditioned
+    numerator_columns: Conditioned | None
 
 
 def point_designs(
@@ -104,8 +105,8 @@ def point_designs(
 
     matrix, columns, design = stacked(structural, slice(None), "marginal structural model")
     predictors, outcome_columns, _ = stacked(outcome_model, observed, "outcome model")
-    stabiliser = (
-        None if numerator is None else stacked(numerator, slice(None), "numerator model")[0]
-    )
+    stabiliser = numerator_columns = None
+    if numerator is not None:
+        stabiliser, numerator_columns, _ = stacked(numerator, slice(None), "numerator model")
     copies = Copies(len(treatment.levels), matrix, predictors, stabiliser)
-    return PointDesigns(copies, design, columns, outcome_columns)
+    return PointDesigns(copies, design, columns, outcome_columns, numerator_columns)

@@ -83,8 +83,13 @@ def point_problem(
         correct = estimator == "dr"
         return Standardised(designs.copies, *arrays, models.family, observed[None], count, correct)
 
-    predicted, label = equations(None).outcome_fit, f"outcome model {models.outcome.text!r}"
-    designs.outcome_columns.refuse_failure(label, predicted.status[0], predicted.last[0])
+    inner = equations(None)
+    for name, formula, columns, fit in (
+        ("outcome", models.outcome, designs.outcome_columns, inner.outcome_fit),
+        ("numerator", models.numerator, designs.numerator_columns, inner.numerator_fit),
+    ):
+        if formula and columns and fit:
+            columns.refuse_failure(f"{name} model {formula.text!r}", fit.status[0], fit.last[0])
     censoring, remarks = unstabilised(censoring, "for double robustness")
     notes += remarks
     if lacking := int((~observed).sum()):
