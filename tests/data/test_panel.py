@@ -93,6 +93,7 @@ CELLS = st.dictionaries(
 def test_history_follows_the_schedule_as_pandas_does_on_a_full_grid(cells, k):
     series = pd.Series(cells).rename_axis(["id", "time"])
     data = series.reset_index(name="x").set_axis([0] * len(cells))
+    data["seen"] = np.arange(len(data)) ** 2  # so that no visit is empty
     panel, grid = Panel(data, "id", "time"), series.unstack("id").sort_index()
     expected = {
         f"lag(x, {k})": grid.shift(k),
@@ -102,6 +103,6 @@ def test_history_follows_the_schedule_as_pandas_does_on_a_full_grid(cells, k):
     }
     for text, table in expected.items():
         if k or "fill" not in text or "lag" not in text:
-            values = Expression(text, data.columns).on(panel)
+            values = Expression(text, data.columns).on(panel, carried=False)
             np.testing.assert_allclose(values, table.unstack()[series.index], err_msg=text)
     np.testing.assert_equal(panel.from_grid(panel.to_grid(data.x.to_numpy())), data.x.to_numpy())

@@ -19,6 +19,13 @@ def caution(*messages: str) -> None:
         warnings.warn(message, LongcausalWarning, stacklevel=3)
 
 
+def caution_in_call(*messages: str) -> None:
+    """A caution about the data, for a public call under way. Outside one it has no result to be
+    about, and is dropped."""
+    if _gathering.get() is not None:
+        caution(*messages)
+
+
 @contextmanager
 def gathered_cautions() -> Iterator[list[str]]:
     """Hold back the cautions of a block, for the caller to pass on or to drop."""

@@ -1,5 +1,6 @@
 """Outcome families and their links."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -7,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from longcausal.core.cautions import caution_in_call
 from longcausal.core.choices import FamilyName, LinkName
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.core.linalg import expit, softplus
+
+# A left side that divides by something other than a number, as s/n does.
+_RATIO = re.compile(r"/\s*[^\d\s.]")
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -150,6 +155,13 @@ class Family:
             raise InputError(
                 f"The {self.name} family needs values {need}, but {name!r} holds {seen}. "
                 f"Recode the column, or use family {instead}."
+            )
+        if self.name == "binomial" and _RATIO.search(name) and (values * (1 - values) > 0).any():
+            caution_in_call(
+                f"{name} is taken as a bare proportion, so a row of few trials counts as much as "
+                "one of many. If it is successes out of trials, gee() and qif() allow for them; "
+                "elsewhere, give each trial a row of its own with a 0/1 outcome. To keep equal "
+                "weights, put the proportion in a column."
             )
 
 

@@ -14,6 +14,13 @@ from longcausal.core.errors import InputError, first_few, suggestion
 
 MAX_LEVELS = 200
 _NO_YES = (("no", "yes"), ("false", "true"), ("n", "y"), ("f", "t"))
+# Other labels with a plain meaning, the absence first. They stay a category, and name their terms.
+_ABSENT_PRESENT = (
+    *(("-", "+"), ("neg", "pos"), ("negative", "positive"), ("-ve", "+ve"), ("absent", "present")),
+    *(("off", "on"), ("never", "ever"), ("control", "case"), ("alive", "dead"), ("alive", "died")),
+    *(("survived", "died"), ("censored", "event"), ("censored", "death"), ("censored", "dead")),
+)
+_NEGATION = re.compile(r"(un|non|not|no|never|without)[ _-]?")
 _TYPESET = str.maketrans("‘’“”–—−", "''\"\"---")
 BLANK = frozenset(("", ".", "na", "n/a", "nan", "null", "#n/a", "<na>", "#null!", "\\n"))
 BLANK |= {f".{letter}" for letter in ascii_lowercase}  # as Stata and SAS export them
@@ -29,12 +36,14 @@ _NEARLY_NUMBER = re.compile(rf"[-+−]?[$€£]? ?[-+]?[.,]?\d[\d.,' ]* ?[%$€�
 class Coded:
     """A column as floats or as a Categorical, with a note where a choice was made.
 
-    `labels` keeps the words of a yes/no column, which is coded 0/1.
+    `labels` keeps the words of a yes/no column, which is coded 0/1. `listed` holds the two labels
+    in the order that a covariate gives them, where their plain meaning has turned it round.
     """
 
     values: np.ndarray | pd.Categorical
     note: str | None = None
     labels: tuple[str, ...] = ()
+    listed: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,8 @@ class Levels:
 
     def code_of(self, level: Any) -> int:
         """The code of a level, in any letter case. Text levels also answer to their code."""
+        if isinstance(level, str) and level in self.levels:
+            return self.levels.index(level)
         folded = [fold(known) for known in self.levels]
         if fold(level) in folded:
             return folded.index(fold(level))
@@ -60,6 +71,16 @@ def fold(value: Any) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     return " ".join(normalize("NFKC", str(value)).translate(_TYPESET).casefold().split())
+
+
+def yes_no_code(word: Any) -> Any:
+    """The 0 or 1 that a yes/no column holds for this word; any other value as it is."""
+    return next((pair.index(fold(word)) for pair in _NO_YES if fold(word) in pair), word)
+
+
+def is_blank(value: Any, declared: bool = False) -> bool:
+    """Whether a cell marks a missing value. A declared level does so only if it has no text."""
+    return not fold(value) if declared else fold(value) in BLANK
 
 
 def natural_key(text: Any) -> list[Any]:
@@ -94,30 +115,76 @@ def code_column(column: pd.Series, reference: Any = None) -> Coded:
     if not declared and reference is None and (parsed := _numbers(name, codes, spellings)):
         return parsed
 
+    filled = [spelling for spelling in spellings if not is_blank(spelling, declared)]
+    folded = set(map(fold, filled))
+    words = None if reference is not None else next((p for p in _NO_YES if folded <= set(p)), None)
+    key = _exact if declared and not words else fold
     label_of: dict[str, Any] = {}
-    for spelling in spellings if declared else sorted(spellings, key=str):
-        if fold(spelling) not in BLANK:
-            label_of.setdefault(fold(spelling), spelling)
+    for spelling in filled if declared else sorted(filled, key=str):
+        label_of.setdefault(key(spelling), spelling)
     check_level_count(name, len(label_of))
     order = list(label_of) if declared else sorted(label_of, key=natural_key)
+    read = _how_read(spellings, filled, {s: label_of[key(s)] for s in filled})
+
+    if words and order:
+        yes = [np.nan if is_blank(s, declared) else fold(s) == words[1] for s in spellings]
+        shown = tuple(str(label_of.get(word, word)) for word in words)
+        note = f"{name}: {shown[1]!r} is coded 1 and {shown[0]!r}, the reference, 0.{read}"
+        return Coded(np.array([*yes, np.nan], dtype=float)[codes], note, shown)
+
+    listed = tuple(_plain(label_of[level]) for level in order)
+    turned = reference is None and len(order) == 2 and _negates(*map(fold, order[::-1]))
     if reference is not None:
-        if fold(reference) not in order:
+        alike = [level for level in order if fold(level) == fold(reference)]
+        if not alike:
             hint = suggestion(reference, label_of.values())
             raise InputError(f"{name!r} has no level {reference!r} to use as reference. {hint}")
-        order.sort(key=lambda level: level != fold(reference))
-    else:
-        for pair in _NO_YES:
-            if order and set(order) <= set(pair):
-                yes = [np.nan if fold(s) in BLANK else fold(s) == pair[1] for s in spellings]
-                words = tuple(str(label_of.get(word, word)) for word in pair)
-                note = f"{name}: {words[1]!r} is coded 1 and {words[0]!r}, the reference, 0."
-                return Coded(np.array([*yes, np.nan], dtype=float)[codes], note, words)
-
+        chosen = key(reference) if key(reference) in alike else alike[0]
+        order.sort(key=lambda level: level != chosen)
+    elif turned:
+        order.reverse()
     position = {level: index for index, level in enumerate(order)}
-    recoded = np.array([*(position.get(fold(s), -1) for s in spellings), -1])[codes]
+    recoded = np.array([*(position.get(key(s), -1) for s in spellings), -1])[codes]
     labels = [_plain(label_of[level]) for level in order]
     values = pd.Categorical.from_codes(recoded, pd.Index(labels, dtype=object))
-    return Coded(values, f"{name}: the reference level is {labels[0]!r}." if labels else None)
+    if turned:
+        note = f"{name}: as an outcome or a treatment, {labels[1]!r} is 1 and {labels[0]!r} is 0."
+        return Coded(values, note + read, listed=listed)
+    if not labels:
+        return Coded(values)
+    second = f" {labels[1]!r} is coded 1." if len(labels) == 2 else ""
+    return Coded(values, f"{name}: the reference level is {labels[0]!r}.{second}{read}")
+
+
+def _exact(value: Any) -> str:
+    return value.strip() if isinstance(value, str) else fold(value)
+
+
+def _negates(absent: str, present: str) -> bool:
+    """Whether the first label plainly says that the second does not hold."""
+    if (absent, present) in _ABSENT_PRESENT:
+        return True
+    if absent.endswith(present) and _NEGATION.fullmatch(absent.removesuffix(present)):
+        return True
+    # As in 'HIV-' and 'HIV+', or 'test negative' and 'test positive'.
+    return any(
+        absent.endswith(no) and absent.removesuffix(no) + yes == present
+        for no, yes in _ABSENT_PRESENT[:5]
+    )
+
+
+def _how_read(spellings: list[Any], filled: list[Any], label_of: dict[Any, Any]) -> str:
+    """Sentences on the spellings that were merged, or that might have been taken otherwise."""
+    merged = [f"{s!r} as {label!r}" for s, label in label_of.items() if s != label]
+    markers = [s for s in dict.fromkeys(spellings) if fold(s) and fold(s) in BLANK]
+    text = ""
+    if merged:
+        text += f" Spellings were merged: {first_few(merged)}."
+    if kept := [repr(s) for s in markers if s in filled]:
+        text += f" The declared level {first_few(kept)} is a category, and not a missing value."
+    elif markers:
+        text += f" {first_few(map(repr, markers))} is read as missing."
+    return text
 
 
 def _plain(value: Any) -> Any:

@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from formulaic.errors import FormulaicError
 from longcausal.core.errors import InputError, first_few
 from longcausal.core.linalg import aliased_columns
 from longcausal.data.coding import check_level_count
+from longcausal.data.early import StandIn, Values, find_stand_ins, first_visits
 from longcausal.data.expressions import (
     CONTEXT,
     ELEMENTWISE,
@@ -23,11 +24,11 @@ from longcausal.data.expressions import (
     check_expression,
 )
 from longcausal.data.formula import MAX_TERMS, Aliased, Formula
-from longcausal.data.history import first_visit_of
+from longcausal.data.losses import count_losses, describe_losses, warn_of_losses
 from longcausal.data.panel import Panel
 
 MAX_DESIGN_CELLS = 250_000_000
-Values = Mapping[str, np.ndarray | pd.Categorical]
+_WORD_REFERENCE = r"""(C\((_v\d+_), Treatment\(['"][^)]*\)\)\[(?:T\.)?)([01])\]"""
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Design:
     values: Values
     first_visit: np.ndarray
     spec: ModelSpec
+    stand_ins: Mapping[str, StandIn] = field(default_factory=dict)
 
     @property
     def complete(self) -> np.ndarray:
@@ -61,7 +63,8 @@ class Design:
 
     def evaluate(self, values: Values, rows: int) -> np.ndarray:
         """The matrix for other feature values, with the coding learnt from the panel."""
-        return _materialise(self.formula, self.spec, values, rows)[0]
+        matrix = _materialise(self.formula, self.spec, values, rows)[0]
+        return _with_stand_ins(matrix, self.formula, self.spec, values, self.stand_ins)
 
     def on(self, panel: Panel) -> np.ndarray:
         """The matrix for another panel, such as one with the treatment set to a level."""
@@ -104,6 +107,10 @@ def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None =
         check_comparisons(ast.parse(code.strip()), values, formula.show)
     _check_size(formula, values, panel.rows)
     spec = ModelSpec(formula=formula.terms, output="numpy", na_action="ignore")
+    values = {
+        a: _as_term(column, formula.features[a].column, panel) for a, column in values.items()
+    }
+    kept = values
     if rows is not None and not rows.all():
         if not rows.any():
             raise InputError(f"No row has what {formula.text!r} needs. Check for missing values.")
@@ -116,25 +123,66 @@ def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None =
             for alias, column in values.items()
         }
     matrix, spec = _materialise(formula, spec, values, panel.rows)
-    names = [_column_name(formula.show(name)) for name in spec.column_names]
+    learnt = panel.rows if rows is None else int(rows.sum())
+    stand_ins = find_stand_ins(
+        formula, spec, kept, lambda probe: _materialise(formula, spec, probe, learnt)[0]
+    )
+    matrix = _with_stand_ins(matrix, formula, spec, values, stand_ins)
+    # Stand-ins are learnt from the data, like a spline's knots, so only `evaluate` can apply them.
+    spec.transform_state.update({f"stand_in({alias})": {} for alias in stand_ins})
+    names = [_column_name(name, formula, panel) for name in spec.column_names]
     if np.isinf(matrix).any():
         row, column = np.argwhere(np.isinf(matrix))[0]
         raise InputError(
             f"The term {names[column]} is infinite in data row {row + 1}. "
             "For a log of zero, use log1p()."
         )
-    first_visit = np.zeros(len(names), dtype=int)
+    first_visit = first_visits(formula, spec, stand_ins)
+    return Design(formula, names, matrix, values, first_visit, spec, stand_ins)
+
+
+def _as_term(values: np.ndarray | pd.Categorical, name: str, panel: Panel) -> Any:
+    """A mere covariate keeps its labels in their listed order, whatever they mean."""
+    listed = panel.coded(name).listed
+    if not listed or name in panel.responses or not isinstance(values, pd.Categorical):
+        return values
+    panel.remark(f"{name}: as a covariate, its reference level is {listed[0]!r}.")
+    return values.reorder_categories(pd.Index(listed, dtype=object))
+
+
+def _with_stand_ins(
+    matrix: np.ndarray,
+    formula: Formula,
+    spec: ModelSpec,
+    values: Values,
+    stand_ins: Mapping[str, StandIn],
+) -> np.ndarray:
+    if not stand_ins:
+        return matrix
+    missing = {alias: pd.isna(values[alias]) for alias in stand_ins}
+    filled = {
+        alias: found.fill(values[alias], missing[alias]) for alias, found in stand_ins.items()
+    }
+    matrix = _materialise(formula, spec, {**values, **filled}, len(matrix))[0]
     for term, columns in spec.term_indices.items():
-        first_visit[columns] = first_visit_of(formula.features_in(str(term)).values())
-    return Design(formula, names, matrix, values, first_visit, spec)
+        for alias in stand_ins.keys() & formula.features_in(str(term)).keys():
+            needing = [j for j in columns if not stand_ins[alias].columns[j]]
+            matrix[np.ix_(missing[alias], needing)] = np.nan
+    return matrix
 
 
 def _without_unused(column: np.ndarray | pd.Categorical) -> np.ndarray | pd.Categorical:
     return column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
 
 
-def _column_name(name: str) -> str:
-    return re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name)  # whole numbers are held as floats
+def _column_name(name: str, formula: Formula, panel: Panel) -> str:
+    def in_words(found: re.Match[str]) -> str:
+        words = panel.coded(formula.features[found[2]].column).labels
+        return f"{found[1]}{words[int(found[3])]}]" if words else found[0]
+
+    name = re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name)  # whole numbers are held as floats
+    # A yes/no column whose reference was given as a word has its levels named in words too.
+    return formula.show(re.sub(_WORD_REFERENCE, in_words, name))
 
 
 def _materialise(
@@ -148,6 +196,11 @@ def _materialise(
         matrix = np.array(built, dtype=float, order="F")
     except (FormulaicError, TypeError, ValueError) as error:
         cause = formula.show(str(error).splitlines()[0])
+        if level := re.search(r"`(.*)` for `TreatmentContrasts.base`", cause):
+            raise InputError(
+                f"In {formula.text!r}, Treatment({level[1]}) names no level that its column has in "
+                "the rows used. Check its spelling, and put quotes round text only."
+            ) from None
         raise InputError(
             f"Cannot evaluate {formula.text!r}; arithmetic needs number columns. ({cause})"
         ) from None
@@ -232,7 +285,11 @@ class Expression(Aliased):
         return result
 
     def on(self, panel: Panel, carried: bool = True) -> np.ndarray:
+        """Its value in each row. An outcome is not `carried` down from a first row."""
         values = {alias: feature.evaluate(panel) for alias, feature in self.features.items()}
+        if not carried:
+            current = {a: f.column for a, f in self.features.items() if f.kind == "column"}
+            values |= {a: panel.uncarried(name, values[a]) for a, name in current.items()}
         check_comparisons(self._tree, values, self.show)
         result = self.evaluate(values, panel.rows)
         if np.isinf(result).any():
@@ -245,24 +302,33 @@ class Expression(Aliased):
 def response_values(formula: Formula, panel: Panel) -> np.ndarray:
     """The left side as numbers; two labels become 0 (the reference) and 1."""
     if formula.response is None or formula.response in formula.features:
-        return panel.numbers(formula.response_column)
-    return Expression(formula.source(formula.response), panel.data.columns).on(panel)
+        name = formula.response_column
+        values, coded = panel.numbers(name), panel.coded(name)
+        if (
+            isinstance(coded.values, pd.Categorical)
+            and len(levels := panel.levels(name).levels) > 1
+        ):
+            panel.remark(
+                f"The model is of {name} = {levels[1]!r}, against {levels[0]!r}. To turn that "
+                f"round, set reference={{{name!r}: {levels[1]!r}}}."
+            )
+        return values
+    return Expression(formula.source(formula.response), panel.data.columns).on(panel, carried=False)
 
 
-def usable_rows(needs: Mapping[str, np.ndarray]) -> tuple[np.ndarray, dict[str, int]]:
+def usable_rows(
+    needs: Mapping[str, np.ndarray], planned: np.ndarray | None = None
+) -> tuple[np.ndarray, dict[str, int]]:
     """Combine masks of usable rows, keyed by the reason for leaving a row out.
 
-    Returns the joint mask and how many rows each reason removed, in order.
+    Returns the joint mask and how many rows each reason removed, in order. It warns if most rows
+    are lost, other than those that the design of the analysis has `planned` to leave out.
     """
-    kept, dropped = np.True_, {}
-    for reason, usable in needs.items():
-        if count := int((kept & ~usable).sum()):
-            dropped[reason] = count
-        kept = kept & usable
+    kept, dropped = count_losses(needs)
     if not kept.any():
-        reasons = "; ".join(f"{count:,} with {reason}" for reason, count in dropped.items())
-        raise InputError(f"No usable row is left: {reasons}.")
-    return np.asarray(kept), dropped
+        raise InputError(f"No usable row is left: {describe_losses(dropped)}.")
+    warn_of_losses(needs, planned)
+    return kept, dropped
 
 
 def missing_predictors(design: Design) -> dict[str, np.ndarray]:

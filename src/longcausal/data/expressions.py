@@ -7,9 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.materializers.types import FactorValues
 from formulaic.transforms import basis_spline, stateful_transform
+from formulaic.transforms.contrasts import C, TreatmentContrasts
+from formulaic.transforms.cubic_spline import cubic_spline
+from pandas.api import types
 
 from longcausal.core.errors import InputError, suggestion
+from longcausal.data.coding import yes_no_code
 from longcausal.data.history import HISTORY_FUNCTIONS
 
 ELEMENTWISE: dict[str, Callable[..., Any]] = {
@@ -36,7 +41,31 @@ def _spline(values: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
     return basis_spline(values, *args, _state=_state, **{"extrapolation": "extend", **options})
 
 
-CONTEXT = {**ELEMENTWISE, "bs": _spline, "center": _center, "scale": _scale}
+# formulaic's own repeats the intercept, and cannot centre a column with a missing value.
+@stateful_transform
+def _natural_spline(values: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
+    values = np.asarray(values, dtype=float)
+    if "knots" not in _state:
+        cubic_spline(values[~np.isnan(values)], *args, _state=_state, **options)
+    basis = cubic_spline(values, *args, _state=_state, **options)
+    return FactorValues(basis, spans_intercept=_state["constraints"] is None, drop_field=1)
+
+
+def _category(values: Any, contrasts: Any = None, **options: Any) -> Any:
+    """A yes/no column is held as 0/1, but its reference may be given as a word."""
+    if isinstance(contrasts, TreatmentContrasts) and types.is_numeric_dtype(values):
+        contrasts = TreatmentContrasts(yes_no_code(contrasts.base))
+    return C(values, contrasts, **options)
+
+
+CONTEXT = {
+    **ELEMENTWISE,
+    "C": _category,
+    "bs": _spline,
+    "center": _center,
+    "cr": _natural_spline,
+    "scale": _scale,
+}
 # These remember what they learn from the data.
 TRANSFORMS = ("C", "I", "Treatment", "bs", "center", "cr", "poly", "scale")
 FUNCTIONS = (*HISTORY_FUNCTIONS, *TRANSFORMS, *ELEMENTWISE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution_in_call
 from longcausal.data.panel import Panel
 
 HISTORY_FUNCTIONS = ("lag", "past_mean", "past_sum")
@@ -17,7 +18,7 @@ class Feature:
 
     `lag` is the value `k` scheduled visits ago; before the first visit it is `fill`.
     `past_mean` and `past_sum` run over the observed values up to `k` visits ago, and are `fill`
-    (0 unless set) where there are none.
+    (0 unless set) where there are none. A sum warns of missed visits, unless `fill` is 0.
     """
 
     column: str
@@ -40,12 +41,32 @@ class Feature:
         total, count = np.nancumsum(grid, axis=1), np.cumsum(~np.isnan(grid), axis=1)
         running = total / np.maximum(count, 1) if self.kind == "past_mean" else total
         at = panel.subject, np.maximum(panel.visit - self.k, 0)
+        self._report_gaps(panel, grid, at)
         return np.where((panel.visit >= self.k) & (count[at] > 0), running[at], self.fill or 0.0)
+
+    def _report_gaps(self, panel: Panel, grid: np.ndarray, at: tuple[np.ndarray, ...]) -> None:
+        empty = np.isnan(grid)
+        missed = np.logical_or.accumulate(empty & ~empty.all(axis=0), axis=1)[at]
+        if not (rows := int((missed & (panel.visit >= self.k) & panel.measured).sum())):
+            return
+        name, call = self.column, f"{self.column}{'' if self.k == 1 else f', {self.k}'}"
+        if self.kind == "past_mean":
+            panel.remark(
+                f"past_mean({call}) averages the visits at which {name} is known, and is "
+                f"{self.fill or 0:g} where there is none. {rows:,} rows lack some of them."
+            )
+        elif self.fill != 0:
+            caution_in_call(
+                f"past_sum({call}) counts a visit at which {name} is unknown as 0, so it may be "
+                f"too small in {rows:,} rows. Fill in those values, or keep each subject's rows "
+                f"only up to the first gap. If a missed visit does add nothing, write "
+                f"past_sum({call}, fill=0)."
+            )
 
     def _lag(self, panel: Panel) -> np.ndarray | pd.Categorical:
         rows, values = panel.shifted_rows(self.k), panel.coded(self.column).values
         if isinstance(values, pd.Categorical) and self.fill is None:
-            return values.take(rows, allow_fill=True)
+            return panel.uncarried(self.column, values).take(rows, allow_fill=True)
         lagged = np.append(panel.numbers(self.column), np.nan)[rows]
         return lagged if self.fill is None else np.where(panel.visit < self.k, self.fill, lagged)
 

@@ -15,6 +15,7 @@ from longcausal.data.design import (
     usable_rows,
 )
 from longcausal.data.formula import Formula
+from longcausal.data.losses import PLANNED, planned_gaps
 from longcausal.data.panel import Panel
 from longcausal.data.trials import Trials
 
@@ -43,9 +44,10 @@ def model_rows(
 ) -> ModelRows:
     """Refuses an outcome outside the family, and terms that the rows used cannot estimate.
 
-    The design's categories are those of the rows used.
+    The design's categories are those of the rows used. Rows that the caller's own `needs` rule out
+    are no loss.
     """
-    needs = dict(needs or {})
+    chosen, needs = list(needs or ()), dict(needs or {})
     if trials is None:
         name, outcome = formula.response_name, response_values(formula, panel)
         needs[f"{name} missing"] = ~np.isnan(outcome)
@@ -61,9 +63,12 @@ def model_rows(
         needs |= {"weight missing": ~np.isnan(weights), "weight 0": weights != 0}
     needs["offset missing"] = ~np.isnan(shift)
 
-    candidates = usable_rows(needs)[0]
+    candidates = usable_rows(needs, np.ones(panel.rows, dtype=bool))[0]
     design = build_design(formula, panel, candidates)
-    used, dropped = usable_rows(needs | missing_predictors(design))
+    planned = planned_gaps(panel, outcome, formula.depth)
+    for why in needs.keys() & {*PLANNED, *chosen}:
+        planned |= ~needs[why]
+    used, dropped = usable_rows(needs | missing_predictors(design), planned)
     if (used != candidates).any():
         design = build_design(formula, panel, used)
     family.check_outcome(name, outcome[used])

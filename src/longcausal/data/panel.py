@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from longcausal.core.cautions import caution_in_call
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.core.tables import Table, as_frame, snapshot
 from longcausal.data.coding import (
@@ -20,6 +21,14 @@ from longcausal.data.coding import (
     fold,
     natural_key,
 )
+from longcausal.data.filled import (
+    cell_codes,
+    filled_once,
+    first_filled,
+    is_baseline,
+    measured_rows,
+    row_per_group,
+)
 from longcausal.data.shape import Shape
 
 MAX_VISITS = 1_000
@@ -28,6 +37,10 @@ MAX_CELLS = 50_000_000
 MIN_FILL = 0.02
 # Times that differ only by rounding, as 0.3 and 3 * 0.1 do, are one visit.
 TIME_DECIMALS = 9
+# Empty rows at a time that fewer of the subjects have are not a visit that was planned.
+MIN_PLANNED = 0.25
+# The key in `DataFrame.attrs` by which a part of `Panel.data` remembers what was carried down.
+CARRIED = "longcausal.carried"
 
 
 class Panel:
@@ -37,6 +50,10 @@ class Panel:
     Rows stay in the caller's order. The schedule is the set of times at which anyone was seen.
     Without `id` each row is a subject; without `time` there is a single visit, which a subject
     may have many rows in.
+
+    Rows at a time at which nothing was measured on anyone are not `scheduled`: they are on no
+    grid and read as empty. Columns filled only at entry are `carried` down each subject's rows.
+    A panel that `extends` another with appended rows keeps that one's reading of both.
     """
 
     def __init__(
@@ -45,22 +62,29 @@ class Panel:
         id: str | None = None,
         time: str | None = None,
         reference: Mapping[str, Any] | None = None,
+        *,
+        extends: "Panel | None" = None,
     ) -> None:
-        data = snapshot(as_frame(data))
-        if data.empty:
+        self.data = frame = snapshot(as_frame(data))
+        if frame.empty:
             raise InputError("The data have no rows.")
         if time is not None and id is None:
             raise InputError("time was given without id. Name the column that identifies subjects.")
-        self.data: pd.DataFrame = data
         self.id, self.time = id, time
         if not isinstance(reference or {}, Mapping):
             raise InputError("reference maps columns to levels, as in {'arm': 'placebo'}.")
         self.reference = dict(reference or {})
         self._coded: dict[str, Coded] = {}
+        self._remarks: dict[str, None] = {}
+        # The columns read as a treatment or another discrete response, and not only as a term.
+        self.responses: set[str] = set()
+        self._extends = extends
+        self.rows = len(frame)
+        self.scheduled = np.ones(self.rows, dtype=bool)
+        self.carried = [name for name in frame.attrs.get(CARRIED, ()) if name in frame.columns]
         for name in self.reference:
             self.column(name)
 
-        self.rows = len(data)
         self.subject, self.ids = np.arange(self.rows), pd.RangeIndex(1, self.rows + 1)
         self.visit, self.times = np.zeros(self.rows, dtype=np.intp), pd.Index([0])
         if id is not None:
@@ -69,13 +93,70 @@ class Panel:
             self.visit, self.times = _number_times(self._key(time))
             self._refuse_repeats()
         self.n_subjects, self.n_visits = len(self.ids), len(self.times)
+        if extends is not None:
+            added = (0, self.rows - extends.rows)
+            self.measured, self.carried = np.pad(extends.measured, added), extends.carried
+            self._remarks, self.responses = dict(extends._remarks), extends.responses
+            self._keep_schedule(np.pad(extends.scheduled, added, constant_values=True))
+        elif self.n_subjects < self.rows:
+            self._skip_empty_visits()
+            self._carry_down()
+
+    @property
+    def _cells(self) -> pd.DataFrame:
+        names = self.data.columns
+        return self.data.loc[:, ~names.duplicated(keep=False) & ~names.isin([self.id, self.time])]
+
+    @property
+    def _place(self) -> np.ndarray:
+        """What orders a subject's rows."""
+        return np.arange(self.rows) if self.time is None else self.visit
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """The rows that hold a measurement, and do not merely stand for a missed visit."""
+        return measured_rows(self._cells, self.subject, self.visit) & self.scheduled
+
+    def _skip_empty_visits(self) -> None:
+        planned = np.bincount(self.visit) >= MIN_PLANNED * self.n_subjects
+        one_row = np.zeros(self.n_visits, dtype=np.intp)
+        one_row[self.visit] = np.arange(self.rows)
+        probe = self._cells.iloc[one_row[planned]]
+        if not any(np.isnan(cell_codes(column)).any() for _, column in probe.items()):
+            return
+        empty = planned & (np.bincount(self.visit, self.measured) == 0)
+        if empty.any():
+            self.remark(
+                f"Nothing was measured on anyone at {self.time} = {first_few(self.times[empty])}, "
+                "which is therefore not counted as a visit."
+            )
+            self._keep_schedule(~empty[self.visit])
+
+    def _keep_schedule(self, scheduled: np.ndarray) -> None:
+        kept = np.bincount(self.visit, scheduled) > 0
+        self.scheduled, self.times, self.n_visits = scheduled, self.times[kept], int(kept.sum())
+        self.visit = np.maximum(np.cumsum(kept) - 1, 0)[self.visit]
+
+    def _carry_down(self) -> None:
+        place = self._place
+        for name, filled in filled_once(self._cells, self.subject, place).items():
+            if name in self.carried or not is_baseline(filled, self.measured, self.subject, place):
+                continue
+            source = np.full(self.n_subjects, -1)
+            source[self.subject[filled]] = np.flatnonzero(filled)
+            rows = source[self.subject]
+            rows = np.where((rows >= 0) & (place >= place[rows]), rows, np.arange(self.rows))
+            self.data[name] = self.data[name].array.take(rows)
+            self.carried.append(name)
+        if self.carried:
+            self.data.attrs[CARRIED] = tuple(self.carried)
 
     def column(self, name: str) -> pd.Series:
         check_choice("column", name, self.data.columns)
         column = self.data[name]
         if isinstance(column, pd.DataFrame):
             raise InputError(f"Several columns are named {name!r}. Rename all but one.")
-        return column
+        return column if name == self.id or self.scheduled.all() else column.where(self.scheduled)
 
     def _key(self, name: str) -> pd.Series:
         column = self.column(name)
@@ -102,11 +183,25 @@ class Panel:
             self._coded[name] = code_column(self.column(name), self.reference.get(name))
         return self._coded[name]
 
+    def uncarried(self, name: str, values: Any) -> Any:
+        """A column's values in the rows that recorded them, for use as an outcome or a history."""
+        if name not in self.carried:
+            return values
+        values = values.copy()
+        values[self._place > first_filled(~pd.isna(values), self.subject, self._place)] = np.nan
+        return values
+
     def numbers(self, name: str) -> np.ndarray:
-        return as_numbers(name, self.coded(name))
+        """The column as an outcome or a history reads it: in numbers, and not carried down."""
+        return self.uncarried(name, as_numbers(name, self.coded(name)))
 
     def levels(self, name: str) -> Levels:
+        self.responses.add(name)
         return as_levels(name, self.coded(name))
+
+    def remark(self, note: str) -> None:
+        """Add to the notes on how the data were read."""
+        self._remarks[note] = None
 
     @property
     def labels(self) -> pd.Index:
@@ -116,20 +211,40 @@ class Panel:
     @property
     def notes(self) -> list[str]:
         """How the columns used so far were coded."""
-        return [coded.note for coded in self._coded.values() if coded.note]
+        carried = [
+            f"{name} is filled only on each subject's first row, so it is taken as fixed and "
+            "carried down to the later rows, except as a regression's outcome or in a lag."
+            for name in self.carried
+            if name in self._coded
+        ]
+        coding = [coded.note for coded in self._coded.values() if coded.note]
+        return [*coding, *carried, *self._remarks]
 
     @cached_property
     def shape(self) -> Shape:
         """What is fixed at baseline, what ends follow-up, and the rest of the study's shape."""
         return Shape(self)
 
-    @cached_property
+    @property
+    def has_schedule(self) -> bool:
+        """Whether the times are visits that the subjects share."""
+        cells = self.n_subjects * self.n_visits
+        small = self.n_visits <= MAX_VISITS and cells <= MAX_CELLS
+        return self.time is not None and small and self.rows >= MIN_FILL * cells
+
+    @property
     def row_at(self) -> np.ndarray:
-        """The row of each (subject, visit), or -1."""
+        """The row of each (subject, visit), or -1. Whatever asks relies on the order of visits,
+        so it is warned of times that are off the schedule."""
+        rows = self._row_at
+        caution_in_call(*(self._extends or self).shape.schedule.warnings)
+        return rows
+
+    @cached_property
+    def _row_at(self) -> np.ndarray:
         if self.time is None:
             raise InputError("This needs the order of visits. Give the id and time columns.")
-        cells = self.n_subjects * self.n_visits
-        if self.n_visits > MAX_VISITS or cells > MAX_CELLS or self.rows < MIN_FILL * cells:
+        if not self.has_schedule:
             raise InputError(
                 f"{self.time!r} has {self.n_visits:,} different values for {self.n_subjects:,} "
                 f"subjects, so it is not a schedule of visits that they share (at most "
@@ -137,10 +252,11 @@ class Panel:
                 "(1, 2, 3, ...) as the time column, and keep this one as a covariate."
             )
         rows = np.full((self.n_subjects, self.n_visits), -1)
-        rows[self.subject, self.visit] = np.arange(self.rows)
+        on = np.flatnonzero(self.scheduled)
+        rows[self.subject[on], self.visit[on]] = on
         return rows
 
-    @cached_property
+    @property
     def unit_rows(self) -> np.ndarray:
         """`row_at`, or without a time column one single-visit unit per row."""
         return np.arange(self.rows)[:, None] if self.time is None else self.row_at
@@ -153,12 +269,15 @@ class Panel:
 
     def from_grid(self, grid: np.ndarray) -> np.ndarray:
         """The inverse of `to_grid` for (..., units, visits) arrays."""
-        return grid[..., 0] if self.time is None else grid[..., self.subject, self.visit]
+        values = grid[..., 0] if self.time is None else grid[..., self.subject, self.visit]
+        if not self.scheduled.all():
+            values[..., ~self.scheduled] = np.nan if values.dtype.kind == "f" else 0
+        return values
 
     def shifted_rows(self, visits: int) -> np.ndarray:
         """For each row, the same subject's row that many visits earlier (later if < 0), or -1."""
         visit = self.visit - visits
-        inside = (visit >= 0) & (visit < self.n_visits)
+        inside = (visit >= 0) & (visit < self.n_visits) & self.scheduled
         return np.where(inside, self.row_at[self.subject, visit * inside], -1)
 
     def completed(
@@ -173,40 +292,38 @@ class Panel:
         names = self.data.columns[~self.data.columns.duplicated(keep=False)]
         if columns is not None:
             names = names.intersection([self.id, self.time, *self.reference, *columns])
-        blank = np.zeros(self.rows, dtype=bool) if blank is None else blank
-        holes = {name: np.flatnonzero(blank & self.data[name].isna().to_numpy()) for name in names}
+        blank = np.zeros(self.rows, dtype=bool) if blank is None else blank & self.scheduled
+        cells = {name: cell_codes(self.data[name]) for name in names}
+        holes = {name: np.flatnonzero(blank & np.isnan(cells[name])) for name in names}
         if not len(subjects) and not any(len(rows) for rows in holes.values()):
             return self
         filled = {}
         for name, hole in holes.items():
-            codes = pd.factorize(self.data[name])[0]
+            codes = np.where(self.scheduled, cells[name], np.nan)
+            if name in (self.id, self.time):  # their spellings may differ within one group
+                codes = np.where(self.scheduled | (name == self.id), 0.0, np.nan)
             groupings = [(self.subject, subjects), (self.visit, visits)]
             rows = np.concatenate([np.arange(self.rows), np.full(len(subjects), -1)])
             for group, wanted in groupings[::-1] if name == self.time else groupings:
-                if (row_of := _row_per_group(codes, group)) is not None:
+                if (row_of := row_per_group(codes, group)) is not None:
                     rows[hole], rows[self.rows :] = row_of[group[hole]], row_of[wanted]
                     break
             filled[name] = self.data[name].array.take(rows, allow_fill=True)
-        return Panel(pd.DataFrame(filled), self.id, self.time, self.reference)
+        return Panel(pd.DataFrame(filled), self.id, self.time, self.reference, extends=self)
 
     def varies_within_subject(self, values: np.ndarray) -> bool:
         """Whether any subject has two different non-missing values."""
-        return _row_per_group(pd.factorize(values)[0], self.subject) is None
+        return row_per_group(self._codes(values), self.subject) is None
 
     def varies_within_visit(self, values: np.ndarray) -> bool:
         """Whether any visit has two different non-missing values."""
-        return _row_per_group(pd.factorize(values)[0], self.visit) is None
+        return row_per_group(self._codes(values), self.visit) is None
+
+    def _codes(self, values: Any) -> np.ndarray:
+        return np.where(self.scheduled, cell_codes(pd.Series(values)), np.nan)
 
     def describe_visit(self, visit: int) -> str:
         return "" if self.time is None else f" at {self.time} = {self.times[visit]}"
-
-
-def _row_per_group(codes: np.ndarray, group: np.ndarray) -> np.ndarray | None:
-    """A row that holds each group's one value (-1 if none), or None if some group has two."""
-    known = np.flatnonzero(codes >= 0)
-    row_of = np.full(group.max() + 1, -1)
-    row_of[group[known]] = known
-    return row_of if (codes[known] == codes[row_of[group[known]]]).all() else None
 
 
 def _number(column: pd.Series) -> tuple[np.ndarray, pd.Index]:

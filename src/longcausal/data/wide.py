@@ -112,7 +112,7 @@ def to_long(
         f"{name!r} was stacked from {first_few(group.values())}, at {time} {first_few(group)}."
         for name, group in groups.items()
     ]
-    long.attrs = {"notes": [*frame.attrs.get("notes", ()), *notes]}
+    long.attrs = {"notes": [*wide.attrs.get("notes", ()), *notes]}
     return long
 
 

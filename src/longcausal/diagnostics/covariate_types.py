@@ -11,6 +11,7 @@ from longcausal.core.chi_square import ChiSquareTest
 from longcausal.core.choices import CovariateType, FamilyName, LinkName
 from longcausal.core.families import get_family
 from longcausal.core.options import public
+from longcausal.core.tables import Table
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
@@ -43,7 +44,7 @@ class CovariateTypes(Findings):
 @public()
 def covariate_types(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     id: str,
     time: str,
@@ -70,7 +71,7 @@ def covariate_types(
     check_alpha(alpha)
     panel = Panel(data, id, time, reference)
     panel.row_at  # noqa: B018  # refuses data without a schedule of visits
-    rows = model_rows(Formula(formula, data.columns), panel, distribution, offset)
+    rows = model_rows(Formula(formula, panel.data.columns), panel, distribution, offset)
     design, reading = rows.design, columns_reading(rows.design)
     base = dict(zip(design.names, design.matrix.T, strict=True))
 

@@ -12,6 +12,7 @@ from longcausal.core.choices import AddedTermsTest, FamilyName, LinkName
 from longcausal.core.errors import ConvergenceError, InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import public
+from longcausal.core.tables import Table
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import ModelRows, model_rows
 from longcausal.data.panel import Panel
@@ -59,7 +60,7 @@ class FeedbackTests(Findings):
 @public()
 def feedback_tests(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     treatment: str,
     id: str,
@@ -100,7 +101,7 @@ def feedback_tests(
     """
     check_alpha(alpha)
     panel = Panel(data, id, time, reference)
-    parsed = Formula(formula, data.columns)
+    parsed = Formula(formula, panel.data.columns)
     outcome = parsed.response_column
     distribution = get_family(family or natural_family(panel.numbers(outcome)).name, link)
     marginal = model_rows(parsed, panel, distribution, offset)

@@ -1,6 +1,7 @@
 """Marginal regression by generalised estimating equations, with or without weights."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.gee.result import MAX_TABULATED_VISITS, GeeFit
 from longcausal.estimators.gee.setup import GeeRows, gee_rows
 from longcausal.estimators.inference import Inference
+from longcausal.estimators.outcome_notes import copied_outcome, outcome_notes
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import weighting_doubts
 
@@ -96,7 +98,11 @@ def gee(
         raise InputError(f"corr={corr!r} needs id, the column that identifies subjects.")
     parsed = Formula(formula, panel.data.columns)
     caution(*weighting_doubts(weights, parsed, panel))
-    return gee_on_panel(parsed, panel, options, weights)
+    fit = gee_on_panel(parsed, panel, options, weights)
+    used = fit.fittedvalues.notna().to_numpy()
+    return replace(
+        fit, notes=[*outcome_notes(parsed, panel, used, fit.structure.independent), *fit.notes]
+    )
 
 
 def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: Any) -> GeeFit:
@@ -107,7 +113,7 @@ def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: A
     problem = rows.problem
     solution = problem.solve()
     _refuse_exact_fit(rows, solution)
-    _refuse_failure(rows, solution)
+    _refuse_failure(rows, solution, panel)
 
     uncertainty, scale, quasi = variance.gee_uncertainty(rows, solution, applied, options)
     mean = options.family.mean(rows.predictor(solution.coef))
@@ -116,6 +122,9 @@ def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: A
     family = options.family
     listed = problem.correlation.needs_schedule or 1 < panel.n_visits <= MAX_TABULATED_VISITS
     notes = [*panel.notes, *applied.notes, *rows.notes]
+    schedule, paired = panel.shape.schedule, options.corr == "unstructured"
+    notes += schedule.serial_notes() if options.corr == "ar1" else []
+    notes += schedule.pair_notes(rows.used) if paired else []
     return GeeFit.of(
         rows.design.names,
         rows.basis @ solution.coef[0],
@@ -135,6 +144,7 @@ def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: A
         fittedvalues=pd.Series(fitted[:-1], panel.data.index, name="fitted"),
         resid=pd.Series(residual[:-1], panel.data.index, name="residual"),
         quasi=quasi,
+        unshared=paired and schedule.unshared(rows.used),
     )
 
 
@@ -152,9 +162,23 @@ def _refuse_exact_fit(rows: GeeRows, solution: GeeSolution) -> None:
         )
 
 
-def _refuse_failure(rows: GeeRows, solution: GeeSolution) -> None:
+def _refuse_failure(rows: GeeRows, solution: GeeSolution, panel: Panel) -> None:
     status, correlation = Status(solution.status[0]), rows.problem.correlation
     label = f"model {rows.design.formula.text!r}"
+    formula, estimated = (
+        rows.design.formula,
+        not correlation.independent and correlation.value is None,
+    )
+    if (
+        status not in (Status.OK, Status.SEPARATION)
+        and estimated
+        and copied_outcome(formula, panel, rows.used)
+    ):
+        raise ConvergenceError(
+            f"{formula.response_name} never changes within a subject, so it looks like one final "
+            f"outcome, which has no {correlation.name} correlation to estimate. Keep each "
+            "subject's last row, and use corr='independence'."
+        )
     if status == Status.NOT_POSITIVE_DEFINITE:
         value = solution.correlation[0]
         shown = "" if value.ndim else f" of {value:.4g}"

@@ -52,6 +52,7 @@ class GeeFit(Fit):
     fittedvalues: pd.Series
     resid: pd.Series
     quasi: QuasiFit
+    unshared: np.ndarray | bool = False
 
     @property
     def rho(self) -> float | None:
@@ -61,10 +62,13 @@ class GeeFit(Fit):
 
     @property
     def working_correlation(self) -> pd.DataFrame:
-        """The matrix over the visits; without a schedule, that of any two rows of a subject."""
+        """The matrix over the visits; without a schedule, that of any two rows of a subject.
+
+        It is missing for a pair of visits whose own correlation no subject informs.
+        """
         labels = pd.RangeIndex(1, 3) if self.times is None else self.times
         matrix = self.structure.matrix(self.corr_parameters, len(labels))
-        return pd.DataFrame(matrix, index=labels, columns=labels)
+        return pd.DataFrame(np.where(self.unshared, np.nan, matrix), index=labels, columns=labels)
 
     def qic(self, scale: float | None = None) -> Criteria:
         """Pan's criterion -2 Q / scale + 2 trace(Omega_I V), with Q the quasi-likelihood.

@@ -166,6 +166,7 @@ def _whole_schedule(
 
     wanted = np.bincount(panel.subject[used], minlength=panel.n_subjects)[full.subject] > 0
     wanted &= np.bincount(panel.visit[used], minlength=panel.n_visits)[full.visit] > 0
+    wanted &= full.scheduled
     lacking = wanted & ~known & np.pad(gone, (0, full.rows - panel.rows), constant_values=True)
     if lacking.any():
         terms = np.array(design.names)[np.isnan(matrix[lacking]).any(axis=0)].tolist()

@@ -25,6 +25,7 @@ from longcausal.data.panel import Panel
 from longcausal.data.trials import trials_of
 from longcausal.data.varying import stochastic_features
 from longcausal.estimators.inference import Inference, infer
+from longcausal.estimators.outcome_notes import outcome_notes
 from longcausal.estimators.qif.kernel import QIFSolution, fit_qif
 from longcausal.estimators.qif.result import QIFFit
 from longcausal.estimators.qif.setup import grid_of_rows, term_types
@@ -103,6 +104,10 @@ def qif(
         present=(present if counts is None else np.where(present, counts.count[grid], 0.0))[None],
         offset=np.where(present, rows.offset[grid], 0.0)[None],
     )
+    notes = outcome_notes(parsed, panel, rows.used, corr == "independence")
+    notes += [counts.note] if counts else []
+    notes += panel.shape.schedule.serial_notes() if corr == "ar1" else []
+    notes += panel.shape.schedule.pair_notes(rows.used) if corr == "unstructured" else []
     solution = fit()
     _refuse_failure(solution, rows, distribution, subjects)
 
@@ -122,7 +127,7 @@ def qif(
         nobs=int(present.sum()),
         n_subjects=subjects,
         dropped=rows.dropped,
-        notes=[*panel.notes, *([counts.note] if counts else []), *_notes(test, moments, type_of)],
+        notes=[*panel.notes, *notes, *_notes(test, moments, type_of)],
         family=distribution,
         design=rows.design,
         goodness_of_fit=test,

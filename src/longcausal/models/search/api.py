@@ -18,8 +18,15 @@ from longcausal.core.families import get_family
 from longcausal.core.options import public
 from longcausal.core.progress import with_progress
 from longcausal.core.status import Status
-from longcausal.data.design import build_design, missing_predictors, response_values, usable_rows
+from longcausal.core.tables import Table
+from longcausal.data.design import (
+    build_design,
+    missing_predictors,
+    response_values,
+    usable_rows,
+)
 from longcausal.data.formula import Formula
+from longcausal.data.losses import planned_gaps
 from longcausal.data.panel import Panel
 from longcausal.models.folds import subject_folds
 from longcausal.models.search.moves import Search, TermSet
@@ -34,7 +41,7 @@ RISKS = {"gaussian": "mean squared error", "binomial": "mean deviance"}
 @public()
 def search_model(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     family: SearchFamily = "gaussian",
     id: str | None = None,
@@ -71,9 +78,9 @@ def search_model(
     check_count("max_terms", max_terms, 1, MAX_SEARCHED_TERMS)
     check_count("folds", folds, 2, MAX_FOLDS)
     panel = Panel(data, id, time, reference)
-    parsed = Formula(formula, data.columns)
+    parsed = Formula(formula, panel.data.columns)
     force = " + ".join(map(str, force)) if isinstance(force, list | tuple) else force
-    forced_part = Formula(force or "1", data.columns)  # type: ignore[arg-type]
+    forced_part = Formula(force or "1", panel.data.columns)  # type: ignore[arg-type]
     forced_terms = terms_of(forced_part)
     given = [*forced_terms, *terms_of(parsed)]
     names = list(dict.fromkeys(name for term in given for name in term))
@@ -83,9 +90,10 @@ def search_model(
         raise InputError(f"List candidate terms other than the response in {formula!r}.")
     outcome_family.check_outcome(parsed.response_name, y)
 
-    mains = Formula(" + ".join(names), data.columns)
+    mains = Formula(" + ".join(names), panel.data.columns)
     needs = {f"{parsed.response_name} missing": ~np.isnan(y)}
-    rows, dropped = usable_rows(needs | missing_predictors(build_design(mains, panel)))
+    needs |= missing_predictors(build_design(mains, panel))
+    rows, dropped = usable_rows(needs, planned_gaps(panel, y, mains.depth))
     y = y[rows]
     if np.ptp(y) == 0:
         raise InputError(f"{parsed.response_name!r} is {y[0]:g} in every usable row.")
@@ -136,7 +144,7 @@ def search_model(
         terms=text(chosen),
         path=path,
         moves=pd.DataFrame(moves, columns=["move", "size", "training_risk", "formula"]),
-        fold=pd.Series(fold_of_row, index=data.index, name="fold"),
+        fold=pd.Series(fold_of_row, index=panel.data.index, name="fold"),
         nobs=len(y),
         n_subjects=int(subject.max()) + 1,
         dropped=dropped,
