@@ -82,10 +82,10 @@ def test_a_treatment_that_never_stops():
     rng = np.random.default_rng(2)
     a = np.maximum.accumulate((rng.random((1500, 4)) < 0.3) * [0, 1, 1, 1], axis=1)
     data = long_frame(a=a, y=(rng.random(a.shape) < 0.2 + 0.3 * a) * 1)
-    with pytest.raises(lc.ConvergenceError, match=r"lag\(a\).*'when'"):
-        run(data, ["a ~ lag(a)", "y ~ a"])
     starting = {"formula": "a ~ lag(y)", "when": "lag(a) == 0", "otherwise": 1}
-    course = run(data, [starting, "y ~ a"]).tables()["natural_course"].query("variable == 'a'")
+    declared = run(data, [starting, "y ~ a"])
+    assert_same(run(data, ["a ~ lag(a) + lag(y)", "y ~ a"]), declared)
+    course = declared.tables()["natural_course"].query("variable == 'a'")
     np.testing.assert_allclose(course["simulated"], 1 - 0.7 ** np.arange(4), atol=0.03)
 
 
@@ -110,6 +110,7 @@ def test_too_few_paths_warn():
 
 
 EXTRA = DATA.assign(count=DATA["y"] + DATA["s"], twin=DATA["v"], sick=DATA["y"], wave=DATA["time"])
+EXTRA["level"] = np.random.default_rng(0).normal(size=len(DATA))
 
 
 @pytest.mark.parametrize(
@@ -157,7 +158,7 @@ EXTRA = DATA.assign(count=DATA["y"] + DATA["s"], twin=DATA["v"], sick=DATA["y"],
             {"engine": "stationary", "start": 1, "regimes": {"keep": "lag(a)"}},
             "no single stationary law",
         ),
-        ({"engine": "exact", "models": ["count ~ lag(a)", "y ~ lag(count)", "a"]}, "not discrete"),
+        ({"engine": "exact", "models": ["level ~ lag(a)", "y ~ lag(level)", "a"]}, "not discrete"),
         ({"engine": "exakt"}, "Did you mean 'exact'"),
         ({"path": 10}, "Did you mean 'paths'"),
         ({"heterogeneity": "random_intercept"}, "treatment's model"),

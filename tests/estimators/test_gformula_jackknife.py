@@ -8,6 +8,7 @@ from support.diaries import long_frame
 
 import longcausal as lc
 
+pytestmark = pytest.mark.filterwarnings("ignore:The interval for")
 ROLES = {"outcome": "y", "treatment": "a", "id": "id", "time": "time"}
 REGIMES = {"never": 0, "always": 1}
 TERMS = ["never", "always", "always - never"]
@@ -93,6 +94,13 @@ def test_simulated_covariates_are_close():
 def test_subjects_own_models_are_exact():
     jack, _, refitted = moves(["a", "y ~ a"], study(6, 20), heterogeneity="by_subject")
     np.testing.assert_allclose(jack, refitted, atol=1e-9)
+
+
+def test_the_sandwich_warns_where_the_jackknife_is_much_wider():
+    data = study(15, 3)
+    with pytest.warns(lc.LongcausalWarning, match="vcov='jackknife'"):
+        lc.gformula(["a", "y ~ a * v"], data, **ROLES)
+    assert not lc.gformula(["a", "y ~ a * v"], data, vcov="jackknife", **ROLES).warnings
 
 
 def test_limits_at_every_time_take_the_t_reference():

@@ -27,7 +27,16 @@ QifMethod = Literal["iterate", "minimise"]
 CovariateType = Literal["I", "II", "III", "IV"]
 
 MsmEstimator = Literal["iptw", "gcomp", "dr"]
-LawName = Literal["binomial", "multinomial", "gaussian", "poisson"]
+LawName = Literal[
+    "binomial",
+    "multinomial",
+    "gaussian",
+    "poisson",
+    "negative_binomial",
+    "lognormal",
+    "bounded",
+    "zero_inflated",
+]
 Heterogeneity = Literal["none", "random_intercept", "by_subject"]
 Engine = Literal["auto", "exact", "stationary", "monte_carlo"]
 EffectScale = Literal["additive", "multiplicative"]

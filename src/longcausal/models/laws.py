@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,8 +12,27 @@ from longcausal.core.streams import Streams
 DISCRETE = ("binomial", "multinomial")
 MAX_COUNT_MEAN = 1e9
 
+# Slopes in each linear predictor, and in any further parameter.
+Slopes = tuple[list[Any], list[Any]]
 
-def _uniform(streams: Streams, units: int) -> np.ndarray:
+
+class Law(Protocol):
+    """Its parameters and values broadcast to (batch, units)."""
+
+    @property
+    def mean(self) -> Any: ...
+
+    def draw(self, streams: Streams, units: int) -> np.ndarray: ...
+
+    def log_density(self, value: Any) -> Any: ...
+
+    def score(self, value: Any) -> Slopes:
+        """Those of the log density."""
+
+    def mean_slopes(self) -> Slopes: ...
+
+
+def uniform(streams: Streams, units: int) -> np.ndarray:
     return np.stack([rng.random(units) for rng in streams])
 
 
@@ -43,7 +62,7 @@ class Discrete:
         return first + sum((v - first) * p for v, p in zip(others, self.shares, strict=True))
 
     def draw(self, streams: Streams, units: int) -> np.ndarray:
-        left = _uniform(streams, units)
+        left = uniform(streams, units)
         if list(self.support) == [0, 1]:
             return (left < self.shares[0]).astype(float)
         value: Any = self.support[0]
@@ -52,30 +71,35 @@ class Discrete:
             left = left - share
         return value
 
-    def score(self, value: Any) -> tuple[list[Any], list[Any]]:
-        """The log density's slope in each linear predictor, and in any further parameter."""
+    def log_density(self, value: Any) -> Any:
+        pairs = zip(self.support, self.probabilities, strict=True)
+        return np.log(sum((value == level) * share for level, share in pairs))
+
+    def score(self, value: Any) -> Slopes:
         return [(value == v) - p for v, p in zip(self.support[1:], self.shares, strict=True)], []
 
-    def mean_slopes(self) -> list[Any]:
-        """The mean's slope in each linear predictor."""
+    def mean_slopes(self) -> Slopes:
         mean = self.mean
-        return [p * (v - mean) for v, p in zip(self.support[1:], self.shares, strict=True)]
+        return [p * (v - mean) for v, p in zip(self.support[1:], self.shares, strict=True)], []
 
 
 @dataclass(frozen=True)
 class Normal:
-    mean: np.ndarray
-    sd: np.ndarray
+    mean: Any
+    sd: Any
 
     def draw(self, streams: Streams, units: int) -> np.ndarray:
         return self.mean + self.sd * np.stack([rng.standard_normal(units) for rng in streams])
 
-    def score(self, value: Any) -> tuple[list[Any], list[Any]]:
+    def log_density(self, value: Any) -> Any:
+        return -0.5 * ((value - self.mean) / self.sd) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
+
+    def score(self, value: Any) -> Slopes:
         standard = (value - self.mean) / self.sd
         return [standard / self.sd], [standard**2 - 1]
 
-    def mean_slopes(self) -> list[Any]:
-        return [1.0]
+    def mean_slopes(self) -> Slopes:
+        return [1.0], []
 
 
 @dataclass(frozen=True)
@@ -84,10 +108,13 @@ class Poisson:
 
     def draw(self, streams: Streams, units: int) -> np.ndarray:
         """By inversion, so that regimes and bootstrap draws can share their random numbers."""
+        return self.quantile(uniform(streams, units))
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
         from scipy.special import gammaln, ndtri, pdtr, xlogy
 
         mean = np.where(self.mean < MAX_COUNT_MEAN, self.mean, np.nan)
-        u, mean = np.broadcast_arrays(_uniform(streams, units).clip(1e-12, 1 - 1e-12), mean)
+        u, mean = np.broadcast_arrays(u.clip(1e-12, 1 - 1e-12), mean)
         z = ndtri(u)
         # Start a little below the quantile's normal approximation, then count up.
         below = mean + np.sqrt(mean) * z + (z**2 - 1) / 6 - 2 - z**2 / 4
@@ -101,14 +128,16 @@ class Poisson:
             total = total + mass
         return count
 
-    def score(self, value: Any) -> tuple[list[Any], list[Any]]:
+    def log_density(self, value: Any) -> Any:
+        from scipy.special import gammaln, xlogy
+
+        return xlogy(value, self.mean) - self.mean - gammaln(value + 1)
+
+    def score(self, value: Any) -> Slopes:
         return [value - self.mean], []
 
-    def mean_slopes(self) -> list[Any]:
-        return [self.mean]
-
-
-Law = Discrete | Normal | Poisson
+    def mean_slopes(self) -> Slopes:
+        return [self.mean], []
 
 
 @dataclass(frozen=True)

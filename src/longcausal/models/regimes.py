@@ -1,6 +1,6 @@
 """Treatment regimes, written as numbers, text, lists and mappings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,9 +79,11 @@ class Regime:
 
     @classmethod
     def at_random(cls, name: str, levels: Sequence[float], when: Rule | None = None) -> "Regime":
-        """Every level with the same chance."""
+        """Every level with the same chance: at the first visit, and later `when` that holds."""
         chances = (1 / len(levels),) * (len(levels) - 1)
-        return cls({name: [Assignment(name, tuple(levels), None, chances, when)]})
+        return cls(
+            {name: [Assignment(name, tuple(levels), None, chances, w) for w in (None, when)]}
+        )
 
     def at(self, name: str, step: int) -> Assignment | None:
         plan = self.plans.get(name, [None])
@@ -91,9 +93,12 @@ class Regime:
 NATURAL_COURSE = Regime({})
 
 
-def read_regime(spec: Any, discrete: Mapping[str, bool], panel: Panel, visits: int) -> Regime:
+def read_regime(
+    spec: Any, discrete: Mapping[str, bool], panel: Panel, visits: int, doses: Collection[str] = ()
+) -> Regime:
     """Read one regime for `visits` visits; `gformula` lists the forms. `discrete` says of each
-    treatment whether it can take only the values that were seen."""
+    treatment whether it can take only the values that were seen; those that are `doses` may
+    also be set to a number between them."""
     if isinstance(spec, Mapping) and any(key in discrete for key in spec):
         for key in spec:
             check_choice("treatment", key, discrete)
@@ -108,7 +113,9 @@ def read_regime(spec: Any, discrete: Mapping[str, bool], panel: Panel, visits: i
                 "start. Give one entry for each visit, or a single one for all."
             )
         levels = seen_values(panel, name) if discrete[name] else ()
-        plans[name] = [_assignment(e, name, levels, panel) for e in (plan if listed else [plan])]
+        plans[name] = [
+            _assignment(e, name, levels, panel, name in doses) for e in (plan if listed else [plan])
+        ]
     return Regime(plans)
 
 
@@ -126,7 +133,9 @@ def static_codes(spec: Any, name: str, panel: Panel) -> list[int]:
     return codes
 
 
-def _assignment(spec: Any, name: str, levels: tuple[float, ...], panel: Panel) -> Assignment | None:
+def _assignment(
+    spec: Any, name: str, levels: tuple[float, ...], panel: Panel, dose: bool
+) -> Assignment | None:
     if isinstance(spec, str) and spec == NATURAL:
         return None
     options = dict(spec) if isinstance(spec, Mapping) else {"set": spec}
@@ -138,7 +147,7 @@ def _assignment(spec: Any, name: str, levels: tuple[float, ...], panel: Panel) -
     if "probability" in options:
         return Assignment(name, *_chances(options["probability"], name, levels, panel), when)
     value = value_or_rule(panel, name, options["set"])
-    if not isinstance(value, Rule):
+    if not isinstance(value, Rule) and not (dose and levels[0] < value < levels[-1]):
         _check_level(name, value, levels)
     return Assignment(name, levels, value, when=when)
 
@@ -146,7 +155,9 @@ def _assignment(spec: Any, name: str, levels: tuple[float, ...], panel: Panel) -
 def _check_level(name: str, value: float, levels: Sequence[float]) -> None:
     if levels and value not in levels:
         known = first_few(f"{level:g}" for level in levels)
-        raise InputError(f"A regime sets {name!r} to {value:g}, but it only takes {known}.")
+        raise InputError(
+            f"A regime sets {name!r} to {value:g}, but it only takes {known}. Use one of those."
+        )
 
 
 def _chances(
@@ -158,7 +169,7 @@ def _chances(
                 f"'probability' is a number or an expression for a binary treatment, and "
                 f"otherwise a mapping of levels to numbers; {spec!r} does not fit {name!r}."
             )
-        check_numbers_kept(panel, name)
+        check_numbers_kept(panel, name, logical=True)
         return levels, None, (Rule(spec, panel) if isinstance(spec, str) else float(spec),)
     shares = list(spec.values())
     if (

@@ -6,6 +6,7 @@ a call. Here values only need to broadcast, so a fixed treatment or the time sta
 
 import ast
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -24,6 +25,7 @@ from longcausal.data.panel import Panel
 
 Read = Callable[[Feature], Any]
 ONE = np.float64(1.0)
+_PASSING_ON = ("maximum", "minimum", "I")
 
 
 def column_numbers(panel: Panel, name: str) -> np.ndarray:
@@ -34,8 +36,7 @@ def column_numbers(panel: Panel, name: str) -> np.ndarray:
 
 def seen_values(panel: Panel, name: str) -> tuple[float, ...]:
     """The distinct `column_numbers`, in the order of the column's levels."""
-    values = column_numbers(panel, name)
-    return tuple(np.unique(values[~np.isnan(values)]).tolist())
+    return tuple(panel.shape.values(name).distinct.tolist())
 
 
 def number_of(panel: Panel, name: str, value: Any) -> float:
@@ -103,6 +104,38 @@ class Rule:
         numbers = self._reader.numbers(read)
         result = self._reader.compute(self._tree, numbers, self.text)
         return result + 0.0 * sum(numbers.values())
+
+    @property
+    def logical(self) -> bool:
+        """Whether it gives true or false."""
+        return _is_condition(self._tree.body)
+
+    def choosing(self, false: float, true: float) -> "Rule":
+        """This rule with these values for a condition that is its result, alone or through
+        maximum() and minimum()."""
+
+        def valued(node: ast.expr) -> ast.expr:
+            if _is_condition(node):
+                code = ast.unparse(node)
+                return ast.parse(
+                    f"{true!r} * ({code}) + {false!r} * (1 - ({code}))", mode="eval"
+                ).body
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in _PASSING_ON:
+                return ast.Call(node.func, [valued(part) for part in node.args], [])
+            return node
+
+        rule = copy(self)
+        rule._tree = ast.fix_missing_locations(ast.Expression(valued(self._tree.body)))
+        return rule
+
+
+def _is_condition(node: ast.expr) -> bool:
+    if isinstance(node, ast.BinOp):
+        joins = isinstance(node.op, ast.BitAnd | ast.BitOr | ast.Mult)
+        return joins and _is_condition(node.left) and _is_condition(node.right)
+    if isinstance(node, ast.UnaryOp):
+        return isinstance(node.op, ast.Invert) and _is_condition(node.operand)
+    return isinstance(node, ast.Compare)
 
 
 @dataclass(frozen=True)

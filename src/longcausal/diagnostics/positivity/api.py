@@ -117,7 +117,7 @@ def positivity_bias(
     panel, dropped = _complete(given, models, tried)
 
     diagnosed = Diagnosed(panel, models, regime, options)
-    plain = diagnosed.fit(Analysis(model=models.treatment.right_side))
+    plain, remarks = diagnosed.plain()
     assert plain.weights is not None
     if len(analyses) * draws * len(plain.terms) > MAX_STORED_ESTIMATES:
         raise InputError(f"That is over {MAX_STORED_ESTIMATES:,} estimates. Use fewer draws.")
@@ -131,7 +131,10 @@ def positivity_bias(
         repeated = isinstance(plain, MSMFit) and plain.form == "repeated"
         world = HistoryWorld(panel, models, tried, diagnosed.target, covariates, repeated)
         truth, dropped = world.truth(draws, seed, progress), dict(world.model.dropped)
-        notes = [f"Each draw has {panel.n_subjects:,} subjects, who attend every visit."]
+        notes = [
+            f"Each draw has {panel.n_subjects:,} subjects, who attend every visit.",
+            *world.notes,
+        ]
     found = run_draws(world, analyses, draws, seed, errors=coverage and noise, progress=progress)
 
     rows = []
@@ -152,7 +155,7 @@ def positivity_bias(
         draws=found,
         overlap=plain.weights.overlap(),
         dropped=dropped,
-        notes=list(dict.fromkeys([*given.notes, *panel.notes, *notes])),
+        notes=list(dict.fromkeys([*given.notes, *panel.notes, *remarks, *notes])),
     )
 
 

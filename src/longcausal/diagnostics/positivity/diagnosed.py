@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from longcausal.core.cautions import gathered_cautions
+from longcausal.core.cautions import caution, gathered_cautions
 from longcausal.core.errors import ConvergenceError, InputError, check_choice
 from longcausal.data.formula import quote
 from longcausal.data.panel import Panel
@@ -66,6 +66,15 @@ class Diagnosed:
         if models.outcome is not None and analysis.estimator != "iptw":
             call["outcome_model"] = models.outcome.text
         return msm(models.structural.text, panel.data, **call)
+
+    def plain(self) -> tuple[MSMFit | CounterfactualMeanFit, list[str]]:
+        """The analysis with the treatment model as given, and notes on its intervals: their
+        remedy is an option of the estimator, which the diagnostic does not have."""
+        with gathered_cautions() as doubts:
+            fit = self.fit(Analysis(model=self.models.treatment.right_side))
+        caution(*(doubt for doubt in doubts if "vcov=" not in doubt))
+        name = "msm" if self.regime is None else "counterfactual_mean"
+        return fit, [f"Of {name} on the real data: {d}" for d in doubts if "vcov=" in d]
 
     def by_term(self, analysis: Analysis) -> dict[str, tuple[float, float]]:
         """The real data's estimates and standard errors; none if there is no solution."""

@@ -8,20 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from longcausal.core.errors import ConvergenceError
+from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.core.progress import with_progress
 from longcausal.core.streams import Streams, stream
 from longcausal.data.design import Design, build_design
 from longcausal.data.formula import Formula, quote
+from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity.draws import Sample
 from longcausal.diagnostics.positivity.outcome import fit_outcome, law_of
 from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.point import outcome_values
 from longcausal.estimators.msm.setup import StructuralModels
+from longcausal.models.histories.choosing import with_fitting_laws
 from longcausal.models.histories.drawn import Histories, Simulator
+from longcausal.models.histories.misfit import check_laws, refuse_categories_of_measurements
 from longcausal.models.histories.model import HistoryModel, build_model
+from longcausal.models.histories.reading import readings
+from longcausal.models.histories.walk import Route
 from longcausal.models.laws import Noise
+from longcausal.models.outcomes import (
+    copies_of_final,
+    warn_of_event_outcome,
+    warn_of_other_events,
+    without_rows,
+)
 from longcausal.models.regimes import NATURAL_COURSE, Regime
 from longcausal.models.regression import Conditioned, Regression
 from longcausal.models.terms import Terms, column_numbers
@@ -52,9 +63,17 @@ class HistoryWorld:
         repeated: bool,
     ) -> None:
         assert models.outcome is not None
-        self.panel, self.models, self.target, self.covariates = panel, models, target, covariates
         self.treatment = models.treatment.response_column
         self.outcome = models.structural.response_column
+        readers = [*models.treatment.predictors.values(), *models.outcome.predictors.values()]
+        readers += [f for entry in covariates for f in read_variable(entry, panel).features]
+        copies, self.notes = copies_of_final(panel, self.outcome, readers)
+        panel, repeated = without_rows(panel, self.outcome, copies), repeated and not copies.any()
+        self.panel, self.models, self.target, self.covariates = panel, models, target, covariates
+        self._check_order()
+        consequence = "the draws, in which everyone stays, do not describe this study or a risk."
+        warn_of_event_outcome(panel, self.outcome, consequence, "its model in gformula")
+        warn_of_other_events(panel, self.outcome, [feature.column for feature in readers])
         numbers = column_numbers(panel, self.treatment)
         self.support = np.unique(numbers[~np.isnan(numbers)])
         self.rows = panel.n_subjects * panel.n_visits
@@ -79,18 +98,43 @@ class HistoryWorld:
         self.features = [
             f for terms in (self.structural, *self.terms.values()) for f in terms.features
         ]
-        readers = [*self.features, *models.treatment.predictors.values()]
-        readers += [f for entry in covariates for f in read_variable(entry, panel).features]
-        readers += models.outcome.predictors.values()
+        readers += self.features
         self.final: tuple[Terms, Regression, Noise] | None = None
         if not repeated and all(feature.column != self.outcome for feature in readers):
             design, rows = self._design(models.outcome, modelled, "outcome model")
             columns = Conditioned.of(design.matrix[rows], design.names)
             self.final = Terms(design, panel), *fit_outcome(self.law, columns, values[rows])
             self.features += self.final[0].features
-        self.model = self._history_model(models.treatment)
+        model = self._history_model(models.treatment)
+        self.read = readings(
+            [Route.to(model.variables, model, NATURAL_COURSE)],
+            treatments=True,
+            formulas=[*weighting, models.structural, models.outcome],
+        )
+        self.model = with_fitting_laws(model, self.read).fitted()
+        refuse_categories_of_measurements(self.model, self.read)
+        check_laws(self.model, {n: r for n, r in self.read.items() if n != self.outcome}, None)
+        self.notes += self.model.notes
         self.simulator = Simulator(self.model, features=self.features)
         self._bases = cache(self._find_bases)
+
+    def _check_order(self) -> None:
+        delay, name, outcome = self.target.options.delay, self.treatment, self.outcome
+        if not delay and Feature(outcome) in self.models.treatment.predictors.values():
+            raise InputError(
+                f"The treatment model reads the same row's {outcome!r}, which is drawn after the "
+                f"treatment. If it comes first, give options={{'delay': 1}} and read lag({name}) "
+                f"in the other models; otherwise use lag({outcome})."
+            )
+
+    def _open(self, codes: np.ndarray) -> np.ndarray:
+        """The cells at which the treatment is open to choice, as the weights see it in the data."""
+        variable, open = self.model.variables[self.treatment], self.target.options.can_switch(codes)
+        if variable.fixed:
+            return open & (np.arange(codes.shape[1]) == 0)[:, None]
+        for code in self.panel.shape.absorbing_codes(self.treatment) if variable.absorbing else ():
+            open = open & ~shift(np.logical_or.accumulate(codes == code, axis=1), 1, False)
+        return open
 
     def _design(self, formula: Formula, rows: np.ndarray, name: str) -> tuple[Design, np.ndarray]:
         design = build_design(formula, self.panel, rows)
@@ -112,7 +156,8 @@ class HistoryWorld:
             order.insert(
                 0 if self.target.options.delay else 1, {"formula": formula, "family": self.law}
             )
-        return build_model([*self.covariates, *order], self.panel, self.treatment).fitted()
+        entries = [*self.covariates, *order]
+        return build_model(entries, self.panel, self.treatment, outcome=self.outcome)
 
     def _codes(self, drawn: Histories) -> np.ndarray:
         return np.searchsorted(self.support, drawn.values[self.treatment])
@@ -134,11 +179,9 @@ class HistoryWorld:
     def _raw_pieces(
         self, drawn: Histories, model: str, method: str, numerator: bool
     ) -> list[Piece]:
-        terms = self.terms[model]
-        depth = terms.design.formula.depth
-        return self.target.pieces(
-            drawn.design(terms), self._codes(drawn), method, depth=depth, numerator=numerator
-        )
+        terms, codes = self.terms[model], self._codes(drawn)
+        layout = {"depth": terms.design.formula.depth, "eligible": self._open(codes)}
+        return self.target.pieces(drawn.design(terms), codes, method, numerator=numerator, **layout)
 
     def _find_bases(self, model: str, method: str, numerator: bool) -> list[Conditioned | None]:
         """For each piece, the columns that a large study can estimate, or None if
@@ -184,7 +227,9 @@ class HistoryWorld:
         if target.regime is not None:
             regime = Regime.static(self.treatment, self.support[list(target.regime)].tolist())
         elif self.models.numerator is not None:
-            model = self._history_model(self.models.numerator)
+            model = with_fitting_laws(
+                self._history_model(self.models.numerator), self.read
+            ).fitted()
         else:
             open_to_choice = model.variables[self.treatment].when
             regime = Regime.at_random(self.treatment, self.support.tolist(), open_to_choice)
@@ -195,9 +240,7 @@ class HistoryWorld:
         target, codes = self.target, self._codes(drawn)
         copies = np.ones((1, *codes.shape[1:]))
         if self.models.numerator is None and target.regime is None:
-            choices = shift(
-                target.options.can_switch(codes).cumsum(axis=1), target.options.delay, 0
-            )
+            choices = shift(self._open(codes).cumsum(axis=1), target.options.delay, 0)
             choices = choices[:, -1:] if target.options.level == "subject" else choices
             copies = copies * float(target.levels) ** (choices - choices.max())
         return copies[:, self.first_visit :].reshape(1, -1)

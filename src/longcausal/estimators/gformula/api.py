@@ -15,19 +15,24 @@ from longcausal.core.errors import (
     check_count,
     first_few,
 )
-from longcausal.core.families import get_family
+from longcausal.core.families import Family, get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
-from longcausal.core.status import Status
 from longcausal.data.panel import Panel
+from longcausal.estimators.gformula import cautions
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
 from longcausal.estimators.gformula.fitting import FittedModels, fit_models
 from longcausal.estimators.gformula.monte_carlo import paths_per_row
+from longcausal.estimators.gformula.reruns import on_model, prober, uncertainty_of
 from longcausal.estimators.gformula.result import Contrasts, GFormulaFit, over_time_table
 from longcausal.estimators.gformula.tables import natural_course_table
-from longcausal.estimators.inference import Inference, Uncertainty, infer
-from longcausal.models.histories.model import HistoryModel, build_model
+from longcausal.estimators.inference import Inference
+from longcausal.models.histories.choosing import with_fitting_laws
+from longcausal.models.histories.misfit import check_laws, refuse_categories_of_measurements
+from longcausal.models.histories.model import HistoryModel, build_model, read_variables
+from longcausal.models.histories.reading import readings
 from longcausal.models.histories.walk import Route
 from longcausal.models.laws import DISCRETE
+from longcausal.models.outcomes import copies_of_final, without_rows
 
 LEAST_PATHS, PATHS_PER_SUBJECT, MAX_PATHS = 50_000, 20, 10_000_000
 MAX_REGIMES = 50
@@ -75,9 +80,11 @@ def gformula(
 
     Args:
         models: one entry for each time-varying variable, in their order within a visit: a formula,
-            or a mapping of "formula" and any of "family" (binomial, multinomial, gaussian,
-            poisson), "when" (where the model holds) and "otherwise" (the value elsewhere, 0 by
-            default). A treatment that every regime sets may be just its name.
+            or a mapping of "formula" and any of "family", "when" (where the model holds) and
+            "otherwise" (the value elsewhere, 0 by default). The families are binomial,
+            multinomial, gaussian, poisson, negative_binomial, lognormal, zero_inflated, and
+            bounded (with any "bounds"); by default the family follows the values. A treatment
+            that every regime sets may be just its name.
         regimes: by name, each a level or dose, a rule such as "x > 1", "natural",
             {"probability": p}, {"set": value, "when": rule}, a list of these with one for each
             visit, or a mapping from several treatments to them. By default: each level
@@ -108,28 +115,51 @@ def gformula(
         paths = min(max(LEAST_PATHS, PATHS_PER_SUBJECT * panel.n_subjects), MAX_PATHS)
     check_count("paths", paths, 100, MAX_PATHS)
     pooled_only = heterogeneity != "none"
-    model = build_model(models, panel, treatment, start=start, until=until, pooled_only=pooled_only)
+    read = [feature for variable in read_variables(models, panel) for feature in variable.features]
+    copies, final = copies_of_final(panel, outcome, read)
+    panel = without_rows(panel, outcome, copies)
+    model = build_model(
+        models, panel, treatment, start=start, until=until, pooled_only=pooled_only, outcome=outcome
+    )
     _check_outcome(model, outcome)
+    regimes, meaning = _default_regimes(model) if regimes is None else (regimes, [])
     routes = _routes(model, outcome, regimes)
     versus = next(iter(routes)) if versus is None else str(versus)
     check_choice("regime", versus, routes)
 
+    if not pooled_only:
+        model = with_fitting_laws(model, readings(routes.values()))
+        routes = on_model(model, routes)
+    reading = readings(routes.values())
+    refuse_categories_of_measurements(model, reading)
+    cautions.check_regimes(routes)
+    hazard = cautions.check_events(model, outcome)
+
     inference = Inference(vcov, draws, seed)
     fitted = fit_models(model, list(routes.values()), heterogeneity, inference.leaves_out)
-    routes = {name: replace(route, model=fitted.model) for name, route in routes.items()}
+    routes = on_model(fitted.model, routes)
     population = fitted.population(profile)
     if inference.leaves_out and fitted.influence is not None:
         population = replace(population, steps=fitted.influence[population.subject].T)
     standardiser = Standardiser(routes, outcome, population, engine, paths, seed)
     result = standardiser.run(fitted.model.coef[None], gradient=fitted.influence is not None)
     contrasts = Contrasts(list(routes), versus, ratios=bool((result.average() > 0).all()))
-    uncertainty = _uncertainty(standardiser, fitted, result, contrasts, inference)
+    uncertainty = uncertainty_of(standardiser, fitted, result, contrasts, inference)
 
     times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
     over_time, terms = over_time_table(contrasts, result, uncertainty, times), contrasts.labels
     _warn_if_noisy(over_time)
+    probe = prober(standardiser, contrasts, over_time.iloc[-len(terms) :])
+    check_laws(model, reading, None if pooled_only else probe)
     when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
-    notes = [*panel.notes, *_notes(standardiser, contrasts, profile), *fitted.notes]
+    notes = [
+        *panel.notes,
+        *final,
+        *model.notes,
+        *meaning,
+        *_notes(standardiser, contrasts, profile),
+        *fitted.notes,
+    ]
     if inference.leaves_out:
         notes.append(inference.note("every model"))
     elif vcov != "bootstrap" and fitted.influence is not None:
@@ -138,9 +168,9 @@ def gformula(
         terms["term"].tolist(),
         over_time["estimate"].to_numpy()[-len(terms) :],
         uncertainty.of(slice(-len(terms), None)),
-        title=f"G-formula: mean of {outcome} {when}",
+        title=f"G-formula: mean of {outcome}{' among those at risk' * hazard} {when}",
         term_scales=contrasts.scales,
-        family=get_family(model.variables[outcome].family),
+        family=_outcome_family(model, outcome),
         nobs=int(np.count_nonzero(np.bincount(np.concatenate([p.rows for p in model.all_pieces])))),
         n_subjects=int(result.included.sum()),
         dropped=model.dropped,
@@ -149,6 +179,14 @@ def gformula(
         over_time=over_time,
         details=_details(fitted, result, list(routes), seed),
     )
+
+
+def _outcome_family(model: HistoryModel, outcome: str) -> Family:
+    """The nearest of the families that every result knows."""
+    family, values = model.variables[outcome].family, model.panel.shape.values(outcome)
+    if family == "binomial" and (values.low, values.high) == (0, 1):
+        return get_family("binomial")
+    return get_family("poisson" if family in ("poisson", "negative_binomial") else "gaussian")
 
 
 def _details(
@@ -165,10 +203,12 @@ def _details(
 
 
 def _check_outcome(model: HistoryModel, outcome: str) -> None:
-    model.panel.column(outcome)
     if outcome not in model.pieces or outcome in model.treatments:
         raise InputError(f"The outcome {outcome!r} needs a formula in models, and is no treatment.")
-    if model.variables[outcome].family == "multinomial":
+    if (
+        model.variables[outcome].family == "multinomial"
+        and model.panel.shape.values(outcome).labels
+    ):
         raise InputError(
             f"The outcome {outcome!r} is a category, which has no mean. Model it as binary "
             "variables, using 'when' for the later ones, and name one of them."
@@ -180,7 +220,6 @@ def _check_outcome(model: HistoryModel, outcome: str) -> None:
 
 
 def _routes(model: HistoryModel, outcome: str, regimes: Any) -> dict[str, Route]:
-    regimes = _default_regimes(model) if regimes is None else regimes
     if not isinstance(regimes, Mapping) or not 0 < len(regimes) <= MAX_REGIMES:
         raise InputError(
             f"regimes must map up to {MAX_REGIMES} names to regimes, as in "
@@ -189,40 +228,27 @@ def _routes(model: HistoryModel, outcome: str, regimes: Any) -> dict[str, Route]
     return {str(n): Route.to([outcome], model, model.regime(r)) for n, r in regimes.items()}
 
 
-def _default_regimes(model: HistoryModel) -> dict[str, Any]:
+def _default_regimes(model: HistoryModel) -> tuple[dict[str, Any], list[str]]:
+    """With a note on what their names mean, where the levels do not say."""
     name = model.treatments[0]
-    if len(model.treatments) > 1 or model.variables[name].family not in DISCRETE:
+    discrete = model.variables[name].family in DISCRETE or model.panel.shape.values(name).few
+    if len(model.treatments) > 1 or not discrete:
         raise InputError(
             f"Give regimes for {first_few(model.treatments)}, as in {{'low': 0, 'high': 1}}."
         )
     levels = model.panel.levels(name).levels
     regimes = {f"always {level}": level for level in levels}
-    if levels == (0, 1) or model.panel.coded(name).labels:
-        regimes = {"never": 0, "always": 1}
-    return regimes | ({"natural": "natural"} if name in model.pieces else {})
-
-
-def _uncertainty(
-    standardiser: Standardiser,
-    fitted: FittedModels,
-    result: RegimeMeans,
-    contrasts: Contrasts,
-    inference: Inference,
-) -> Uncertainty:
-    """That of every term at every time, time by time."""
-    model = fitted.model
-
-    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        again, status = result, np.zeros(len(frequency), dtype=np.int8)
-        if fitted.influence is not None:
-            coef, status = model.refit(frequency)
-            again = standardiser.run(np.where(status[:, None] == Status.OK, coef, model.coef))
-        return contrasts.of(again.average(frequency)).reshape(len(frequency), -1), status
-
-    rows = max(model.panel.rows, result.size // 4)
-    of_means = result.influence(fitted.influence, inference.leaves_out)
-    shares = contrasts.jacobian(result.average()[0]) @ of_means
-    return infer(inference, shares.reshape(-1, shares.shape[-1]).T, model.panel.ids, refit, rows)
+    rising = len(levels) == 2 and not isinstance(levels[0], str) and levels[0] < levels[1]
+    if (
+        model.panel.coded(name).labels
+        or (rising and not model.panel.shape.values(name).labels)
+        or levels == (0, 1)
+    ):
+        regimes = {"never": levels[0], "always": levels[1]}
+    notes = []
+    if "never" in regimes and levels != (0, 1):
+        notes = [f"Always is {name} = {levels[1]}, and never is {name} = {levels[0]}."]
+    return regimes | ({"natural": "natural"} if name in model.pieces else {}), notes
 
 
 def _notes(

@@ -27,7 +27,7 @@ SELECTED = 0.1
 @dataclass(frozen=True)
 class FittedModels:
     """A fitted model, the subjects' `influence` on its shared parameters (if it has any), and
-    the `population` to standardise to for a profile."""
+    the `population` to standardise to for a profile. `steps` gives the jackknife's influence."""
 
     model: HistoryModel
     influence: np.ndarray | None
@@ -35,6 +35,7 @@ class FittedModels:
     has_natural_course: bool
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    steps: Callable[[], np.ndarray] | None = None
 
 
 def fit_models(
@@ -54,9 +55,15 @@ def fit_models(
         influence = common.influence(leaves_out)
         tables = {"models": coefficient_table(common, influence)}
         return FittedModels(
-            common, influence, sample, len(model.pieces) == len(model.variables), tables
+            common,
+            influence,
+            sample,
+            len(model.pieces) == len(model.variables),
+            tables,
+            steps=lambda: common.influence(True),
         )
-    wide, influence = fit_random_intercepts(common, leaves_out)
+    wide, influence_if = fit_random_intercepts(common)
+    influence = influence_if(leaves_out)
     intercepts = intercept_table(wide)
     spread = ", ".join(f"{row.variable} {row.sd:.3g}" for row in intercepts.itertuples())
     return FittedModels(
@@ -66,6 +73,7 @@ def fit_models(
         True,
         {"models": coefficient_table(wide, influence), "random_intercepts": intercepts},
         [f"Means are averaged over normal random intercepts with standard deviations {spread}."],
+        lambda: influence_if(True),
     )
 
 

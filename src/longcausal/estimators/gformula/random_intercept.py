@@ -5,6 +5,7 @@ within subject. The treatment's model is among them: z is what confounds, so it 
 integrated out without it. The integral is by adaptive Gauss-Hermite quadrature.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -17,6 +18,7 @@ from longcausal.core.families import Family, get_family
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.pieces import LawPiece, numbered
+from longcausal.models.laws import DISCRETE
 
 NODES = {1: 15, 2: 7, 3: 5}
 MAX_CELLS = 50_000_000
@@ -157,6 +159,11 @@ def _check(model: HistoryModel) -> None:
             f"Random intercepts are limited to {max(NODES)} models, not {len(pieces)}."
         )
     for piece in pieces:
+        if piece.family not in (*DISCRETE, "gaussian", "poisson"):
+            raise InputError(
+                f"The {piece.label} cannot take a random intercept with the {piece.family} family. "
+                "Use 'poisson', or transform the column and use 'gaussian'."
+            )
         if piece.predictors != 1:
             raise InputError(
                 f"The {piece.label} cannot take a random intercept: its response must vary, and "
@@ -190,10 +197,9 @@ def _part(
     return part, start, back
 
 
-def fit_random_intercepts(
-    model: HistoryModel, leaves_out: bool = False
-) -> tuple[HistoryModel, np.ndarray]:
-    """From a fitted model, the one with random intercepts and its subjects' influence."""
+def fit_random_intercepts(model: HistoryModel) -> tuple[HistoryModel, Callable[[bool], np.ndarray]]:
+    """From a fitted model, the one with random intercepts, and a function that gives its subjects'
+    influence: the jackknife's if passed true."""
     from scipy.linalg import block_diag
 
     _check(model)
@@ -210,7 +216,9 @@ def fit_random_intercepts(
     coef = back @ theta
     for part in parts:
         coef[part.span.stop - 1] += np.log(part.scale)
-    return replace(wide, coef=coef), likelihood.influence(theta, leaves_out) @ back.T
+    return replace(
+        wide, coef=coef
+    ), lambda leaves_out: likelihood.influence(theta, leaves_out) @ back.T
 
 
 def with_random_effects(model: HistoryModel, population: Population) -> Population:

@@ -28,7 +28,9 @@ def coefficient_table(model: HistoryModel, influence: np.ndarray) -> pd.DataFram
     for name, pieces in model.pieces.items():
         for piece in pieces:
             terms = [piece.terms.design.names[j] for j in piece.used] + list(piece.latent)
-            if piece.predictors != 1:
+            if piece.family == "zero_inflated":
+                terms = [f"{part}: {term}" for part in ("above 0", "amount") for term in terms]
+            elif piece.predictors != 1:
                 levels = [_level_name(model, name, value) for value in piece.support[1:]]
                 terms = [f"{level}: {term}" for level in levels for term in terms]
             terms += piece.regression.likelihood.extras

@@ -15,6 +15,7 @@ from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading, stochastic_features
 from longcausal.estimators.snmm.kernel import Blips, Pairs
+from longcausal.models.outcomes import copies_of_final, warn_of_event_outcome, warn_of_other_events
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.component import Component
@@ -81,7 +82,16 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
             f"snmm needs a treatment of two levels; {name!r} has {len(levels.levels)}."
         )
     extra = [Formula(options.outcome_model, data.columns)] if options.outcome_model else []
+    read = [feature for f in (propensity, blip, *extra) for feature in f.predictors.values()]
+    copies, remarks = copies_of_final(panel, blip.response_column, read)
+    outcome = np.where(copies, np.nan, outcome)
+    _warn_of_events(panel, blip.response_column, [feature.column for feature in read])
     delay = _delay(options.delay, blip.response_column, [propensity, blip, *extra], name, extra)
+    if delay and options.delay is None:
+        remarks.append(
+            f"A model reads the same row's {blip.response_column}, so that is taken to precede "
+            "the row's treatment. If it follows, read only its lags."
+        )
 
     design, names, modifiers = _modifiers(blip, panel, name, levels.codes)
     applied = _dropout_weights(options.weights, panel)
@@ -91,15 +101,25 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     modelled = _modelled_cells(fitted) & grids[-1].complete
 
     outcomes = visit_major(panel, np.where(applied.values > 0, outcome, np.nan))
-    pairs = _pairs(outcomes, int(modelled.any(axis=1).argmax()), delay, options)
+    first, treated = int(modelled.any(axis=1).argmax()), visit_major(panel, levels.codes)
+    once = panel.n_visits > 1 and panel.shape.fixed(name)
+    if once:  # one choice, which then lasts: later visits are no further treatments
+        treated = np.broadcast_to(np.fmax.reduce(treated), treated.shape)
+        modifiers = np.where((np.arange(panel.n_visits) == first)[:, None, None], modifiers, 0.0)
+        remarks.append(
+            f"{name} is fixed within subject, so it is one treatment{panel.describe_visit(first)}, "
+            "and each effect is its whole effect that many visits later."
+        )
+    elif panel.shape.never_stops(name) and not options.absorbing:
+        remarks.append(f"{name} never stops once started, so only its start is modelled.")
+    pairs = _pairs(outcomes, first, delay, options, once)
     _check_size(pairs, outcomes.shape[1], len(names), sum(g.matrix.shape[-1] for g in grids))
     working = _working_terms([*(grid.matrix for grid in grids), modifiers], modelled)
-    treated = visit_major(panel, levels.codes)
     arrays = (grid[None] for grid in (outcomes, treated, modifiers, working))
     blips = Blips.of(pairs, options.scale == "multiplicative", *arrays)
     usable, row = blips.known & modelled[pairs.origin], panel.unit_rows.T[pairs.target]
 
-    terms = _terms(names, pairs, panel, options.by)
+    terms = _terms(names, pairs, panel, options.by, first if once else None)
     _check_rank(blips, usable, terms["term"], formula)
     needs = {f"{blip.response_name} missing": ~np.isnan(outcome), "no weight": applied.values > 0}
     needs["no earlier visit with a modelled treatment"] = np.isin(range(panel.rows), row[usable[0]])
@@ -108,14 +128,15 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
         (columns_reading(design)[alias] & _treatment_columns(design, name)).any()
         for alias in moving
     )
-    unknown = (~usable[0] & ~np.isnan(outcomes[pairs.target])).sum()
+    chosen = (pairs.origin == first) | (not once)
+    unknown = (~usable[0] & ~np.isnan(outcomes[pairs.target]))[chosen].sum()
     notes = [
         f"Effects of {name} = {levels.levels[1]} against {levels.levels[0]}, at "
         f"{describe_lags(pairs)}.",
         f"{usable.sum():,} pairs of a treatment and an outcome were used; {unknown:,} more lack a "
         "treatment in between, a covariate, or a choice of treatment.",
     ]
-    notes = [*panel.notes, *applied.notes, *notes]
+    notes = [*panel.notes, *applied.notes, *remarks, *notes]
     dropped = usable_rows(needs)[1]
     return NestedProblem(
         panel, design, blips, fitted, applied, usable, row, terms, contrasted, dropped, notes
@@ -137,6 +158,15 @@ def _outcome(blip: Formula, panel: Panel, scale: EffectScale) -> np.ndarray:
             f"goes down to {np.nanmin(outcome):g}. Use scale='additive'."
         )
     return outcome
+
+
+def _warn_of_events(panel: Panel, outcome: str, columns: list[str]) -> None:
+    consequence = (
+        "each effect and mean is among those who were still at risk at the outcome's visit, a "
+        "group that treatment selects, and none is a risk."
+    )
+    warn_of_event_outcome(panel, outcome, consequence, "its model in gformula")
+    warn_of_other_events(panel, outcome, columns)
 
 
 def _is_current(formula: Formula, alias: str, column: str) -> bool:
@@ -218,16 +248,23 @@ def _modelled_cells(treatment: Component) -> np.ndarray:
     return cells.reshape(treatment.at_risk.shape)
 
 
-def _pairs(outcomes: np.ndarray, first: int, delay: int, options: NestedOptions) -> Pairs:
-    """`first` is the first visit at which treatment varies."""
+def _pairs(
+    outcomes: np.ndarray, first: int, delay: int, options: NestedOptions, once: bool
+) -> Pairs:
+    """`first` is the first visit at which treatment varies: the only one, if given `once`."""
     visits = np.flatnonzero(~np.isnan(outcomes).all(axis=1))
     visits = visits[visits >= first + delay]
     if not len(visits):
         raise InputError("No outcome follows a treatment. Check the outcome, time and delay.")
     longest, lags = int(visits[-1]) - first, options.lags
     if lags is None:
-        lags = min(longest, DEFAULT_LAGS) if options.by == "lag" else longest
+        lags = min(longest, DEFAULT_LAGS) if options.by == "lag" and not once else longest
     check_count("lags", lags, delay, longest)
+    if once:  # each lag is then one outcome visit, and some may have no outcome
+        check_count("lags", lags, int(visits[0]) - first, longest)
+        visits = visits[visits <= first + lags]
+        spanned = range(delay, int(visits[-1]) - first + 1)
+        return Pairs.of(visits, spanned, "none" if options.by == "none" else "visit")
     return Pairs.of(visits, range(delay, lags + 1), options.by)
 
 
@@ -245,12 +282,16 @@ def _working_terms(grids: list[np.ndarray], cells: np.ndarray) -> np.ndarray:
     return Conditioned.of(terms[cells], drop_aliased=True).applied_to(terms)
 
 
-def _terms(names: list[str], pairs: Pairs, panel: Panel, by: EffectsBy) -> pd.DataFrame:
-    """One row an effect: its `term`, its `modifier`, and its lag or outcome visit."""
+def _terms(
+    names: list[str], pairs: Pairs, panel: Panel, by: EffectsBy, only: int | None
+) -> pd.DataFrame:
+    """One row an effect: its `term`, its `modifier`, and its lag or outcome visit. `only` is the
+    visit of a treatment that is given once."""
     if by == "none" or panel.time is None:
         return pd.DataFrame({"term": names, "modifier": names})
     label = "lag" if by == "lag" else panel.time
-    groups = np.unique(pairs.lag) if by == "lag" else panel.times[np.unique(pairs.target)]
+    lags = pairs.lag if only is None else pairs.target - only
+    groups = np.unique(lags) if by == "lag" else panel.times[np.unique(pairs.target)]
     rows = [(f"{name} [{label} {group}]", name, group) for group in groups for name in names]
     return pd.DataFrame(rows, columns=["term", "modifier", "lag" if by == "lag" else "time"])
 

@@ -11,7 +11,6 @@
 >>> drawn.frame(0)       # one study as a long DataFrame
 
 Baseline covariates, and the variables ahead of the treatment at the first visit, are resampled
-from longcausal.models.regimes import NATURAL_COURSE, Regime
 from the subjects. A visit too early for a model's lags has its own model without them.
 """
 

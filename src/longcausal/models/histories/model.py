@@ -13,6 +13,7 @@ from longcausal.data.coding import fold
 from longcausal.data.history import Feature
 from longcausal.data.panel import MAX_VISITS, Panel
 from longcausal.models.histories.cohort import Population
+from longcausal.models.histories.courses import with_course
 from longcausal.models.histories.pieces import LawPiece, build_pieces, numbered
 from longcausal.models.laws import DISCRETE
 from longcausal.models.regimes import Regime, read_regime
@@ -29,7 +30,7 @@ class HistoryModel:
     Regimes begin at visit `start` (counted from 0) and histories run over `times`. Whatever
     comes before the first treatment at `start` is taken as observed, so a variable is drawn from
     visit `first[name]` on, which is also no earlier than it was first measured. `coef` holds
-    the parameters of all `pieces`.
+    the parameters of all `pieces`. The `notes` say what the study's shape settled.
     """
 
     panel: Panel
@@ -41,6 +42,7 @@ class HistoryModel:
     times: pd.Index
     coef: np.ndarray
     dropped: Mapping[str, int]
+    notes: Sequence[str] = ()
 
     @property
     def all_pieces(self) -> list[LawPiece]:
@@ -52,11 +54,25 @@ class HistoryModel:
     def regime(self, spec: Any) -> Regime:
         """Read a regime in any of the forms that `gformula` lists."""
         discrete = {name: self.variables[name].family in DISCRETE for name in self.treatments}
-        regime = read_regime(spec, discrete, self.panel, len(self.times) - self.start)
+        doses = [name for name in self.treatments if discrete[name] and self._is_dose(name)]
+        regime = read_regime(spec, discrete, self.panel, len(self.times) - self.start, doses)
         for name, plan in regime.plans.items():
             features = [f for step in plan if step for f in step.features if f != Feature(name)]
             _check_order(list(self.variables), name, features, "regime")
         return regime
+
+    def _is_dose(self, name: str) -> bool:
+        values = self.panel.shape.values(name)
+        return (
+            not self.variables[name].declared and values.high - values.low > 1 and not values.labels
+        )
+
+    def with_family(self, name: str, family: str) -> "HistoryModel":
+        """This model, not yet fitted, with another family for one variable."""
+        variable = self.variables[name].of_family(family, self.panel)
+        own = build_pieces(variable, self.panel, self.first[name], self.pieces[name][-1].visit)[0]
+        variables, pieces = {**self.variables, name: variable}, {**self.pieces, name: own}
+        return replace(self, variables=variables, pieces=numbered(pieces), coef=np.empty(0))
 
     def fitted(self) -> "HistoryModel":
         """This model with its maximum likelihood estimates."""
@@ -151,6 +167,16 @@ class HistoryModel:
         return everyone.take(order[known[order]])
 
 
+def read_variables(models: Sequence[Any], panel: Panel) -> list[Variable]:
+    if not isinstance(models, list | tuple) or not 0 < len(models) <= MAX_VARIABLES:
+        raise InputError(
+            f"models must be a list of up to {MAX_VARIABLES} formulas, one for each variable in "
+            "the order in which they happen within a visit, as in ['x ~ lag(a)', 'a', 'y ~ a + x']."
+        )
+    panel.row_at  # noqa: B018  (refuses data without a schedule of visits)
+    return [read_variable(entry, panel) for entry in models]
+
+
 def build_model(
     models: Sequence[Any],
     panel: Panel,
@@ -159,25 +185,26 @@ def build_model(
     start: Any = None,
     until: Any = None,
     pooled_only: bool = False,
+    outcome: str | None = None,
 ) -> HistoryModel:
     """Check the models and lay out their designs; `.fitted()` then estimates them.
 
     `start` and `until` are values of the time column. With `pooled_only`, the start is late
-    enough that no visit needs a model of its own.
+    enough that no visit needs a model of its own. The `outcome` is never taken for a baseline
+    variable, though a subject may have only one value of it.
     """
-    if not isinstance(models, list | tuple) or not 0 < len(models) <= MAX_VARIABLES:
-        raise InputError(
-            f"models must be a list of up to {MAX_VARIABLES} formulas, one for each variable in "
-            "the order in which they happen within a visit, as in ['x ~ lag(a)', 'a', 'y ~ a + x']."
-        )
-    panel.row_at  # noqa: B018  (refuses data without a schedule of visits)
-    listed = [read_variable(entry, panel) for entry in models]
+    listed = read_variables(models, panel)
     variables, names = {v.name: v for v in listed}, [v.name for v in listed]
     if len(variables) < len(listed):
         twice = {name for name in names if names.count(name) > 1}
         raise InputError(f"models lists {first_few(twice)} twice. Give each variable one model.")
     treatments: list[Any] = [*treatment] if isinstance(treatment, list | tuple) else [treatment]
     _check_roles(variables, treatments, panel)
+    notes: list[str] = []
+    for name, variable in variables.items():
+        if name != outcome or not panel.shape.fixed(name):
+            variables[name], remarks = with_course(variable, panel)
+            notes += remarks
 
     begin = 0 if start is None else _visit_at(panel.times, start, "start")
     leading = names[: min(map(names.index, treatments))]
@@ -204,17 +231,23 @@ def build_model(
     if len(times) <= begin:
         raise InputError(f"until={until!r} lies before start={start!r}.")
     model = HistoryModel(
-        panel, variables, treatments, numbered(pieces), first, begin, times, np.empty(0), dropped
+        panel,
+        variables,
+        treatments,
+        numbered(pieces),
+        first,
+        begin,
+        times,
+        np.empty(0),
+        dropped,
+        notes,
     )
     model.unmodelled(feature for variable in listed for feature in variable.features)
     return model
 
 
 def _first_measured(panel: Panel, name: str) -> int:
-    visits = panel.visit[~np.isnan(column_numbers(panel, name))]
-    if not len(visits):
-        raise InputError(f"{name!r} is empty in every row. Check the column.")
-    return int(visits.min())
+    return int(panel.visit[~np.isnan(column_numbers(panel, name))].min())
 
 
 def _check_roles(variables: Mapping[str, Variable], treatments: list[Any], panel: Panel) -> None:

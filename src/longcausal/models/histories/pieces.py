@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,19 @@ from longcausal.core.linalg import aliased_columns
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.history import first_visit_of
 from longcausal.data.panel import Panel
-from longcausal.models.laws import DISCRETE
-from longcausal.models.likelihoods import likelihood_of
+from longcausal.models.densities import ByDensity
+from longcausal.models.forms import LOG_LINKED, Form
+from longcausal.models.laws import DISCRETE, Discrete, Law
+from longcausal.models.likelihoods import Likelihood, likelihood_of
 from longcausal.models.regression import Conditioned, Regression
 from longcausal.models.terms import Rule, Terms, column_numbers
 from longcausal.models.variables import Variable
 
 _ADVICE = "Or limit the model with 'when', or if it is of one early visit, give a later start."
+_OTHER_FAMILY = {
+    "negative_binomial": "Or if the counts are not overdispersed, use the family 'poisson'.",
+    "zero_inflated": "Or use another family: each term needs both zeros and positive values.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,8 @@ class LawPiece:
 
     Its `regression` is on the columns `used` of `terms`, in the panel's `rows`. `latent` names
     further columns, which the population supplies. Its parameters begin at `offset` among those
-    of all models; a variable that never varies has none.
+    of all models; a variable that never varies has none. A law that is not a category has a
+    `form`. Its last predictor is held below `ceiling`, where feedback could make it run away.
     """
 
     visit: int
@@ -37,6 +45,20 @@ class LawPiece:
     regression: Regression
     offset: int = 0
     latent: tuple[str, ...] = ()
+    form: Form | None = None
+    ceiling: float | None = None
+
+    def law(self, eta: Sequence[Any], coef: np.ndarray) -> Law:
+        """At these linear predictors, with the extras that end its parameters `coef`."""
+        if self.form is None:
+            return Discrete.of(self.support, eta)
+        return self.form.law(eta, list(coef[self.predictors * self.width :]))
+
+    def fitted_law(self) -> Law:
+        """That of the rows on which it is fitted."""
+        coef, matrix = self.regression.coef, self.regression.columns.matrix
+        slopes = coef[: self.predictors * self.width].reshape(self.predictors, -1)
+        return self.law(list(slopes @ matrix.T), coef)
 
     @property
     def label(self) -> str:
@@ -78,6 +100,8 @@ def build_pieces(
     the terms that reach back before the study.
     """
     assert variable.formula is not None
+    if variable.fixed:
+        return _at_baseline(variable, panel)
     if pooled_from >= panel.n_visits:
         raise InputError(
             f"{variable.formula.text!r} needs more than the study's {panel.n_visits} visits. "
@@ -89,13 +113,15 @@ def build_pieces(
     candidates = applies & ~np.isnan(values) & decided
 
     pooled = panel.visit >= pooled_from
-    design = build_design(variable.formula, panel, pooled & candidates)
+    design = build_design(variable.formula, panel, pooled & (candidates | variable.absorbing))
     needs |= missing_predictors(design)
     usable, dropped = usable_rows({why: ok[pooled & applies] for why, ok in needs.items()})
     rows = np.flatnonzero(pooled & applies)[usable]
-    design.check_rank(rows, "model")
+    design.check_rank(pooled & design.complete if variable.absorbing else rows, "model")
     label = f"model {variable.formula.text!r}"
-    used = list(range(len(design.names)))
+    # Its own past is the same in all who have yet to start.
+    aliased = aliased_columns(design.matrix[rows]) if variable.absorbing else []
+    used = [j for j in range(len(design.names)) if j not in aliased]
     pieces = [_piece(variable, Terms(design, panel), used, rows, values, pooled_from, label)]
 
     early = Terms(build_design(variable.formula, panel), panel) if first < pooled_from else None
@@ -110,6 +136,19 @@ def build_pieces(
             dropped[f"a value missing{where}"] = lost
         pieces.insert(-1, _piece(variable, early, used, rows, values, visit, label + where))
     return pieces, {f"{why} (model of {variable.name})": n for why, n in dropped.items()}
+
+
+def _at_baseline(variable: Variable, panel: Panel) -> tuple[list[LawPiece], dict[str, int]]:
+    """One model, on each subject's first visit."""
+    assert variable.formula is not None
+    values, where = column_numbers(panel, variable.name), panel.describe_visit(0)
+    terms, here = Terms(build_design(variable.formula, panel), panel), panel.visit == 0
+    used, rows = _early_cells(terms.design, 0, here & ~np.isnan(values))
+    label, lost = f"model {variable.formula.text!r}", int(here.sum()) - len(rows)
+    if not len(rows):
+        raise InputError(f"No row has what the {label} needs{where}. Check for missing values.")
+    dropped = {f"a value missing{where} (model of {variable.name})": lost} if lost else {}
+    return [_piece(variable, terms, used, rows, values, 0, label + where)], dropped
 
 
 def _early_cells(design: Design, visit: int, rows: np.ndarray) -> tuple[list[int], np.ndarray]:
@@ -160,8 +199,25 @@ def _piece(
     columns = Conditioned.of(
         terms.design.matrix[rows][:, used], [terms.design.names[j] for j in used]
     )
-    regression = Regression(label, columns, response, likelihood_of(family, len(levels)), _ADVICE)
-    return LawPiece(visit, family, levels, terms, used, rows, regression)
+    form, advice = None if levels else variable.form, _ADVICE
+    likelihood: Likelihood
+    if form is None or family in ("gaussian", "poisson"):
+        likelihood = likelihood_of(family, len(levels))
+    else:
+        likelihood, advice = ByDensity(form), _OTHER_FAMILY.get(family, advice)
+    regression = Regression(label, columns, response, likelihood, advice)
+    ceiling = float(np.log(support[-1])) if form and _may_run_away(variable) else None
+    return LawPiece(
+        visit, family, levels, terms, used, rows, regression, form=form, ceiling=ceiling
+    )
+
+
+def _may_run_away(variable: Variable) -> bool:
+    """With a log link, one large draw can feed ever larger ones. A declared Poisson model is
+    taken as written."""
+    feeds_back = any(feature.column == variable.name for feature in variable.features)
+    as_written = variable.declared and variable.family == "poisson"
+    return variable.family in LOG_LINKED and feeds_back and not as_written
 
 
 def numbered(pieces: Mapping[str, Sequence[LawPiece]]) -> dict[str, list[LawPiece]]:

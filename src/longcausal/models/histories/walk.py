@@ -11,7 +11,7 @@ from longcausal.core.streams import Streams
 from longcausal.data.history import Feature
 from longcausal.models.histories.cohort import Memory, Population
 from longcausal.models.histories.model import HistoryModel
-from longcausal.models.laws import Discrete, Law, Normal, Poisson
+from longcausal.models.laws import Discrete, Law
 from longcausal.models.regimes import Assignment, Regime
 from longcausal.models.terms import Rule, linear_predictor
 
@@ -20,7 +20,8 @@ from longcausal.models.terms import Rule, linear_predictor
 class Transition:
     """A variable's `law` at one visit where it `applies`; elsewhere it is `otherwise`.
 
-    A fitted law has the `columns` of its design, and parameters that begin at `offset`.
+    A fitted law has the `columns` of its design, and parameters that begin at `offset`. Its last
+    predictor moves with them only where it is `free` of its ceiling.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Transition:
     otherwise: Any = None
     columns: tuple[Any, ...] = ()
     offset: int = 0
+    free: Any = None
 
     def value(self, drawn: Any) -> Any:
         return drawn if self.applies is None else np.where(self.applies, drawn, self.otherwise)
@@ -38,6 +40,8 @@ class Transition:
         return self.value(self.law.mean)
 
     def _by_parameter(self, slopes: list[Any], others: list[Any]) -> Iterator[tuple[int, Any]]:
+        if self.free is not None:
+            slopes = [*slopes[:-1], slopes[-1] * self.free]
         if self.applies is not None:
             slopes, others = ([s * self.applies for s in part] for part in (slopes, others))
         products = (slope * column for slope in slopes for column in self.columns)
@@ -50,7 +54,7 @@ class Transition:
 
     def mean_slopes(self) -> Iterator[tuple[int, Any]]:
         """(parameter, slope of the mean)."""
-        return self._by_parameter(self.law.mean_slopes(), [])
+        return self._by_parameter(*self.law.mean_slopes())
 
 
 @dataclass(frozen=True)
@@ -165,14 +169,11 @@ class Walk:
                 "at which a term is undefined, or they grow without bound (use log1p() of a "
                 "lagged count)."
             )
-        law: Law
-        if piece.family == "gaussian":
-            law = Normal(eta[0], np.exp(coef[-1]))
-        elif piece.family == "poisson":
-            law = Poisson(np.exp(eta[0]))
-        else:
-            law = Discrete.of(piece.support, eta)
-        return Transition(name, law, applies, otherwise, tuple(columns), piece.offset)
+        free = None
+        if piece.ceiling is not None:
+            free, eta[-1] = eta[-1] < piece.ceiling, np.minimum(eta[-1], piece.ceiling)
+        law = piece.law(eta, coef)
+        return Transition(name, law, applies, otherwise, tuple(columns), piece.offset, free)
 
     def _assign(self, assignment: Assignment) -> None:
         name, read = assignment.name, self.memory.read
