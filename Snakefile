@@ -38,7 +38,7 @@ rule all:
         layout.top("manifest.json"),
 
 
-for key in graph.plans:
+for key in graph.default_plans:
 
     rule:
         name:
@@ -52,6 +52,11 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/judge.smk"
 include: "workflow/rules/render.smk"
+
+
+if graph.apart:
+
+    include: "workflow/rules/validate.smk"
 
 
 onstart:

@@ -9,6 +9,7 @@ from longcausal.pipeline.plan import Settings
 from longcausal.reporting.page import render_page
 
 with logged(snakemake):
-    layout = Layout(Path(snakemake.output.page).parent)
-    page = render_page(layout, snakemake.params.plans, Settings(**snakemake.params.settings))
+    layout, params = Layout(Path(snakemake.config["outdir"])), snakemake.params
+    beside_manifest = Path(snakemake.output.page).parent == layout.root
+    page = render_page(layout, params.plans, Settings(**params.settings), beside_manifest)
     write_text(snakemake.output.page, page)

@@ -20,6 +20,7 @@ from longcausal.pipeline.job import ERROR_MARK, errors_since
 from longcausal.pipeline.plan import Plan
 from longcausal.pipeline.validation import validate
 from longcausal.reporting.marks import describe_counts
+from longcausal.validation.plan import PLAN as VALIDATION
 
 # glibc otherwise maps and unmaps every working array, which costs more than the arithmetic.
 _KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "33554432", "MALLOC_TRIM_THRESHOLD_": "134217728"}
@@ -45,7 +46,8 @@ def configure(values: Mapping[str, Any], targets: Callable[[], Collection[str]])
     if config.analysis:
         plan = Plan.from_json(json.loads(Path(config.analysis).read_bytes())["plan"])
         return Graph(config, {plan.key: plan})
-    return Graph(config, {key: paper_plan(key) for key in paper_keys()}, targets)
+    plans = {key: paper_plan(key) for key in paper_keys()} | {VALIDATION.key: VALIDATION}
+    return Graph(config, plans, targets, apart=[VALIDATION.key])
 
 
 def _manifest(root: Path) -> dict[str, Any] | None:
@@ -87,6 +89,9 @@ def closing_lines(root: Path) -> list[str]:
 
 
 def close_run(graph: Graph) -> None:
+    for key in set(graph.apart) & set(graph.targets()):
+        if (page := Path(graph.layout.own(key, "report.html"))).exists():
+            atexit.register(print, f"\nReport of the {key}: {page.resolve()}")
     path = graph.layout.root / "manifest.json"
     if path.exists() and path.stat().st_mtime >= _STARTED - 1:
         # At exit, so that these lines follow Snakemake's own.

@@ -1,6 +1,6 @@
 """Run one analysis of a spec, and the checks that apply to it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from longcausal.analysis.calls import Call
 from longcausal.analysis.checks.analysed import Analysed, Finding, weights_of
-from longcausal.analysis.checks.run import run_checks
+from longcausal.analysis.checks.run import CHECKS, run_checks
 from longcausal.analysis.describe import study_frame
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.cautions import gathered_cautions
@@ -28,9 +28,15 @@ def fit(context: Context) -> Tables:
 
 
 def run_analysis(
-    call: Call, data: pd.DataFrame, checks: bool = True, treatment: str | None = None
+    call: Call,
+    data: pd.DataFrame,
+    checks: bool | Collection[str] = True,
+    treatment: str | None = None,
 ) -> Tables:
-    """Any failure becomes the table "error", so that the other analyses are still reported."""
+    """Any failure becomes the table "error", so that the other analyses are still reported.
+
+    `checks` may name the only checks to run.
+    """
     try:
         with gathered_cautions() as cautions:
             own_weights = call.fit_weights(data)
@@ -42,7 +48,8 @@ def run_analysis(
     except Exception as error:
         return {"error": _texts([explain(error)])}
     if checks:
-        tables["checks"] = pd.DataFrame(run_checks(analysed), columns=Finding._fields)
+        keys = CHECKS if checks is True else checks
+        tables["checks"] = pd.DataFrame(run_checks(analysed, keys), columns=Finding._fields)
     return tables
 
 

@@ -27,6 +27,12 @@ class Graph:
     plans: dict[str, Plan]
     # A function, because Snakemake knows its targets only once the Snakefile has been parsed.
     targets: Callable[[], Collection[str]] = tuple
+    # The plans that run only when named, and stay out of the joint report and the manifest.
+    apart: Collection[str] = ()
+
+    @property
+    def default_plans(self) -> list[str]:
+        return [key for key in self.plans if key not in self.apart]
 
     @property
     def layout(self) -> Layout:
@@ -82,15 +88,18 @@ class Graph:
     def reported_steps(self) -> list[tuple[str, Step]]:
         return [(key, step) for key in self.reported for step in self.plans[key].steps]
 
+    def outputs(self, key: str) -> list[str]:
+        """Every kept output of one plan."""
+        plan = self.plans[key]
+        paths = [path for study in plan.studies for path in self.estimates(key, study)]
+        paths += [*self.results(key), self.layout.figures(key), self.layout.tables(key)]
+        return paths + ([self.layout.judged(key)] if plan.claims else [])
+
     def everything(self, wildcards: Wildcards) -> list[str]:
         """Every kept output of the reported plans, but for the manifest that lists them."""
         table = "estimates" if self.config.analysis else "verdicts"
         paths = [*map(self.layout.top, ("report.html", f"{table}.parquet", f"{table}.csv"))]
-        for key in self.reported:
-            plan = self.plans[key]
-            paths += [path for study in plan.studies for path in self.estimates(key, study)]
-            paths += [*self.results(key), self.layout.figures(key), self.layout.tables(key)]
-            paths += [self.layout.judged(key)] if plan.claims else []
+        paths += [path for key in self.reported for path in self.outputs(key)]
         return list(dict.fromkeys(paths))
 
     def code(self, script: str, *references: str | Path | None) -> str:
@@ -162,16 +171,16 @@ class Graph:
     def reported(self) -> list[str]:
         """The plans in the report: those asked for, and those it holds for the same settings."""
         targets = self.targets()
-        asked = [key for key in self.plans if key in targets]
+        asked = [key for key in self.default_plans if key in targets]
         if not asked or "all" in targets:
-            return list(self.plans)
+            return self.default_plans
         try:
             manifest = json.loads(Path(self.layout.top("manifest.json")).read_bytes())
             before = Config.model_validate(manifest["config"]).settings
             asked += manifest["plans"] if before == self.config.settings else []
         except (OSError, ValueError, KeyError):
             pass
-        return [key for key in self.plans if key in asked]
+        return [key for key in self.default_plans if key in asked]
 
 
 def _sources(key: str) -> list[Path]:

@@ -35,6 +35,10 @@ class Layout:
     def tables(self, plan: str) -> str:
         return self._at(plan, "tables")
 
+    def own(self, plan: str, name: str) -> str:
+        """A file that covers one plan."""
+        return self._at(plan, name)
+
     def log(self, *parts: str) -> str:
         return self._at("logs", *parts) + ".log"
 

@@ -23,7 +23,9 @@ def _embedded(path: Path) -> str:
     return f"data:image/png;base64,{b64encode(content).decode()}"
 
 
-def render_page(layout: Layout, keys: list[str], settings: Settings) -> str:
+def render_page(
+    layout: Layout, keys: list[str], settings: Settings, beside_manifest: bool = True
+) -> str:
     sections: list[dict[str, Any]] = []
     total: Counter[str] = Counter()
     for key in keys:
@@ -44,5 +46,9 @@ def render_page(layout: Layout, keys: list[str], settings: Settings) -> str:
     environment.globals["marks"] = MARKS
     template = environment.get_template("reproduction.html" if total else "study.html")
     return template.render(
-        sections=sections, total=total, settings=settings, version=longcausal.__version__
+        sections=sections,
+        total=total,
+        settings=settings,
+        version=longcausal.__version__,
+        beside_manifest=beside_manifest,
     )

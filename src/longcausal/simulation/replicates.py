@@ -120,16 +120,21 @@ def estimate_rows(chunk: Chunk, estimator: Estimator) -> pa.Table:
             value = np.nan if getattr(result, name) is None else getattr(result, name)
             values[name] = np.where(status[:, None] == Status.OK, value, np.nan)
         shape = (len(chunk.replicates), len(result.terms))
-        for name, value in values.items():
-            columns[name].append(np.broadcast_to(value, shape).ravel())
+        for name, value in (values | dict(result.details)).items():
+            columns.setdefault(name, []).append(np.broadcast_to(value, shape).ravel())
     if not results:
         return ESTIMATES.empty_table()
-    return pa.table({name: np.concatenate(parts) for name, parts in columns.items()}, ESTIMATES)
+    joined = {name: np.concatenate(parts) for name, parts in columns.items()}
+    table = pa.table({name: joined.pop(name) for name in ESTIMATES.names}, ESTIMATES)
+    for name, detail in joined.items():
+        table = table.append_column(name, pa.array(detail))
+    return table
 
 
-def run_estimator(snakemake: Any, estimator: Estimator) -> None:
-    """The main part of a script in scripts/estimators/."""
-    with logged(snakemake), writing(snakemake.output[0], ESTIMATES, compression="zstd") as writer:
+def run_estimator(snakemake: Any, estimator: Estimator, details: Iterable[pa.Field] = ()) -> None:
+    """The main part of a script in scripts/estimators/, with the `details` of its estimates."""
+    schema = pa.schema([*ESTIMATES, *details])
+    with logged(snakemake), writing(snakemake.output[0], schema, compression="zstd") as writer:
         scenarios = job_scenarios(snakemake)
         pending: list[pa.Table] = []
         for chunk in read_chunks(list(snakemake.input), scenarios):
@@ -137,7 +142,7 @@ def run_estimator(snakemake: Any, estimator: Estimator) -> None:
             if sum(map(len, pending)) >= ESTIMATES_PER_GROUP:
                 writer.write_table(pa.concat_tables(pending))
                 pending = []
-        writer.write_table(pa.concat_tables([ESTIMATES.empty_table(), *pending]))
+        writer.write_table(pa.concat_tables([schema.empty_table(), *pending]))
 
 
 def script_function(script: str, name: str) -> Any:
@@ -148,11 +153,18 @@ def script_function(script: str, name: str) -> Any:
 def recompute(
     study: Study, key: str, settings: Settings, setting: str, replicates: Sequence[int]
 ) -> pa.Table:
-    """The estimates of some replicates of one setting, through every stage, in memory."""
+    """The estimates of some replicates of one setting."""
     scenario = scenarios_of(study.design, settings)[setting]
+    return run_stages(study, key, settings.seed, scenario, replicates)
+
+
+def run_stages(
+    study: Study, key: str, seed: int, scenario: Scenario, replicates: Sequence[int]
+) -> pa.Table:
+    """Take replicates of one scenario through every stage of a study, in memory."""
     estimators = [script_function(f"estimators/{name}", "estimate") for name in study.estimators]
     tables = []
-    for chunk in draw([scenario], f"{key}/{study.name}", settings.seed, replicates):
+    for chunk in draw([scenario], f"{key}/{study.name}", seed, replicates):
         if study.propensities:
             fitted = script_function("fit_propensities", "fit")(scenario, chunk.arrays)
             chunk = Chunk(scenario, chunk.replicates, {**chunk.arrays, **fitted})

@@ -30,7 +30,7 @@ class Estimates:
 
     `se` is the estimator's own standard error, and `se_fixed` one that treats weights as known.
     `truth` is (terms,) or (batch, terms). A replicate whose `status` is not OK is counted as a
-    failure and left out of every other measure.
+    failure and left out of every other measure. `details` are further columns, kept as they are.
     """
 
     estimator: str
@@ -40,3 +40,4 @@ class Estimates:
     status: np.ndarray
     se: np.ndarray | None = None
     se_fixed: np.ndarray | None = None
+    details: Arrays = field(default_factory=dict)

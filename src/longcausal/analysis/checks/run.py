@@ -1,6 +1,6 @@
 """Run the checks that apply to an analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from longcausal.analysis.checks import marginal, weighting
 from longcausal.analysis.checks.analysed import NOT_RUN, Analysed, Finding
@@ -34,12 +34,12 @@ CHECKS = {
 }
 
 
-def run_checks(analysed: Analysed) -> Iterator[Finding]:
+def run_checks(analysed: Analysed, keys: Collection[str] = CHECKS) -> Iterator[Finding]:
     for key, declared in vars(analysed.call.entry.checks).items():
         name, source, check = CHECKS[key]
         try:
             with gathered_cautions():  # they are about refits, not about the result
-                judgement = check(analysed) if declared else None
+                judgement = check(analysed) if declared and key in keys else None
         except Exception as error:
             judgement = "note", f"{NOT_RUN} {explain(error)}"
         if judgement is not None:

@@ -1,0 +1,1 @@
+"""The Monte Carlo study of the library's own intervals, warnings and checks."""

@@ -1,0 +1,34 @@
+"""What the workflow runs for the target `validation`."""
+
+from longcausal.pipeline.plan import Plan, Study
+
+_MEASURES = f"{__package__}.measures"
+
+INTERVALS = tuple(
+    Study(
+        name,
+        f"{__package__}.designs:{name}",
+        replicates,
+        ("public_call",),
+        measures=f"{_MEASURES}:of_intervals",
+        blocks=blocks,
+    )
+    for name, replicates, blocks in (("intervals", 1000, 10), ("further_intervals", 400, 8))
+)
+CHECKS = Study(
+    "checks",
+    f"{__package__}.designs:checks",
+    400,
+    ("analysis_checks",),
+    measures=f"{_MEASURES}:of_checks",
+    blocks=8,
+)
+
+PLAN = Plan(
+    key="validation",
+    title="Validation of the intervals, warnings and checks",
+    citation="",
+    studies=(*INTERVALS, CHECKS),
+    figures=f"{__package__}.figures:figures",
+    section=f"{__package__}.section:section",
+)
