@@ -39,7 +39,7 @@ def grids(worlds):
 
 def test_epilepsy_matches_the_r_package(public_file):
     data = pd.read_csv(public_file("epil.csv"))
-    with pytest.warns(lc.LongcausalWarning, match="59 subjects for 10 moments"):
+    with pytest.warns(lc.LongcausalWarning, match="probably too narrow"):
         fit = lc.qif(
             "y ~ base + trt + lage + V4", data, id="subject", time="period", family="poisson"
         )
@@ -240,7 +240,7 @@ def test_exchangeable_takes_irregular_times_and_a_rare_covariate():
     [
         ("y ~ x", {"corr": "ar"}, "Did you mean 'ar1'"),
         ("y ~ x", {"cor": "ar1"}, "Did you mean 'corr'"),
-        ("y ~ x", {"corr": "exchangeable", "bases": 3}, "number of bases"),
+        ("y ~ x", {"bases": 4}, "number of bases"),
         ("y ~ x", {"time": None}, "order of visits"),
         ("y ~ x", {"time": None, "corr": "exchangeable", "types": "II"}, "order of visits"),
         ("y ~ x", {"types": {"xx": "II"}}, "Did you mean 'x'"),

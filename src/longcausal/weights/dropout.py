@@ -11,9 +11,11 @@ from longcausal.core.cautions import caution
 from longcausal.core.choices import DropoutGaps, DropoutMethod, WeightLevel
 from longcausal.core.errors import ConvergenceError, InputError, first_few
 from longcausal.core.options import needing_visits, public
+from longcausal.core.tables import Table
 from longcausal.data.coding import fold
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
+from longcausal.data.losses import warn_of_losses
 from longcausal.data.panel import Panel
 from longcausal.weights.attendance import Attendance, doubt_other_events, refuse_final_predictor
 from longcausal.weights.compatibility import judged
@@ -31,7 +33,7 @@ MAX_EXCESS_UNKNOWN = 0.1
 @public(needing_visits("level", "by_period", "gaps"))
 def dropout_weights(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     id: str | None = None,
     time: str | None = None,
@@ -73,13 +75,13 @@ def dropout_weights(
     """
     options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
-    outcome = Formula(formula, data.columns).response_column
+    outcome = Formula(formula, panel.data.columns).response_column
     attendance = Attendance.of(panel, outcome, gaps)
     by_cause = _causes(formula, panel, cause, causes, attendance.leaving)
     if cause is None:
-        doubt_other_events(panel, Formula(formula, data.columns), attendance.leaving)
+        doubt_other_events(panel, Formula(formula, panel.data.columns), attendance.leaving)
     texts = [text for _, text, _ in by_cause] + [numerator]
-    formulas = [Formula(text, data.columns) for text in texts if text is not None]
+    formulas = [Formula(text, panel.data.columns) for text in texts if text is not None]
     refuse_final_predictor(panel, outcome, formulas)
     full = panel
     if time is not None:
@@ -130,6 +132,8 @@ def _component(
                 "it understates dropout. Use terms that are known up to each subject's last visit."
             )
     modelled &= defined
+    informed = {f"a covariate of the {name} missing": panel.from_grid((defined | ~stayed).T)}
+    warn_of_losses(informed, ~panel.from_grid(stayed.T))
     if lacking := int((stayed & ~defined).sum()):
         notes.append(f"{lacking:,} rows have no weight: the {name} lacks data there or before.")
 

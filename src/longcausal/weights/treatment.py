@@ -5,15 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.choices import CapOn, Gaps, History, Separation, WeightLevel, WeightMethod
 from longcausal.core.errors import ConvergenceError, InputError, check_count
 from longcausal.core.options import Unused, public
+from longcausal.core.tables import Table
 from longcausal.data.coding import Levels
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
+from longcausal.data.losses import warn_of_losses
 from longcausal.data.panel import Panel
 from longcausal.models.regimes import static_codes
 from longcausal.weights.choices import Choices, chosen_rows
@@ -36,7 +37,7 @@ MAX_TREATMENT_LEVELS = 12
 )
 def treatment_weights(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     id: str | None = None,
     time: str | None = None,
@@ -92,8 +93,8 @@ def treatment_weights(
     """
     options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
-    stabiliser = None if numerator is None else Formula(numerator, data.columns)
-    assignment = Formula(formula, data.columns)
+    stabiliser = None if numerator is None else Formula(numerator, panel.data.columns)
+    assignment = Formula(formula, panel.data.columns)
     fitted = fit_treatment(panel, assignment, options, stabiliser, regime, "treatment_weights")
     return judged(Weights([fitted]))
 
@@ -158,6 +159,10 @@ def _fit(
         known = np.logical_and.accumulate(known, axis=0)
     defined = known | (gaps == "skip")
     lacks = ~shift(known[None], options.delay, True)[0] & (panel.unit_rows.T >= 0)
+    informed = panel.from_grid((known | ~seen).T)
+    warn_of_losses(
+        {"a covariate of the treatment model missing": informed}, ~panel.from_grid(seen.T)
+    )
     if lacking := int(lacks.sum()):
         effect = "add no factor" if gaps == "skip" else "have no weight"
         notes.append(f"{lacking:,} rows {effect}: the treatment model lacks data there or before.")

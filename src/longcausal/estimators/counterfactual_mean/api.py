@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.choices import History, Separation, WeightedVcov, WeightMethod
 from longcausal.core.errors import InputError
 from longcausal.core.families import get_family
 from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
+from longcausal.core.tables import Table
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.estimators.counterfactual_mean.estimation import weighted_mean
@@ -33,7 +33,7 @@ from longcausal.weights.weights import Weights
 @public(UNUSED_DRAWS, needing_visits("history"))
 def counterfactual_mean(
     outcome: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     treatment: str,
     regime: Any,
@@ -75,7 +75,7 @@ def counterfactual_mean(
     """
     options = WeightOptions.among(locals() | {"gaps": "censor"})
     panel = Panel(data, id, time, reference)
-    assignment = Formula(treatment, data.columns)
+    assignment = Formula(treatment, panel.data.columns)
     check_further_weights(weights, assignment)
     weights, notes = unstabilised(weights, "since the mean is that of everyone")
     if not (weights and any(part.panel.time for part in weights.components)):

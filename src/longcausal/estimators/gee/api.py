@@ -77,7 +77,8 @@ def gee(
             missed ones. "genmod" is D' W^1/2 V^-1 W^1/2 (Y - mu) over the observed rows, as in
             SAS and geepack; it warns where it is inconsistent.
         vcov: "robust" is the sandwich, allowing for estimated weights, and "fixed" treats them
-            as known. "mancl_derouen" corrects "robust" for few subjects, with a t reference.
+            as known. "jackknife" leaves each subject out of every model, with a t reference; use it
+            with few subjects or uneven weights. "mancl_derouen" does so for the outcome model only.
             "model" trusts V. "bootstrap" resamples subjects `draws` times from `seed`.
         scale: holds the dispersion of "model" errors, which is else 1 for a 0/1 binomial outcome
             and estimated for any other.

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-import pandas as pd
-
 from longcausal.core.cautions import caution
 from longcausal.core.choices import (
     CapOn,
@@ -23,6 +21,7 @@ from longcausal.core.choices import (
 from longcausal.core.errors import InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, needing_visits, public
+from longcausal.core.tables import Table
 from longcausal.data.design import response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
@@ -60,7 +59,7 @@ _LABEL = "marginal structural model"
 )
 def msm(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     treatment: str,
     outcome_model: str | None = None,
@@ -124,7 +123,7 @@ def msm(
     check_choice("repeated", repeated, (None, True, False))
     weighting = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
-    structural = Formula(formula, data.columns)
+    structural = Formula(formula, panel.data.columns)
     form = _form(panel, structural, estimator, repeated)
     assignment = _treatment_model(treatment, estimator, panel)
     check_further_weights(weights, assignment)
@@ -133,7 +132,7 @@ def msm(
     models = StructuralModels(
         structural,
         assignment,
-        None if numerator is None else Formula(numerator, data.columns),
+        None if numerator is None else Formula(numerator, panel.data.columns),
         None if estimator == "iptw" else outcome_formula(outcome_model, structural, panel),
         get_family(family, link),
         weighting,
@@ -150,7 +149,7 @@ def msm(
     elif form == "final":
         fit = final_problem(panel, models, weights).fit(inference, models.family, _LABEL)
     else:
-        point = Panel(data, id, None, reference)
+        point = Panel(panel.data, id, None, reference)
         fit = point_problem(point, models, estimator, weights).fit(inference, models.family, _LABEL)
 
     caution(*weighting_doubts(fit.weights, structural, panel, last_visit_only=form == "final"))

@@ -25,6 +25,7 @@ from longcausal.data.panel import Panel
 from longcausal.data.trials import trials_of
 from longcausal.data.varying import stochastic_features
 from longcausal.estimators.inference import Inference, infer
+from longcausal.estimators.leverage import Leverage
 from longcausal.estimators.outcome_notes import outcome_notes
 from longcausal.estimators.qif.kernel import QIFSolution, fit_qif
 from longcausal.estimators.qif.result import QIFFit
@@ -32,7 +33,6 @@ from longcausal.estimators.qif.setup import grid_of_rows, term_types
 from longcausal.models.likelihoods import Glm
 from longcausal.models.regression import Conditioned, Regression
 
-SUBJECTS_PER_MOMENT = 10
 POOR_FIT = 0.01
 
 
@@ -44,6 +44,7 @@ POOR_FIT = 0.01
         "independence has no further moments to choose from",
         kept=True,
     ),
+    Unused(["bases"], lambda call: call.corr != "ar1", "only corr='ar1' has a third basis"),
 )
 def qif(
     formula: str,
@@ -80,7 +81,8 @@ def qif(
             covariate at all visits ("I", the default), later ones ("II"), no other ("III") or
             earlier ones ("IV"). Only those moments are used. See `covariate_types`.
         method: "iterate" solves the equation above; "minimise" finds the minimum of Q.
-        vcov: "robust" is (G' C^-1 G)^-1; "bootstrap" resamples subjects `draws` times from `seed`.
+        vcov: "robust" is (G' C^-1 G)^-1. "jackknife" also allows for the estimation of C, and
+            suits small studies. "bootstrap" resamples subjects `draws` times from `seed`.
         reference: the reference level of any categorical column, by column name.
     """
     distribution = get_family(family, link)
@@ -115,19 +117,25 @@ def qif(
         draw = fit(frequency=frequency)
         return draw.coef, draw.status
 
+    def steps() -> np.ndarray:
+        return fit(leave_out=True).influence[0]
+
+    inference = Inference(vcov, draws, seed)
+    columns = Conditioned.of(rows.design.matrix[rows.used], names)
+    leverage = Leverage.of(columns, panel.subject[rows.used], panel.labels)
     ids = panel.ids[panel.subject[grid.max(axis=0)]]
     moments, type_of = int(solution.moments[0]), dict(zip(names, kinds, strict=True))
     test = chi_square_test(solution.q[0], moments - len(names))
-    caution(*_cautions(test, moments, subjects, rows, panel, vcov == "bootstrap"))
+    caution(*_cautions(test, rows, panel))
     return QIFFit.of(
         names,
         solution.coef[0],
-        infer(Inference(vcov, draws, seed), solution.influence[0], ids, refit, grid.size),
+        infer(inference, solution.influence[0], ids, refit, grid.size, steps, leverage),
         title=f"QIF for {formula} ({family}, {distribution.link.name} link, {corr})",
         nobs=int(present.sum()),
         n_subjects=subjects,
         dropped=rows.dropped,
-        notes=[*panel.notes, *notes, *_notes(test, moments, type_of)],
+        notes=[*panel.notes, *notes, *_notes(test, moments, type_of), inference.note(None)],
         family=distribution,
         design=rows.design,
         goodness_of_fit=test,
@@ -137,7 +145,7 @@ def qif(
 
 
 def _check_options(id: str | None, time: str | None, corr: QifCorr, bases: int, types: Any) -> None:
-    check_choice(f"number of bases for corr={corr!r}", bases, (2, 3) if corr == "ar1" else (2,))
+    check_choice("number of bases", bases, (2, 3))
     if id is None:
         raise InputError("A QIF needs id, the column that identifies subjects.")
     if time is None and (types or corr in ("ar1", "unstructured")):
@@ -175,15 +183,8 @@ def _notes(test: ChiSquareTest, moments: int, type_of: dict[str, str]) -> list[s
     return notes + [f"{term} is of type {kind}." for term, kind in type_of.items() if kind != "I"]
 
 
-def _cautions(
-    test: ChiSquareTest, moments: int, subjects: int, rows: ModelRows, panel: Panel, resampled: bool
-) -> list[str]:
+def _cautions(test: ChiSquareTest, rows: ModelRows, panel: Panel) -> list[str]:
     cautions = []
-    if test.df and subjects < SUBJECTS_PER_MOMENT * moments and not resampled:
-        cautions.append(
-            f"With {subjects:,} subjects for {moments} moments, QIF standard errors tend to be "
-            "too small. Use vcov='bootstrap', or gee()."
-        )
     if test.p_value < POOR_FIT:
         advice = "Check the mean model."
         if varying := stochastic_features(rows.design, panel):
