@@ -177,7 +177,7 @@ def test_a_count_that_feeds_back_cannot_run_away():
         x[:, t] = rng.poisson(rng.gamma(2, (1 + 0.6 * x[:, t - 1]) / 2))
     a = rng.integers(0, 2, x.shape)
     models = [{"formula": "x ~ lag(x)", "family": "negative_binomial"}, "a"]
-    fit = lc.gformula(models, long_frame(x=x, a=a), **ROLES | {"outcome": "x"})
+    fit = lc.gformula(models, long_frame(x=x, a=a), vcov="jackknife", **ROLES | {"outcome": "x"})
     assert fit.params["never"] <= x.max()
 
 

@@ -155,6 +155,13 @@ def test_the_diagnostic_repeats_the_analysis_of_such_a_treatment(course, call):
     assert 0.5 < row["variance"] / row["std_error"] ** 2 < 2
 
 
+@pytest.mark.parametrize("course", ["fixed", "absorbing"])
+def test_such_a_treatment_may_be_labelled(course):
+    data = study(course, 300)
+    labelled = data.assign(a=np.where(data["a"], "drug", "control"))
+    assert_same(*(lc.gformula(MODELS, d, **ROLES) for d in (data, labelled)))
+
+
 def test_a_regime_that_switches_a_fixed_treatment_warns_and_the_advice_works():
     data = study("fixed")
     with pytest.warns(lc.LongcausalWarning, match=r"list of 3 entries.*'lag\(a\)'"):
@@ -172,7 +179,7 @@ def test_the_nested_model_takes_a_fixed_treatment_as_one_choice():
     fit = lc.snmm("y ~ a", data, treatment="a ~ x", **KEYS)
     assert all(near(fit, f"a [lag {lag}]", 0.5**lag) for lag in range(3))
     last = data.assign(y=data["y"].where(data["time"] == 2))
-    final = lc.snmm("y ~ a", last, treatment="a ~ x", **KEYS)
+    final = lc.snmm("y ~ a", last, treatment="a ~ x", vcov="jackknife", **KEYS)
     assert final.params.to_dict() == pytest.approx({"a [lag 2]": fit.coef[-1]})
     assert final.regimes.params["difference"] == pytest.approx(fit.coef[-1])
 
@@ -222,3 +229,27 @@ def test_the_diagnostic_warns_of_a_skewed_confounder():
     with pytest.warns(lc.LongcausalWarning) as caught:
         lc.positivity_bias("y ~ a", data, draws=2, **WORLD)
     assert any("'family': 'lognormal'" in str(warning.message) for warning in caught)
+
+
+def test_a_baseline_treatment_may_be_on_the_first_row_only():
+    data = study("fixed", 400)
+    first = data.assign(a=data["a"].where(data["time"] == 0))
+    for pair in zip(estimates(data), estimates(first), strict=True):
+        assert_same(*pair)
+
+
+def test_a_stray_visit_warns():
+    data = study(subjects=300)
+    stray = pd.concat([data, data.iloc[[1]].assign(time=1.5)], ignore_index=True)
+    for call in (
+        lambda: lc.gformula(MODELS, stray, **ROLES),
+        lambda: lc.snmm("y ~ a", stray, treatment="a ~ x", lags=0, **KEYS),
+    ):
+        with pytest.warns(lc.LongcausalWarning, match=r"1\.5"):
+            call()
+
+
+def test_a_nested_term_keeps_its_covariate_at_the_first_visit():
+    data = study(subjects=300)
+    fits = (lc.gformula([*MODELS[:2], f"y ~ a + C(lag(a)) {op} x"], data, **ROLES) for op in "*/")
+    pd.testing.assert_frame_equal(*(fit.over_time for fit in fits))

@@ -23,6 +23,8 @@ def copies_of_final(
     note. `read` is what the models read."""
     values, shape = column_numbers(panel, name), panel.shape
     known = ~np.isnan(values)
+    if name in panel.carried:  # recorded at entry only, and no final outcome
+        return known & np.isnan(panel.uncarried(name, values)), []
     repeats = known.sum() > len(np.unique(panel.subject[known]))
     if panel.n_visits == 1 or not (repeats and shape.fixed_by_design(name)):
         return np.zeros(panel.rows, dtype=bool), []

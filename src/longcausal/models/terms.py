@@ -56,10 +56,16 @@ class _Labels:
         self.levels = levels
 
     def __eq__(self, label: object) -> Any:
-        return self.levels.codes == self.levels.code_of(label)
+        return self.levels.codes == self._code(label)
 
     def __ne__(self, label: object) -> Any:
-        return self.levels.codes != self.levels.code_of(label)
+        return self.levels.codes != self._code(label)
+
+    def _code(self, label: object) -> Any:
+        """Of one label, or of each value of another feature, as in `arm != lag(arm)`."""
+        if isinstance(label, _Labels) and label.levels.levels == self.levels.levels:
+            return label.levels.codes
+        return self.levels.code_of(label)
 
 
 class _Reader:

@@ -21,6 +21,7 @@ from longcausal.diagnostics.positivity.target import Target
 from longcausal.estimators.msm.point import outcome_values
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.histories.choosing import with_fitting_laws
+from longcausal.models.histories.courses import with_lasting
 from longcausal.models.histories.drawn import Histories, Simulator
 from longcausal.models.histories.misfit import check_laws, refuse_categories_of_measurements
 from longcausal.models.histories.model import HistoryModel, build_model
@@ -66,7 +67,9 @@ class HistoryWorld:
         self.treatment = models.treatment.response_column
         self.outcome = models.structural.response_column
         readers = [*models.treatment.predictors.values(), *models.outcome.predictors.values()]
-        readers += [f for entry in covariates for f in read_variable(entry, panel).features]
+        listed = [read_variable(entry, panel) for entry in covariates]
+        readers += [feature for variable in listed for feature in variable.features]
+        panel = with_lasting(panel, [self.treatment, *(variable.name for variable in listed)])
         copies, self.notes = copies_of_final(panel, self.outcome, readers)
         panel, repeated = without_rows(panel, self.outcome, copies), repeated and not copies.any()
         self.panel, self.models, self.target, self.covariates = panel, models, target, covariates

@@ -27,6 +27,7 @@ from longcausal.estimators.gformula.result import Contrasts, GFormulaFit, over_t
 from longcausal.estimators.gformula.tables import natural_course_table
 from longcausal.estimators.inference import Inference
 from longcausal.models.histories.choosing import with_fitting_laws
+from longcausal.models.histories.courses import with_lasting
 from longcausal.models.histories.misfit import check_laws, refuse_categories_of_measurements
 from longcausal.models.histories.model import HistoryModel, build_model, read_variables
 from longcausal.models.histories.reading import readings
@@ -115,7 +116,10 @@ def gformula(
         paths = min(max(LEAST_PATHS, PATHS_PER_SUBJECT * panel.n_subjects), MAX_PATHS)
     check_count("paths", paths, 100, MAX_PATHS)
     pooled_only = heterogeneity != "none"
-    read = [feature for variable in read_variables(models, panel) for feature in variable.features]
+    listed = read_variables(models, panel)
+    panel.column(outcome)
+    panel = with_lasting(panel, {variable.name for variable in listed} - {outcome})
+    read = [feature for variable in listed for feature in variable.features]
     copies, final = copies_of_final(panel, outcome, read)
     panel = without_rows(panel, outcome, copies)
     model = build_model(

@@ -68,6 +68,14 @@ class NestedProblem:
     notes: list[str]
 
 
+class _OneTreatment(Pairs):
+    """The pairs of a treatment that is chosen once, with each later outcome."""
+
+    def accumulate(self, values: np.ndarray) -> np.ndarray:
+        """No other treatment lies between it and an outcome."""
+        return values.copy()
+
+
 def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> NestedProblem:
     panel = Panel(data, options.id, options.time, options.reference)
     if panel.time is None and panel.n_subjects < panel.rows:
@@ -103,9 +111,8 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     outcomes = visit_major(panel, np.where(applied.values > 0, outcome, np.nan))
     first, treated = int(modelled.any(axis=1).argmax()), visit_major(panel, levels.codes)
     once = panel.n_visits > 1 and panel.shape.fixed(name)
-    if once:  # one choice, which then lasts: later visits are no further treatments
+    if once:
         treated = np.broadcast_to(np.fmax.reduce(treated), treated.shape)
-        modifiers = np.where((np.arange(panel.n_visits) == first)[:, None, None], modifiers, 0.0)
         remarks.append(
             f"{name} is fixed within subject, so it is one treatment{panel.describe_visit(first)}, "
             "and each effect is its whole effect that many visits later."
@@ -119,7 +126,7 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     blips = Blips.of(pairs, options.scale == "multiplicative", *arrays)
     usable, row = blips.known & modelled[pairs.origin], panel.unit_rows.T[pairs.target]
 
-    terms = _terms(names, pairs, panel, options.by, first if once else None)
+    terms = _terms(names, pairs, panel, options.by)
     _check_rank(blips, usable, terms["term"], formula)
     needs = {f"{blip.response_name} missing": ~np.isnan(outcome), "no weight": applied.values > 0}
     needs["no earlier visit with a modelled treatment"] = np.isin(range(panel.rows), row[usable[0]])
@@ -128,8 +135,7 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
         (columns_reading(design)[alias] & _treatment_columns(design, name)).any()
         for alias in moving
     )
-    chosen = (pairs.origin == first) | (not once)
-    unknown = (~usable[0] & ~np.isnan(outcomes[pairs.target]))[chosen].sum()
+    unknown = (~usable[0] & ~np.isnan(outcomes[pairs.target])).sum()
     notes = [
         f"Effects of {name} = {levels.levels[1]} against {levels.levels[0]}, at "
         f"{describe_lags(pairs)}.",
@@ -260,11 +266,11 @@ def _pairs(
     if lags is None:
         lags = min(longest, DEFAULT_LAGS) if options.by == "lag" and not once else longest
     check_count("lags", lags, delay, longest)
-    if once:  # each lag is then one outcome visit, and some may have no outcome
+    if once:
         check_count("lags", lags, int(visits[0]) - first, longest)
-        visits = visits[visits <= first + lags]
-        spanned = range(delay, int(visits[-1]) - first + 1)
-        return Pairs.of(visits, spanned, "none" if options.by == "none" else "visit")
+        target = visits[visits <= first + lags]
+        effect = np.arange(len(target)) * (options.by != "none")
+        return _OneTreatment(np.full_like(target, first), target, effect)
     return Pairs.of(visits, range(delay, lags + 1), options.by)
 
 
@@ -282,16 +288,12 @@ def _working_terms(grids: list[np.ndarray], cells: np.ndarray) -> np.ndarray:
     return Conditioned.of(terms[cells], drop_aliased=True).applied_to(terms)
 
 
-def _terms(
-    names: list[str], pairs: Pairs, panel: Panel, by: EffectsBy, only: int | None
-) -> pd.DataFrame:
-    """One row an effect: its `term`, its `modifier`, and its lag or outcome visit. `only` is the
-    visit of a treatment that is given once."""
+def _terms(names: list[str], pairs: Pairs, panel: Panel, by: EffectsBy) -> pd.DataFrame:
+    """One row an effect: its `term`, its `modifier`, and its lag or outcome visit."""
     if by == "none" or panel.time is None:
         return pd.DataFrame({"term": names, "modifier": names})
     label = "lag" if by == "lag" else panel.time
-    lags = pairs.lag if only is None else pairs.target - only
-    groups = np.unique(lags) if by == "lag" else panel.times[np.unique(pairs.target)]
+    groups = np.unique(pairs.lag) if by == "lag" else panel.times[np.unique(pairs.target)]
     rows = [(f"{name} [{label} {group}]", name, group) for group in groups for name in names]
     return pd.DataFrame(rows, columns=["term", "modifier", "lag" if by == "lag" else "time"])
 

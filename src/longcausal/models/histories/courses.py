@@ -1,12 +1,13 @@
 """Variables whose course the study's shape settles: fixed at baseline, or never changing back."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from longcausal.data.formula import quote
-from longcausal.data.panel import Panel
+from longcausal.data.panel import CARRIED, Panel
 from longcausal.models.terms import Rule, column_numbers, seen_values
 from longcausal.models.variables import Variable
 
@@ -30,6 +31,20 @@ def with_course(variable: Variable, panel: Panel) -> tuple[Variable, list[str]]:
         note = f"{name} never changes back once it is {level}, so only that change is modelled."
         return replace(variable, when=waiting, otherwise=value, absorbing=True), [note]
     return variable, []
+
+
+def with_lasting(panel: Panel, names: Collection[str]) -> Panel:
+    """The panel in which lags too see these columns carried down, as simulated histories do."""
+    if not (lasting := [name for name in panel.carried if name in names]):
+        return panel
+    data = panel.data.copy(deep=False)
+    data.attrs = {**data.attrs, CARRIED: tuple(n for n in panel.carried if n not in lasting)}
+    filled = Panel(data, panel.id, panel.time, panel.reference)
+    for name in lasting:
+        filled.remark(
+            f"{name} is filled only on each subject's first row, so it is taken as fixed."
+        )
+    return filled
 
 
 def written(panel: Panel, name: str, code: int) -> Any:

@@ -10,6 +10,7 @@ from longcausal.core.errors import InputError, first_few
 from longcausal.core.linalg import aliased_columns
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.history import first_visit_of
+from longcausal.data.losses import planned_gaps
 from longcausal.data.panel import Panel
 from longcausal.models.densities import ByDensity
 from longcausal.models.forms import LOG_LINKED, Form
@@ -115,7 +116,8 @@ def build_pieces(
     pooled = panel.visit >= pooled_from
     design = build_design(variable.formula, panel, pooled & (candidates | variable.absorbing))
     needs |= missing_predictors(design)
-    usable, dropped = usable_rows({why: ok[pooled & applies] for why, ok in needs.items()})
+    needs = {why: ok[pooled & applies] for why, ok in needs.items()}
+    usable, dropped = usable_rows(needs, planned_gaps(panel, values)[pooled & applies])
     rows = np.flatnonzero(pooled & applies)[usable]
     design.check_rank(pooled & design.complete if variable.absorbing else rows, "model")
     label = f"model {variable.formula.text!r}"
