@@ -198,6 +198,15 @@ def test_a_final_outcome_may_be_on_the_last_row_or_on_all():
         lc.snmm("y ~ a", copied, treatment="a ~ x + lag(y)", **KEYS)
 
 
+@pytest.mark.parametrize("last", [0, 1])
+def test_an_outcome_that_stops_being_recorded_warns_and_the_advice_works(last):
+    data = study()
+    data["y"] = data["y"].where(data["time"] <= last)
+    with pytest.warns(lc.LongcausalWarning, match=f"until='{last}'"):
+        lc.gformula(MODELS, data, **ROLES)
+    assert near(lc.gformula(MODELS, data, until=str(last), **ROLES), "always - never", 0.5**last)
+
+
 def test_an_event_copied_to_the_rows_before_it_warns():
     data = with_deaths(1000)
     data["y"] = data.groupby("id")["d"].transform("max")

@@ -137,6 +137,8 @@ def gformula(
     reading = readings(routes.values())
     refuse_categories_of_measurements(model, reading)
     cautions.check_regimes(routes)
+    if engine != "stationary":
+        cautions.check_measured(model, outcome)
     hazard = cautions.check_events(model, outcome)
 
     inference = Inference(vcov, draws, seed)

@@ -41,6 +41,17 @@ def check_events(model: HistoryModel, outcome: str) -> bool:
     )
 
 
+def check_measured(model: HistoryModel, outcome: str) -> None:
+    """Warn if the estimates are for a visit of the study at which the outcome is never recorded."""
+    panel = model.panel
+    last = int(np.flatnonzero(~np.isnan(panel.to_grid(column_numbers(panel, outcome))).all(0))[-1])
+    if last < len(model.times) - 1 < panel.n_visits:
+        caution(
+            f"{outcome} is last recorded{panel.describe_visit(last)}, so its later means rest on "
+            f"the models alone. For the mean at that visit, give until={str(panel.times[last])!r}."
+        )
+
+
 def _restricted_by(variable: Variable, name: str) -> bool:
     return variable.when is not None and any(f.column == name for f in variable.when.features)
 

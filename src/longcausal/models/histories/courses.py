@@ -41,9 +41,7 @@ def with_lasting(panel: Panel, names: Collection[str]) -> Panel:
     data.attrs = {**data.attrs, CARRIED: tuple(n for n in panel.carried if n not in lasting)}
     filled = Panel(data, panel.id, panel.time, panel.reference)
     for name in lasting:
-        filled.remark(
-            f"{name} is filled only on each subject's first row, so it is taken as fixed."
-        )
+        filled.remark(f"{name} is filled on first rows only, so it is taken as fixed.")
     return filled
 
 
