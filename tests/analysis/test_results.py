@@ -6,7 +6,7 @@ import pytest
 from support.worlds import dropout_cohort, treated_cohort
 
 from longcausal.analysis.calls import parse_call
-from longcausal.analysis.checks import marginal
+from longcausal.analysis.checks import feedback
 from longcausal.analysis.figures import draw
 from longcausal.analysis.fit import run_analysis
 from longcausal.analysis.methods import describe_call
@@ -48,7 +48,7 @@ def test_a_fault_in_an_estimator_becomes_its_message(monkeypatch):
 
 
 def test_a_fault_in_a_check_costs_no_estimate_and_no_other_check(monkeypatch):
-    monkeypatch.setattr(marginal, "feedback_tests", broken)
+    monkeypatch.setattr(feedback, "feedback_tests", broken)
     tables = run_analysis(call(formula="y ~ a"), treated_cohort())
     assert tables["checks"]["tone"].tolist() == ["note", "ok"]
     assert len(tables["estimates"]) == 2

@@ -5,7 +5,7 @@ import pandas as pd
 
 from longcausal.analysis.calls import Call
 from longcausal.analysis.roles import outcome_of
-from longcausal.core.errors import InputError
+from longcausal.core.cautions import gathered_cautions
 from longcausal.data.panel import Panel
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.storage import read_frame
@@ -18,15 +18,22 @@ def study_frame(context: Context) -> pd.DataFrame:
     return read_frame(context.layout.top(context.options["files"][0]))
 
 
-def outcome_seen(panel: Panel, outcome: str) -> np.ndarray | None:
-    """(subjects, visits), or None where the times are not a schedule."""
-    try:
-        return np.append(panel.column(outcome).notna(), False)[panel.row_at]
-    except InputError:
+def follow_up(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """When each subject was seen, as (subjects, visits), and each one's kind of follow-up.
+
+    It is None where the times are not a schedule. An event that ends follow-up is no dropout, and
+    an outcome that is measured once is not missed at the visits before it.
+    """
+    if not panel.has_schedule:
         return None
+    shape = panel.shape
+    seen = shape.recorded(outcome)
+    if shape.final(outcome):
+        return shape.attended(), np.where(seen.any(axis=1), "complete", "dropped out")
+    return seen, np.where(shape.ended(outcome).any(axis=1), "had the event", _kinds(seen))
 
 
-def pattern_kinds(seen: np.ndarray) -> np.ndarray:
+def _kinds(seen: np.ndarray) -> np.ndarray:
     monotone = (np.logical_and.accumulate(seen, axis=1) == seen).all(axis=1)
     cases = [seen.all(axis=1), ~seen.any(axis=1), monotone, ~seen[:, 0]]
     return np.select(cases, ["complete", "never seen", "dropped out", "entered late"], "returned")
@@ -40,16 +47,19 @@ def describe(context: Context) -> dict[str, pd.DataFrame]:
     size += f" at {panel.n_visits:,} different times" if panel.time else ""
     tables = {}
     outcome = options["outcome"] or outcome_of(Call.from_dict(options["first"]), frame.columns)
-    if outcome and (seen := outcome_seen(panel, outcome)) is not None:
-        tables = _attendance(panel, outcome, seen)
+    with gathered_cautions():  # each analysis gives those that bear on it
+        found = follow_up(panel, outcome) if outcome else None
+    if found is not None:
+        tables = _attendance(panel, *found)
+        outcome = "a subject" if panel.shape.final(outcome) else outcome
     elif outcome and (missing := frame[outcome].isna().sum()):
         notes.append(f"{outcome} is missing in {missing:,} rows.")
     about = pd.DataFrame({"size": [size], "outcome": [outcome or ""]})
     return tables | {"about": about, "notes": pd.DataFrame({"text": notes})}
 
 
-def _attendance(panel: Panel, outcome: str, seen: np.ndarray) -> dict[str, pd.DataFrame]:
-    subjects = pd.DataFrame({"Kind": pattern_kinds(seen)})
+def _attendance(panel: Panel, seen: np.ndarray, kinds: np.ndarray) -> dict[str, pd.DataFrame]:
+    subjects = pd.DataFrame({"Kind": kinds})
     if panel.n_visits <= MOST_VISITS_DRAWN:
         letters = np.ascontiguousarray(np.where(seen, "X", "."))
         subjects.insert(0, "Pattern", letters.view(f"<U{panel.n_visits}")[:, 0])

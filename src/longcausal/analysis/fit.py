@@ -1,7 +1,10 @@
 """Run one analysis of a spec, and the checks that apply to it."""
 
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import reduce
+from operator import mul
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,9 @@ from longcausal.analysis.calls import Call
 from longcausal.analysis.checks.analysed import Analysed, Finding, weights_of
 from longcausal.analysis.checks.run import CHECKS, run_checks
 from longcausal.analysis.describe import study_frame
-from longcausal.analysis.wording import explain, for_spec
+from longcausal.analysis.wording import explain, for_spec, placed
 from longcausal.core.cautions import gathered_cautions
-from longcausal.core.errors import InputError
+from longcausal.core.errors import InputError, LongcausalError
 from longcausal.core.results import describe_dropped
 from longcausal.estimators.fit import Fit
 from longcausal.pipeline.context import Context
@@ -37,20 +40,37 @@ def run_analysis(
 
     `checks` may name the only checks to run.
     """
+    said: dict[str, str] = {}
     try:
-        with gathered_cautions() as cautions:
-            own_weights = call.fit_weights(data)
+        factors = []
+        for weights in call.weights:
+            with _placing(call, weights, said):
+                factors.append(weights.run(data))
+        with _placing(call, None, said):
+            own_weights = reduce(mul, factors) if factors else None
             result = call.run(data, own_weights)
-        analysed = Analysed(
-            call, data, result, weights_of(result) or own_weights, own_weights, treatment
-        )
+        used, cautions = weights_of(result) or own_weights, list(said)
+        analysed = Analysed(call, data, result, used, own_weights, treatment, cautions)
         tables = _tables(analysed, cautions)
+        tables["warnings"] = _texts(said.get(text, text) for text in cautions)
     except Exception as error:
         return {"error": _texts([explain(error)])}
     if checks:
         keys = CHECKS if checks is True else checks
         tables["checks"] = pd.DataFrame(run_checks(analysed, keys), columns=Finding._fields)
     return tables
+
+
+@contextmanager
+def _placing(call: Call, source: Call | None, said: dict[str, str]) -> Iterator[None]:
+    """Record each warning in `said`, and let it or a refusal say where its options go."""
+    try:
+        with gathered_cautions() as cautions:
+            yield
+    except LongcausalError as error:
+        raise LongcausalError(placed(str(error), call, source)) from error
+    for text in cautions:
+        said.setdefault(text, placed(text, call, source))
 
 
 def _texts(texts: Iterable[str]) -> pd.DataFrame:
@@ -75,7 +95,7 @@ def _tables(analysed: Analysed, cautions: list[str]) -> Tables:
         tables |= _ratios(result, tables["estimates"])
     elif call.contrasts:
         raise InputError(f"{call.type} has no coefficients to contrast. Remove contrasts.")
-    texts = {"sample": _sample(analysed), "warnings": cautions, "notes": notes}
+    texts = {"sample": _sample(analysed), "notes": notes}
     return tables | {name: _texts(lines) for name, lines in texts.items()}
 
 

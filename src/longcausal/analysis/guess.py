@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 from pandas.api import types
 
-from longcausal.analysis.describe import outcome_seen, pattern_kinds
+from longcausal.analysis.describe import follow_up
 from longcausal.core.errors import InputError
 from longcausal.data.panel import Panel
 from longcausal.data.wide import to_long, wide_groups
@@ -19,9 +19,10 @@ MOST_SLIPS = 0.1
 _NAMES = {
     "id": "id|pid|subject|subj|subjid|usubjid|patient|participant|person|seqn|cluster|name|child",
     "time": "time|visit|wave|period|occasion|week|day|month|year|date|age",
-    "outcome": "y|outcome|response|score|event",
+    "outcome": "y|outcome|response|score|event|death|died|dead",
     "treatment": "a|treatment|treat|treated|trt|tx|dose|drug|arm|group|exposure|exposed|therapy",
 }
+_ONLY_OUTCOMES = ("y", "outcome", "response")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,17 @@ class Guess:
     @property
     def switches(self) -> bool:
         """Whether the treatment changes over time."""
-        return self.treatment is not None and _varies(self.panel, self.treatment)
+        return self.treatment is not None and not self.panel.shape.fixed(self.treatment)
+
+    @property
+    def final(self) -> bool:
+        """Whether the outcome is measured once."""
+        return self.outcome is not None and self.panel.shape.final(self.outcome)
+
+    @property
+    def event(self) -> bool:
+        """Whether the outcome is an event that ends follow-up."""
+        return self.outcome is not None and _ends_follow_up(self.panel, self.outcome)
 
 
 def _rank(role: str, name: str) -> int:
@@ -64,8 +75,8 @@ def _named(role: str, name: str) -> bool:
     return _rank(role, name) <= len(_NAMES[role].split("|"))
 
 
-def _varies(panel: Panel, name: str) -> bool:
-    return panel.varies_within_subject(panel.data[name].to_numpy())
+def _ends_follow_up(panel: Panel, name: str) -> bool:
+    return panel.has_schedule and panel.shape.ending_code(name) is not None
 
 
 def _id(frame: pd.DataFrame, counts: pd.Series) -> str | None:
@@ -144,24 +155,30 @@ def _numbers(panel: Panel, name: str) -> pd.Series | None:
 
 def _roles(panel: Panel, order: str | None, counts: pd.Series) -> tuple[str | None, str | None]:
     """The outcome and the treatment."""
-    frame = panel.data
+    frame, shape = panel.data, panel.shape
 
     def varies(name: str) -> bool:
-        return _varies(panel, name)
+        return not shape.fixed(name)
+
+    def after_baseline(name: str) -> bool:
+        """A value that never changes counts only if its name or its rows mark it as final."""
+        late = panel.has_schedule and not shape.recorded(name)[:, 0].any()
+        return varies(name) or (_named("outcome", name) and late) or name.lower() in _ONLY_OUTCOMES
 
     def follows_time(name: str) -> bool:
-        return panel.time is not None and not panel.varies_within_visit(frame[name].to_numpy())
+        return panel.time is not None and shape.set_by_visit(name)
 
     rest = [n for n in frame if n not in (panel.id, order) and counts[n] > 1]
     rest = [name for name in rest if not (_named("id", name) or follows_time(name))]
     arms = [name for name in rest if counts[name] <= (5 if _named("treatment", name) else 2)]
+    arms = [name for name in arms if not _ends_follow_up(panel, name)]
     treatment = min(arms, key=lambda name: (_rank("treatment", name), varies(name)), default=None)
     if treatment and not _named("treatment", treatment) and (varies(treatment) or len(rest) == 1):
         treatment = None  # more likely the outcome
     measured = [n for n in rest if n != treatment and _numbers(panel, n) is not None]
     outcome = min(
         (name for name in measured if not _is_row_number(frame[name])),
-        key=lambda name: (not varies(name), _rank("outcome", name), _named("time", name)),
+        key=lambda name: (not after_baseline(name), _rank("outcome", name), _named("time", name)),
         default=None,
     )
     return outcome, treatment
@@ -206,8 +223,13 @@ def guess(frame: pd.DataFrame) -> Guess:
     if outcome is None:
         doubts.append("No outcome was found. Put its name in place of OUTCOME.")
     family, reference = _family(panel, outcome, doubts)
-    seen = outcome_seen(panel, outcome) if outcome else None
-    missed = {} if seen is None else pd.Series(pattern_kinds(seen)).value_counts().to_dict()
+    if outcome and _ends_follow_up(panel, outcome):
+        doubts.append(
+            f"{outcome} ends a subject's rows, so the model is of its hazard at each visit, and "
+            "not of the risk."
+        )
+    followed = follow_up(panel, outcome) if outcome else None
+    missed = {} if followed is None else pd.Series(followed[1]).value_counts().to_dict()
     return Guess(
         panel, outcome, treatment, family, order, wide, missed, numbered, visits, reference, doubts
     )

@@ -27,12 +27,16 @@ _ERRORS = {
     "model": "Standard errors were model-based.",
     "mancl_derouen": "Sandwich standard errors had Mancl and DeRouen's small-sample correction, "
     "with a t reference.",
+    "jackknife": "Standard errors came from the one-step jackknife, which leaves each subject out "
+    "of every fitted model in turn. Intervals and tests had a t reference, with degrees of "
+    "freedom from the subjects' influence values.",
     "bootstrap": "Standard errors and percentile intervals came from {draws} bootstrap resamples "
     "of subjects.",
 }
 _DETAILS = {
     "link": "The link was {link}.",
     "offset": "The offset was {offset}.",
+    "trials": "The outcome counted successes out of {trials} trials.",
     "numerator": "The weights were stabilised by the numerator model {numerator}.",
     "weights": "Rows were weighted by {weights}, which was taken as known.",
     "corr_value": "The working correlation was held at {corr_value}.",

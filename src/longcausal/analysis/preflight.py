@@ -12,6 +12,7 @@ from longcausal.analysis.roles import outcome_of
 from longcausal.analysis.spec import Spec, read_spec
 from longcausal.analysis.study_table import StudyTable, data_path, load_table
 from longcausal.analysis.wording import for_spec
+from longcausal.core.cautions import gathered_cautions
 from longcausal.core.errors import InputError, LongcausalError, suggestion
 from longcausal.core.families import LINKS_OF, get_family
 from longcausal.data.design import Expression, build_design, response_values
@@ -71,6 +72,7 @@ def _top_level(values: dict[str, Any], problems: _Problems) -> Spec:
         return Spec.model_construct(None, **{"analyses": {}, **sound})
 
 
+@gathered_cautions()  # each analysis gives those that bear on it, in its report
 def check_study(spec_path: Path, data: Path | None = None) -> Checked:
     """`data` replaces the spec's own file."""
     problems = _Problems()
@@ -100,16 +102,16 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
                 _check_on_data(
                     f"analysis {name!r}", part, panel or plain, panel is not None, problems
                 )
-    if not problems:
-        problems += _disagreements(spec, calls, table)
+    if panel and not problems:
+        problems += _disagreements(spec, calls, panel)
     if problems:
         raise refuse(str(spec_path), [for_spec(problem) for problem in problems])
     return Checked(spec, table, calls)
 
 
-def _disagreements(spec: Spec, calls: dict[str, Call], table: StudyTable) -> Iterator[str]:
+def _disagreements(spec: Spec, calls: dict[str, Call], panel: Panel) -> Iterator[str]:
     """An outcome that was changed in one place and not in another."""
-    frame = table.frame
+    frame = panel.data
     outcomes = {name: outcome_of(call, frame.columns) for name, call in calls.items()}
     outcomes = {k: v for k, v in outcomes.items() if v and calls[k].entry.models != "candidates"}
     if spec.outcome and outcomes and spec.outcome not in outcomes.values():
@@ -123,7 +125,7 @@ def _disagreements(spec: Spec, calls: dict[str, Call], table: StudyTable) -> Ite
             if not modelled or frame[modelled].isna().equals(frame[outcome].isna()):
                 continue
             # An outcome that is measured once cannot show who attends the visits before it.
-            if table.time is None or frame.groupby(table.id)[outcome].count().max() > 1:
+            if panel.time is None or not panel.shape.final(outcome):
                 yield (
                     f"analysis {name!r}: dropout_weights models when {modelled!r} is empty, but "
                     f"the outcome is {outcome!r}. Put the outcome itself on the left of its ~."
@@ -140,8 +142,9 @@ def _texts(value: Any) -> Iterator[str]:
 def _check_on_data(
     place: str, call: Call, panel: Panel, indexed: bool, problems: _Problems
 ) -> None:
-    if offset := call.options.get("offset"):
-        problems.attempt(f"{place}, offset", Expression, offset, panel.data.columns)
+    for option in ("offset", "trials"):
+        if isinstance(text := call.options.get(option), str) and text:
+            problems.attempt(f"{place}, {option}", Expression, text, panel.data.columns)
     if call.options.get("link") and (family := call.settings["family"]) in LINKS_OF:
         problems.attempt(place, get_family, family, call.options["link"])
     for option in (*_COLUMNS, *_FORMULAS):
@@ -155,7 +158,8 @@ def _check_on_data(
                 if indexed and call.entry.models != "candidates":
                     problems.attempt(where, build_design, formula, panel)
                 if option == "formula" and "regime" not in call.options:
-                    family = call.options.get("family") if indexed else None
+                    counts = call.options.get("trials") is not None
+                    family = call.options.get("family") if indexed and not counts else None
                     problems.attempt(where, _check_outcome, formula, panel, family)
 
 

@@ -14,6 +14,7 @@ from longcausal.data.formula import quote
 MOST_COLUMNS_LISTED = 80
 # With fewer, a model of who drops out is apt to have no solution.
 LEAST_DROPOUTS = 20
+_VCOV = "vcov: jackknife  # intervals that hold up with few subjects or uneven weights"
 _PLAIN = re.compile(r"(?!(?i:null|true|false)$)[A-Za-z_][\w./~+*() -]*(?<! )")
 
 
@@ -107,7 +108,8 @@ def _treatment_term(found: Guess) -> str | None:
 def _marginal(found: Guess) -> list[str]:
     panel, y = found.panel, quote(found.outcome or "OUTCOME")
     a, time, switches = _treatment_term(found), _time_term(found), found.switches
-    repeated = panel.n_subjects < panel.rows
+    repeated = panel.n_subjects < panel.rows and not (found.final or found.event)
+    time = None if found.final else time
     terms = (" + " if switches else " * ").join(filter(None, [a, time])) or "1"
     return [
         "  main:",
@@ -121,6 +123,7 @@ def _marginal(found: Guess) -> list[str]:
         f"    family: {found.family}  # gaussian, binomial, poisson or gamma",
         f"    corr: {'exchangeable' if repeated and not switches else 'independence'}"
         "  # independence, exchangeable, ar1 or unstructured",
+        f"    {_VCOV}",
         *_dropout(found, y, None if switches else a),
     ]
 
@@ -130,8 +133,15 @@ def _dropout(found: Guess, y: str, arm: str | None) -> list[str]:
         return []
     visit = days_column(found.panel.time) if _dated(found) else found.panel.time
     formula = f"{y} ~ C({quote(visit)}) + lag({y})" + (f" * {arm}" if arm else "")
+    if once := found.final or found.event:
+        formula = f"{y} ~ PREDICTORS" + (f" + {arm}" if arm else "")
     weights = ["dropout_weights:", f"  formula: {_yaml(formula)}"]
-    if found.missed.keys() & {"returned", "entered late"}:
+    if once:
+        advice = (
+            f"Some subjects leave before {y} is known. Name what predicts that, to weight for it."
+        )
+        weights = [f"# {line}" for line in weights]
+    elif found.missed.keys() & {"returned", "entered late"}:
         advice = "Some subjects miss a visit and return. These weights would censor them there."
         weights = [f"# {line}" for line in [*weights, "  gaps: censor"]]
     elif found.missed["dropped out"] < LEAST_DROPOUTS:
@@ -146,9 +156,10 @@ def _causal(found: Guess) -> list[str]:
     if not (found.treatment and found.outcome):
         return []
     a, y = quote(found.treatment), quote(found.outcome)
-    if found.panel.time and not found.switches:
-        return []
-    history = f" + lag({a}) + lag({y})" if found.panel.time else ""
+    history = ""
+    if found.panel.time and found.switches:
+        history += "" if found.panel.shape.never_stops(found.treatment) else f" + lag({a})"
+        history += "" if found.final or found.event else f" + lag({y})"
     return [
         "",
         "  # For a causal effect, name the confounders and remove the # from the lines below.",
@@ -158,4 +169,5 @@ def _causal(found: Guess) -> list[str]:
         f"  #   family: {found.family}",
         f"  #   treatment: {_yaml(f'{a} ~ CONFOUNDERS{history}')}",
         f"  #   numerator: {_yaml('1')}",
+        f"  #   {_VCOV}",
     ]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import checked_options
@@ -67,7 +68,7 @@ def load_table(spec: Spec, path: Path) -> StudyTable:
     else:
         frame = _add_days(frame, time, None, notes)
     if spec.subset is not None:
-        frame = _subset(Panel(frame, id, time, spec.reference), spec.subset, notes)
+        frame = _subset(frame, Panel(frame, id, time, spec.reference), spec.subset, notes)
     return StudyTable(frame.reset_index(drop=True), path, notes, id, time)
 
 
@@ -101,7 +102,7 @@ def _order_visits(frame: pd.DataFrame, time: str | None, visits: list[str | floa
     return frame.assign(**{time: ordered})
 
 
-def _subset(panel: Panel, rule: str, notes: list[str]) -> pd.DataFrame:
+def _subset(frame: pd.DataFrame, panel: Panel, rule: str, notes: list[str]) -> pd.DataFrame:
     try:
         kept = Expression(rule, panel.data.columns).on(panel) == 1
     except InputError as error:
@@ -111,7 +112,14 @@ def _subset(panel: Panel, rule: str, notes: list[str]) -> pd.DataFrame:
         raise InputError(f"No row meets subset {rule!r}.")
     lost = panel.n_subjects - len(set(panel.subject[kept]))
     notes.append(f"The subset {rule} leaves out {(~kept).sum():,} rows and {lost:,} subjects.")
-    return panel.data[kept]
+    # A baseline value stays on its own row, unless the subset leaves that row out.
+    orphaned = ~kept & np.isin(panel.subject, panel.subject[kept])
+    carried = [name for name in panel.carried if frame[name][orphaned].notna().any()]
+    if carried:
+        notes.append(
+            f"{first_few(carried)}: carried down from each subject's first row before that."
+        )
+    return frame.assign(**{name: panel.data[name] for name in carried})[kept]
 
 
 def _number_visits(frame: pd.DataFrame, id: str | None, by: str, name: str) -> pd.DataFrame:
@@ -120,5 +128,5 @@ def _number_visits(frame: pd.DataFrame, id: str | None, by: str, name: str) -> p
             f"number_visits_by makes a new time column, but {name!r} exists. Rename time."
         )
     panel = Panel(frame, id, by)
-    order = pd.Series(panel.visit).groupby(panel.subject).rank().astype(int)
+    order = pd.Series(panel.visit).groupby(panel.subject).rank(method="first").astype(int)
     return frame.assign(**{name: order.to_numpy()})

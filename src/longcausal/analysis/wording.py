@@ -1,25 +1,30 @@
 """The library's messages, reworded for someone who writes a spec or types a command."""
 
 import ast
+import inspect
+import json
 import re
 import shlex
 import traceback
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
+from longcausal.analysis.calls import Call
+from longcausal.analysis.catalogue import CATALOGUE
 from longcausal.core.errors import LongcausalError
+from longcausal.pipeline.plan import load
 
-_READ = "format|sheet|header|skip|encoding|separator|decimal|dates|missing|text|labels|ragged"
-# Not `fill`, `df` or `k`: those belong to formulas, where they keep their equals sign.
-_OTHER = (
-    "absorbing|by|by_history|by_period|columns|corr|delay|engine|estimator|family|gaps|"
-    "heterogeneity|id|interactions|level|method|noise|normalize|repeated|ridge|scale|separation|"
-    "start|time|types|until|vcov|weighting"
+# The keys of a spec that hold the options of a function other than an analysis's own.
+_HOLDERS = {"read": "longcausal:read_table", "wide": "longcausal:to_long"}
+_VALUE = (
+    r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\([^()]*\)|\{(?:[^{}]|\{[^{}]*\})*\}|True|False|None|"""
+    r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 )
-_VALUE = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\}|True|False|-?\d+(?:\.\d+)?"""
-_SETTING = re.compile(rf"(?<![\w'\"`(])({_READ}|{_OTHER})=({_VALUE})")
+_SETTING = re.compile(rf"(?<![\w'\"`])(?<!\w\()(\w+)=({_VALUE})")
+_FUNCTION = re.compile(rf"(?:\bweights=)?\b(?:lc\.)?({'|'.join(CATALOGUE)})\((?:\.\.\.)?\)")
 _PHRASES = {
-    r"\b(gee|covariate_types|dropout_weights)\(\)": r"\1",
+    r"\b(?:lc\.)?to_long\(\)": "the key wide",
     r"Use a visit number \(1, 2, 3, \.\.\.\) as the time column, and keep this one": (
         "Give it as number_visits_by in place of time, and keep it"
     ),
@@ -28,22 +33,31 @@ _PHRASES = {
 }
 
 
+@cache
+def _options(function: str) -> frozenset[str]:
+    return frozenset(inspect.signature(load(function)).parameters) - {"data", "frame", "path"}
+
+
+def _of_an_analysis(name: str) -> bool:
+    return any(name in _options(entry.function) for entry in CATALOGUE.values())
+
+
 def _flow(value: Any) -> str:
     """A value in YAML's one-line style."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, list):
+    if isinstance(value, bool | None):
+        return json.dumps(value)
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(_flow, value))}]"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_flow(k)}: {_flow(v)}" for k, v in value.items()) + "}"
-    plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z]\w*", value)
+    plain = isinstance(value, str) and re.fullmatch(r"(?!(?i:true|false|null)$)[A-Za-z]\w*", value)
     return value if plain else repr(value)
 
 
-def _reword(text: str, write: Callable[[str, Any], str]) -> str:
+def _reword(text: str, write: Callable[[str, Any], str | None]) -> str:
     def setting(found: re.Match[str]) -> str:
         try:
-            return write(found[1], ast.literal_eval(found[2]))
+            return write(found[1], ast.literal_eval(found[2])) or found[0]
         except (SyntaxError, ValueError):
             return found[0]
 
@@ -52,12 +66,23 @@ def _reword(text: str, write: Callable[[str, Any], str]) -> str:
     return _SETTING.sub(setting, text)
 
 
-def _key(name: str, value: Any) -> str:
+def _key(name: str, value: Any) -> str | None:
+    """None for what is no option, such as a formula's own fill=0."""
     line = f"{name}: {_flow(value)}"
-    return f"`read: {{{line}}}`" if name in _READ.split("|") else f"`{line}`"
+    if _of_an_analysis(name):
+        return f"`{line}`"
+    holders = (key for key, function in _HOLDERS.items() if name in _options(function))
+    return next((f"`{key}: {{{line}}}`" for key in holders), None)
 
 
-def _flag(name: str, value: Any) -> str:
+def _function(found: re.Match[str]) -> str:
+    is_weights = any(found[1] in entry.takes for entry in CATALOGUE.values())
+    return f"the key {found[1]}" if is_weights else f"`type: {found[1]}`"
+
+
+def _flag(name: str, value: Any) -> str | None:
+    if name not in _options(_HOLDERS["read"]):
+        return _key(name, value)
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
     values = value if isinstance(value, list) else [value]
@@ -70,7 +95,22 @@ def _word(name: str, value: Any) -> str:
 
 def for_spec(text: str) -> str:
     """gaps='censor' becomes `gaps: censor`."""
-    return _reword(text, _key)
+    return _FUNCTION.sub(_function, _reword(text, _key))
+
+
+def placed(text: str, call: Call, source: Call | None = None) -> str:
+    """The message, and where in the spec those options go that belong to the call's weights.
+
+    `source` is the weights that gave the message, if it was not the call itself.
+    """
+    named = dict.fromkeys(found[1] for found in _SETTING.finditer(text))
+    own = {"id", "time", "reference"} if source else _options(call.entry.function)
+    for weights in [source] if source else call.weights:
+        if inner := [n for n in named if n in _options(weights.entry.function) and n not in own]:
+            text += (
+                f" In the spec, {' or '.join(inner)} goes below {weights.type}, with its formula."
+            )
+    return text
 
 
 def for_command(text: str) -> str:

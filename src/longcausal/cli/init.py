@@ -38,6 +38,7 @@ def init(
     from longcausal.analysis.guess import guess
     from longcausal.analysis.starter import starter_spec
     from longcausal.analysis.wording import for_command
+    from longcausal.core.cautions import gathered_cautions
     from longcausal.core.errors import InputError
     from longcausal.data.files.read_table import read_table
     from longcausal.pipeline.atomic import write_text
@@ -55,7 +56,8 @@ def init(
         frame = read_table(data, **reading)
     except InputError as error:
         raise InputError(for_command(str(error))) from None
-    found = guess(frame)
+    with gathered_cautions():  # `analyze` gives those that bear on an analysis
+        found = guess(frame)
     path = str(data) if data.is_absolute() else os.path.relpath(data, spec.parent)
     write_text(spec, starter_spec(found, path, reading))
 

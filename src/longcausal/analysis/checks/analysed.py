@@ -1,5 +1,6 @@
 """What a check looks at, and what it says."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,7 +18,8 @@ from longcausal.estimators.fit import Fit
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.weights.weights import Weights
 
-ALPHA = 0.05
+# The level of each check that tests. Three can apply at once, which keeps them within 5% together.
+ALPHA = 0.015
 NOT_RUN = "This check could not be run."
 
 
@@ -36,7 +38,8 @@ Judgement = tuple[str, str] | None
 @dataclass(frozen=True)
 class Analysed:
     """An analysis with its `result`. `weights` are all that it used, and `own_weights` those
-    that the spec passed in. `named_treatment` is the spec's top-level treatment."""
+    that the spec passed in. `named_treatment` is the spec's top-level treatment, and `cautions`
+    are the warnings that the report gives already."""
 
     call: Call
     data: pd.DataFrame
@@ -44,6 +47,7 @@ class Analysed:
     weights: Weights | None
     own_weights: Weights | None
     named_treatment: str | None
+    cautions: Sequence[str] = ()
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -59,36 +63,51 @@ class Analysed:
         return outcome_of(self.call, self.data.columns)
 
     @cached_property
+    def stated_treatment(self) -> str | None:
+        """The call's own, or else the spec's if the model holds it."""
+        named = self.named_treatment if self.named_treatment in self.covariates else None
+        return treatment_of(self.call, self.data.columns) or named
+
+    @cached_property
     def treatment(self) -> str | None:
-        """The call's own, or else the spec's, or else the model's only changing covariate."""
-        if own := treatment_of(self.call, self.data.columns):
-            return own
-        if self.named_treatment in self._covariates:
-            return self.named_treatment
+        """The stated one, or else the model's only changing covariate."""
+        if self.stated_treatment:
+            return self.stated_treatment
         changing = [name for name in self.changing_covariates if name != self.outcome]
         return changing[0] if len(changing) == 1 and self.panel.time else None
 
     @cached_property
-    def _covariates(self) -> list[str]:
-        if "formula" not in self.call.options:
-            return []
-        formula = Formula(self.call.options["formula"], self.data.columns)
-        return list(dict.fromkeys(feature.column for feature in formula.predictors.values()))
+    def formula(self) -> Formula | None:
+        text = self.call.options.get("formula")
+        return None if text is None else Formula(text, self.data.columns)
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        """The columns on the formula's right side."""
+        features = self.formula.predictors.values() if self.formula else ()
+        return list(dict.fromkeys(feature.column for feature in features))
 
     @cached_property
     def changing_covariates(self) -> list[str]:
         """The formula's columns that change over a subject's visits, and not with time alone."""
         panel = self.panel
-        changing = [name for name in self._covariates if name != panel.time and self.varies(name)]
+        changing = [name for name in self.covariates if name != panel.time and self.varies(name)]
         if 2 * panel.n_visits > panel.rows:  # times of their own determine every column
             return changing
-        return [name for name in changing if panel.varies_within_visit(self.data[name].to_numpy())]
+        return [name for name in changing if not panel.shape.set_by_visit(name)]
 
     def varies(self, column: str | None) -> bool:
         """Whether a column changes over a subject's visits."""
         if column is None:
             return False
-        return self.panel.varies_within_subject(self.data[column].to_numpy())
+        return not self.panel.shape.fixed(column)
+
+    @property
+    def event(self) -> bool:
+        """Whether the outcome is an event that ends a subject's follow-up."""
+        if self.outcome is None or not self.panel.has_schedule:
+            return False
+        return self.panel.shape.ending_code(self.outcome) is not None
 
     @property
     def repeated(self) -> bool:
@@ -113,6 +132,12 @@ class Analysed:
     def options(self, *names: str) -> dict[str, Any]:
         """Those of these options that are set, to pass on to another function."""
         return {name: self.settings[name] for name in names if self.settings.get(name) is not None}
+
+    def options_of_model(self) -> dict[str, Any]:
+        """The options that a diagnostic needs to fit the same marginal model."""
+        if self.options("trials"):
+            raise InputError("It has no test for successes out of trials.")
+        return self.options("id", "time", "family", "link", "offset", "reference")
 
 
 def largest_shift(fit: Result, other: Fit) -> str:

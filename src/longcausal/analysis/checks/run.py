@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from longcausal.analysis.checks import marginal, weighting
+from longcausal.analysis.checks import dropout, feedback, marginal, weighting
 from longcausal.analysis.checks.analysed import NOT_RUN, Analysed, Finding
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.cautions import gathered_cautions
@@ -17,9 +17,9 @@ CHECKS = {
     "unweighted_dropout": (
         "Dropout without weights",
         "Robins et al. 1995",
-        marginal.unweighted_dropout,
+        dropout.unweighted_dropout,
     ),
-    "feedback": ("Feedback from outcome to exposure", "Robins et al. 1999", marginal.feedback),
+    "feedback": ("Feedback from outcome to exposure", "Robins et al. 1999", feedback.feedback),
     "time_varying_covariates": (
         "Time-varying covariates",
         "Cho and Dashnyam 2013",

@@ -3,50 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy.special import ndtri
-
 from longcausal.analysis.calls import Call
-from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement, weights_of
+from longcausal.analysis.checks.analysed import Analysed, Judgement, weights_of
 from longcausal.analysis.roles import treatment_model
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.positivity.api import positivity_bias
 from longcausal.diagnostics.positivity.diagnosed import MEAN_OPTIONS, MSM_OPTIONS
-from longcausal.weights.weights import Weights
+from longcausal.weights.stability import stability_findings
 
-LEAST_EFFECTIVE_SHARE = 0.5
-MOST_IMBALANCE = 0.1
 POSITIVITY_DRAWS = 300
 POSITIVITY_MOST_ROWS = 50_000
 _WEIGHT_OPTIONS = ("numerator", "method", "clip", "cap", "cap_on", "gaps")
-
-
-def _unbalanced(balance: pd.DataFrame) -> pd.Series:
-    """Differences above the usual limit, and above what chance gives a group of that size."""
-    at_risk = balance.groupby(["weights", "time", "term"])["n"].transform("sum")
-    chance = np.sqrt(np.maximum(1 / balance["ess"] - 1 / at_risk, 0))
-    chance *= ndtri(1 - ALPHA / 2 / balance["time"].nunique())
-    return balance["smd_after"].abs() > np.maximum(MOST_IMBALANCE, chance)
-
-
-def _state(weights: Weights) -> tuple[list[str], str]:
-    """What is wrong with the weights, and their worst figures in words."""
-    balance = weights.balance()
-    text = f"the largest weight is {weights.values.max():.3g}"
-    if balance.empty:
-        return [], text
-    share, imbalance = (balance["ess"] / balance["n"]).min(), balance["smd_after"].abs()
-    text += f", each group's effective size is at least {share:.0%} of its count, and the largest "
-    text += f"standardised difference left is {imbalance.max():.2f}"
-    text += f" ({balance['term'][imbalance.idxmax()]})" if imbalance.max() >= 0.005 else ""
-    faults = ["a few rows dominate"] if share < LEAST_EFFECTIVE_SHARE else []
-    if _unbalanced(balance).any():
-        faults.append("the groups still differ after weighting")
-    elif imbalance.max() > MOST_IMBALANCE:
-        text += ", which chance can explain in groups of this size"
-    return faults, text
 
 
 def _calibrated(call: Call) -> Call:
@@ -58,27 +26,27 @@ def _calibrated(call: Call) -> Call:
 
 
 def unstable_weights(analysed: Analysed) -> Judgement:
-    if analysed.weights is None:
+    """The library's own judgement of the weights, and what calibration would make of them."""
+    if analysed.weights is None or not (found := stability_findings(analysed.weights)):
         return None
-    faults, text = _state(analysed.weights)
-    if not faults:
-        return "ok", f"The weights are well behaved: {text}."
-    text = f"{' and '.join(faults).capitalize()}: {text}."
+    if not (faults := [finding for finding in found if finding.state != "ok"]):
+        return "ok", " ".join(finding.sentence for finding in found)
+    said = " ".join(analysed.cautions)
+    new = [f"{fault.sentence} {fault.remedy}" for fault in faults if fault.sentence not in said]
+    text = " ".join(new) or "The weights are unstable, as the warning above says."
     if all(part.recipe.denominator.method == "seave" for part in analysed.weights.components):
-        return "warning", f"{text} They are already calibrated: use fewer visits or coarser terms."
+        return "warning", f"{text} They are calibrated already."
     call = _calibrated(analysed.call)
     try:
         own = call.entry.fits_weights
         weights = weights_of(call.run(analysed.data)) if own else call.fit_weights(analysed.data)
     except LongcausalError:
-        return "warning", (
-            f"{text} Calibration (method: seave) has no solution on these data. Revise the "
-            "model of the weights, use fewer visits, or bound the weights with cap."
-        )
+        return "warning", f"{text} Calibration (method='seave') has no solution on these data."
     assert weights is not None
-    left, after = _state(weights)
-    remedy = "Calibration helps only in part" if left else "Calibrate them"
-    return "warning", f"{text} {remedy}: with method: seave in the weights, {after}."
+    after = stability_findings(weights)
+    if any(finding.state != "ok" for finding in after):
+        return "warning", f"{text} Calibration (method='seave') does not make them stable."
+    return "warning", f"{text} Calibrate them: with method='seave' in the weights, they are stable."
 
 
 def positivity(analysed: Analysed) -> Judgement:
@@ -136,10 +104,11 @@ def _generating_models(analysed: Analysed, treatment: Formula) -> dict[str, Any]
         return {"outcome_model": outcome}
     roles = (treatment.response_column, analysed.outcome, analysed.panel.time)
     confounders = [name for name in treatment.columns if name not in roles]
-    fixed = [quote(name) for name in confounders if not analysed.varies(name)]
+    shape = analysed.panel.shape
+    fixed = [quote(name) for name in confounders if shape.fixed(name)]
     covariates = [
         " + ".join([f"{quote(name)} ~ lag({quote(name)})", f"lag({a})", *fixed])
         for name in confounders
-        if analysed.varies(name)
+        if shape.own_path(name)
     ]
     return {"outcome_model": outcome, "covariates": covariates}

@@ -1,0 +1,115 @@
+"""The check of an analysis without dropout weights: does the outcome predict who is missed?"""
+
+import numpy as np
+
+from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
+from longcausal.analysis.describe import follow_up
+from longcausal.core.chi_square import chi_square_test
+from longcausal.core.families import GAUSSIAN
+from longcausal.data.design import Expression, build_design
+from longcausal.data.formula import quote
+from longcausal.diagnostics.added_terms import AddedTerms
+
+LEAST_MISSED = 10  # with fewer, the test rejects too often
+MOST_ARMS = 5
+
+
+def unweighted_dropout(analysed: Analysed) -> Judgement:
+    call, panel, outcome = analysed.call, analysed.panel, analysed.outcome
+    if call.weights_for("attendance") or "weights" in call.options or outcome is None:
+        return None
+    if (found := follow_up(panel, outcome)) is None:
+        return None
+    seen, kinds = found
+    remedy = "Add" if "dropout_weights" in call.entry.takes else "Use a gee with"
+    if panel.shape.final(outcome) or analysed.event:
+        if (lost := (kinds == "dropped out").sum()) < LEAST_MISSED:
+            return None
+        return "note", (
+            f"{lost:,} subjects left before {outcome} was known, and no earlier outcome can show "
+            "whether they differ from the rest. That biases the estimates if a covariate outside "
+            f"the model predicts both leaving and {outcome}. {remedy} dropout_weights if so."
+        )
+    leaves = np.pad(seen[:, :-1] & ~seen[:, 1:], ((0, 0), (0, 1)))
+    if leaves.sum() < LEAST_MISSED:
+        return None
+    counted = f"A visit was followed by a missed one {leaves.sum():,} times"
+    if outcome in analysed.covariates:
+        return "ok", f"{counted}, and the model conditions on the outcome before it."
+    arms = _arms(analysed)
+    p = _p_value(analysed, arms, panel.from_grid(leaves), panel.from_grid(seen & leaves.any(0)))
+    if np.isnan(p):
+        return "note", f"{counted}. The model's terms leave nothing to test that with."
+    if p >= ALPHA:
+        return "ok", (
+            f"{counted}. Given the model's terms, the outcome before it was not found to predict "
+            f"this (p = {p:.2g})."
+        )
+    before = f"lag({quote(outcome)})"
+    terms = " + ".join(f"{before} * {_term(analysed, arm)}" for arm in arms) or before
+    advice = f"{remedy} `dropout_weights: {quote(outcome)} ~ {terms}`"
+    if {"returned", "entered late"} & set(kinds):
+        advice = f"{remedy} dropout_weights, with formula='{quote(outcome)} ~ {terms}' and "
+        advice += "gaps='censor' below it"
+    if analysed.changing_covariates and analysed.corr != "independence":
+        advice += ", and set corr='independence'"
+    return "warning", (
+        f"{counted}, and the outcome before it predicts this beyond the model's terms "
+        f"(p = {p:.2g}). The estimates can then be biased. {advice}."
+    )
+
+
+def _arms(analysed: Analysed) -> list[str]:
+    """The columns by whose levels dropout may differ: the treatment, or else the model's groups."""
+    shape = analysed.panel.shape
+
+    def groups(name: str) -> bool:
+        return 2 <= shape.values(name).count <= MOST_ARMS and not shape.set_by_visit(name)
+
+    if (treatment := analysed.stated_treatment) and groups(treatment):
+        return [treatment]
+    return [name for name in analysed.covariates if shape.fixed(name) and groups(name)]
+
+
+def _term(analysed: Analysed, arm: str) -> str:
+    shape = analysed.panel.shape
+    term = quote(arm) if shape.fixed(arm) else f"lag({quote(arm)})"
+    return term if shape.values(arm).count == 2 else f"C({term})"
+
+
+def _p_value(analysed: Analysed, arms: list[str], leaves: np.ndarray, rows: np.ndarray) -> float:
+    """The score test that the outcome predicts leaving in no arm, given the model's terms.
+
+    Both are first cleared of those terms, visit by visit. The test then needs no model of who
+    leaves, which would have no solution where nobody leaves some group.
+    """
+    panel = analysed.panel
+    codes = [panel.shape.codes(arm) for arm in arms]
+    in_arm = [1.0 * (c == code) for c in codes for code in range(1, int(np.nanmax(c)) + 1)]
+    terms = [build_design(analysed.formula, panel).matrix] if analysed.formula else []
+    base = np.nan_to_num(np.column_stack([np.ones(panel.rows), *in_arm, *terms]))
+    outcome = panel.numbers(str(analysed.outcome))
+    for size in analysed.options("trials").values():
+        trials = Expression(size, panel.data.columns).on(panel)
+        outcome = outcome / np.where(trials > 0, trials, np.nan)
+    rows = rows & ~np.isnan(outcome)
+    visits = [np.flatnonzero(rows & (panel.visit == t)) for t in np.unique(panel.visit[rows])]
+
+    def cleared(values: np.ndarray) -> np.ndarray:
+        rest = np.zeros(panel.rows)
+        for at in visits:
+            rest[at] = values[at] - base[at] @ np.linalg.lstsq(base[at], values[at])[0]
+        return np.where(np.abs(rest) > 1e-9 * np.abs(values[rows]).max(), rest, 0.0)
+
+    surprise, response = cleared(outcome), cleared(1.0 * leaves)
+    if not (surprise.any() and response.any()):
+        return np.nan
+    added = {f"arm {k}": cleared(surprise * arm) for k, arm in enumerate(in_arm)}
+    constant = {"Intercept": np.ones(panel.rows)}
+    model = AddedTerms(
+        "model of dropout", response, GAUSSIAN, constant, {"all": surprise} | added, panel, rows
+    )
+    test = model.regression().score_test()
+    # Residuals are smaller than errors, by the share of the rows that the terms use up.
+    left = 1 - sum(np.linalg.matrix_rank(base[at]) for at in visits) / rows.sum()
+    return chi_square_test(test.statistic * left, test.df).p_value
