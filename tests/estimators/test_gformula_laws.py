@@ -171,6 +171,14 @@ def test_equality_and_categories_of_a_continuous_draw_are_caught():
     )
 
 
+def test_the_advice_under_random_intercepts_says_that_they_must_go():
+    models, regimes = ["x ~ 1", "a ~ 1", "y ~ a"], {"rule": "x == 2"}
+    options = ROLES | {"regimes": regimes, "heterogeneity": "random_intercept", "paths": 100}
+    with pytest.warns(lc.LongcausalWarning) as caught:
+        lc.gformula(models, study("multinomial", 100), **options)
+    assert any("'multinomial', and leave out heterogeneity" in str(w.message) for w in caught)
+
+
 def test_a_count_that_feeds_back_cannot_run_away():
     rng, x = np.random.default_rng(0), np.zeros((300, 12))
     for t in range(1, 12):

@@ -156,7 +156,7 @@ def gformula(
     over_time, terms = over_time_table(contrasts, result, uncertainty, times), contrasts.labels
     _warn_if_noisy(over_time)
     probe = prober(standardiser, contrasts, over_time.iloc[-len(terms) :])
-    check_laws(model, reading, None if pooled_only else probe)
+    check_laws(fitted.model, reading, None if pooled_only else probe)
     when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
     notes = [
         *panel.notes,

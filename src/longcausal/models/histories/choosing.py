@@ -115,7 +115,7 @@ def _bic(model: HistoryModel, name: str) -> float:
         if piece.size:
             with np.errstate(all="ignore"):
                 fit = piece.fitted_law().log_density(values[piece.rows]).sum()
-            total += piece.size * np.log(len(piece.rows)) - 2 * fit
+            total += piece.regression.coef.size * np.log(len(piece.rows)) - 2 * fit
     return total
 
 

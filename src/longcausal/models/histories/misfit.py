@@ -71,4 +71,6 @@ def _remedy(model: HistoryModel, name: str, family: str | None) -> str:
     lagged = any(feature.column == name for feature in model.variables[name].features)
     logs = {"lognormal": "log", "zero_inflated": "log1p", "negative_binomial": "log1p"}
     terms = f", with {logs[family]}() round its own lags" if lagged and family in logs else ""
+    if family != "poisson" and any(piece.latent for piece in model.all_pieces):
+        terms += ", and leave out heterogeneity"
     return f"Give its model 'family': {family!r}{terms}."

@@ -56,10 +56,10 @@ class LawPiece:
         return self.form.law(eta, list(coef[self.predictors * self.width :]))
 
     def fitted_law(self) -> Law:
-        """That of the rows on which it is fitted."""
+        """That of the rows on which it is fitted, without random effects."""
         coef, matrix = self.regression.coef, self.regression.columns.matrix
-        slopes = coef[: self.predictors * self.width].reshape(self.predictors, -1)
-        return self.law(list(slopes @ matrix.T), coef)
+        slopes = coef[: self.predictors * len(self.used)].reshape(self.predictors, -1)
+        return replace(self, latent=()).law(list(slopes @ matrix.T), coef)
 
     @property
     def label(self) -> str:
