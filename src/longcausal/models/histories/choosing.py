@@ -63,7 +63,8 @@ def better_family(model: HistoryModel, name: str, reading: Reading) -> HistoryMo
             found.append((_bic(other, name) + CLEARLY_BETTER * guessed, other))
         except (InputError, ConvergenceError):  # then it is no candidate
             continue
-        if family == "multinomial" and values.count <= PLAINLY_CATEGORIES:
+        plainly = values.count <= PLAINLY_CATEGORIES and values.rows.min() >= HEAP_ROWS
+        if family == "multinomial" and plainly:
             return other
     if not found:
         return None
@@ -87,7 +88,7 @@ def _families(values: Values, discrete: bool, reading: Reading) -> Iterator[str]
             yield "zero_inflated"
         yield "bounded"
         return
-    if values.count <= MAX_CATEGORIES and (values.rows.min() >= HEAP_ROWS or not values.whole):
+    if values.few or (values.count <= MAX_CATEGORIES and values.rows.min() >= HEAP_ROWS):
         yield "multinomial"
     if values.whole:
         yield "bounded"
