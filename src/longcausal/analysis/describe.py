@@ -49,7 +49,7 @@ def describe(context: Context) -> dict[str, pd.DataFrame]:
     outcome = options["outcome"] or outcome_of(Call.from_dict(options["first"]), frame.columns)
     with gathered_cautions():  # each analysis gives those that bear on it
         found = follow_up(panel, outcome) if outcome else None
-    if found is not None:
+    if outcome and found:
         tables = _attendance(panel, *found)
         outcome = "a subject" if panel.shape.final(outcome) else outcome
     elif outcome and (missing := frame[outcome].isna().sum()):

@@ -125,7 +125,7 @@ def _disagreements(spec: Spec, calls: dict[str, Call], panel: Panel) -> Iterator
             if not modelled or frame[modelled].isna().equals(frame[outcome].isna()):
                 continue
             # An outcome that is measured once cannot show who attends the visits before it.
-            if panel.time is None or not panel.shape.final(outcome):
+            if panel.time is None or not panel.shape.final(str(outcome)):
                 yield (
                     f"analysis {name!r}: dropout_weights models when {modelled!r} is empty, but "
                     f"the outcome is {outcome!r}. Put the outcome itself on the left of its ~."

@@ -66,13 +66,16 @@ def _reword(text: str, write: Callable[[str, Any], str | None]) -> str:
     return _SETTING.sub(setting, text)
 
 
+def spec_line(key: str, value: Any) -> str:
+    return f"`{key}: {_flow(value)}`"
+
+
 def _key(name: str, value: Any) -> str | None:
     """None for what is no option, such as a formula's own fill=0."""
-    line = f"{name}: {_flow(value)}"
     if _of_an_analysis(name):
-        return f"`{line}`"
+        return spec_line(name, value)
     holders = (key for key, function in _HOLDERS.items() if name in _options(function))
-    return next((f"`{key}: {{{line}}}`" for key in holders), None)
+    return next((spec_line(key, {name: value}) for key in holders), None)
 
 
 def _function(found: re.Match[str]) -> str:

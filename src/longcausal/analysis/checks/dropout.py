@@ -4,6 +4,7 @@ import numpy as np
 
 from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
 from longcausal.analysis.describe import follow_up
+from longcausal.analysis.wording import spec_line
 from longcausal.core.chi_square import chi_square_test
 from longcausal.core.families import GAUSSIAN
 from longcausal.data.design import Expression, build_design
@@ -47,10 +48,10 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
         )
     before = f"lag({quote(outcome)})"
     terms = " + ".join(f"{before} * {_term(analysed, arm)}" for arm in arms) or before
-    advice = f"{remedy} `dropout_weights: {quote(outcome)} ~ {terms}`"
+    weights = {"formula": f"{quote(outcome)} ~ {terms}"}
     if {"returned", "entered late"} & set(kinds):
-        advice = f"{remedy} dropout_weights, with formula='{quote(outcome)} ~ {terms}' and "
-        advice += "gaps='censor' below it"
+        weights["gaps"] = "censor"
+    advice = f"{remedy} {spec_line('dropout_weights', weights)}"
     if analysed.changing_covariates and analysed.corr != "independence":
         advice += ", and set corr='independence'"
     return "warning", (
