@@ -12,6 +12,7 @@ from longcausal.core.errors import InputError, check_count, first_few
 from longcausal.core.linalg import aliased_columns
 from longcausal.data.design import Design, build_design, usable_rows
 from longcausal.data.formula import Formula
+from longcausal.data.losses import planned_gaps, warn_of_losses
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading, stochastic_features
 from longcausal.estimators.snmm.kernel import Blips, Pairs
@@ -144,6 +145,8 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     ]
     notes = [*panel.notes, *applied.notes, *remarks, *notes]
     dropped = usable_rows(needs)[1]
+    planned = planned_gaps(panel, outcome) | (applied.values == 0)
+    warn_of_losses({f"{blip.response_name} missing": ~np.isnan(outcome)}, planned)
     return NestedProblem(
         panel, design, blips, fitted, applied, usable, row, terms, contrasted, dropped, notes
     )
