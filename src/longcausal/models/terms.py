@@ -44,7 +44,7 @@ def number_of(panel: Panel, name: str, value: Any) -> float:
     coded = panel.coded(name)
     if coded.labels or isinstance(coded.values, pd.Categorical):
         return float(panel.levels(name).code_of(value))
-    if not isinstance(value, int | float | np.number) or not np.isfinite(value):
+    if not isinstance(value, int | float | np.number | np.bool_) or not np.isfinite(value):
         raise InputError(f"{name!r} holds numbers, so it cannot be set to {value!r}.")
     return float(value)
 
@@ -226,7 +226,8 @@ class Terms:
 
 
 def _remembers(design: Design) -> bool:
-    return any(not call.startswith("C(") for call in design.spec.transform_state)
+    learnt = any(not call.startswith("C(") for call in design.spec.transform_state)
+    return learnt or bool(design.stand_ins)
 
 
 def linear_predictor(columns: Sequence[Any], coef: np.ndarray) -> np.ndarray:
