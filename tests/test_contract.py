@@ -102,3 +102,33 @@ def test_a_type_checker_rejects_a_misspelt_option_and_a_misspelt_choice(tmp_path
     said = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True).stdout
     errors = [line.split(":")[1] for line in said.splitlines() if ": error:" in line]
     assert errors == ["4", "5"], said
+
+
+def test_an_option_that_the_weights_ignore_is_not_blamed_on_the_fit_that_uses_them():
+    with pytest.warns(lc.LongcausalWarning, match="by_period is ignored"):
+        weights = lc.treatment_weights("a ~ x", FIRST, by_period=True)
+    assert not any("ignored" in said for said in lc.gee("y ~ a", FIRST, weights=weights).warnings)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_warning_does_not_hide_a_refusal():
+    with pytest.raises(lc.InputError, match="nowhere"):
+        lc.gee("y ~ nowhere", FIRST, draws=7)
+
+
+def test_a_forest_plot_marks_one_as_no_effect_for_a_ratio():
+    axes = CALLS["gformula"]().contrast("always / never").plot().axes[0]
+    pyplot.close("all")
+    assert list(axes.lines[-1].get_xdata()) == [1, 1]
+
+
+def test_a_treatment_may_have_a_level_named_natural():
+    named = DATA.assign(a=DATA["a"].map({0: "induced", 1: "natural"}))
+    options = {"outcome": "y", "treatment": "a ~ x", **PANEL}
+    mean = lc.counterfactual_mean(data=named, regime="natural", **options)
+    assert_allclose(mean.coef, CALLS["mean"]().coef)
+    options = {"outcome": "ill", "treatment": "a", **PANEL}
+    always = lc.gformula(MODELS, named, **options).params["always natural"]
+    assert always == pytest.approx(CALLS["gformula"]().params["always"])
+    with pytest.warns(lc.LongcausalWarning, match="also has a level"):
+        lc.gformula(MODELS, named, regimes={"observed": "natural"}, **options)

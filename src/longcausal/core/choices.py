@@ -7,7 +7,8 @@ LinkName = Literal["identity", "log", "logit", "probit", "cloglog", "inverse"]
 # A term is on the scale of a link, or is a ratio of means, for which no effect is 1.
 TermScale = Literal[LinkName, "ratio"]
 
-Vcov = Literal["robust", "jackknife", "bootstrap"]
+AnalyticVcov = Literal["robust", "jackknife"]
+Vcov = Literal[AnalyticVcov, "bootstrap"]
 WeightedVcov = Literal[Vcov, "fixed"]
 GeeVcov = Literal[WeightedVcov, "model", "mancl_derouen"]
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, wraps
 from types import NoneType, SimpleNamespace, UnionType
 from typing import (
@@ -17,13 +18,14 @@ from typing import (
 )
 
 from longcausal.core.cautions import caution, gathered_cautions
-from longcausal.core.errors import InputError, check_choice, suggestion
+from longcausal.core.errors import InputError, LongcausalWarning, check_choice, suggestion
 from longcausal.core.results import Result, with_warnings
 from longcausal.core.tables import as_frame
 
 P = ParamSpec("P")
 R = TypeVar("R")
 TABLE_ARGUMENTS = {"data", "frame"}
+_IGNORED = " is ignored, because "
 
 
 class Unused(NamedTuple):
@@ -62,19 +64,28 @@ def public(*unused: Unused, **if_not_text: str) -> Callable[[Callable[P, R]], Ca
             try:
                 with gathered_cautions() as gathered:
                     for name, rule in unused_options(checked, arguments):
-                        caution(f"{name} is ignored, because {rule.because}. Leave it out.")
+                        caution(f"{name}{_IGNORED}{rule.because}. Leave it out.")
                         if not rule.kept:
                             arguments[name] = signature.parameters[name].default
                     check_choices(function, arguments)
                     result = function(**arguments)  # type: ignore[call-arg]
-            finally:
-                caution(*gathered)
+            except Exception:
+                # Where warnings are errors, one of them must not hide the refusal.
+                with suppress(LongcausalWarning):
+                    caution(*gathered)
+                raise
+            caution(*gathered)
             return with_warnings(result, gathered) if isinstance(result, Result) else result
 
         checked.unused = unused  # type: ignore[attr-defined]
         return checked
 
     return decorate
+
+
+def inherited_warnings(result: Result) -> list[str]:
+    """Those that hold for whatever is built on a result: all but the ones on its own options."""
+    return [message for message in result.warnings if _IGNORED not in message]
 
 
 def _bound(

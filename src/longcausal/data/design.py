@@ -128,8 +128,6 @@ def build_design(formula: Formula | str, panel: Panel, rows: np.ndarray | None =
         formula, spec, kept, lambda probe: _materialise(formula, spec, probe, learnt)[0]
     )
     matrix = _with_stand_ins(matrix, formula, spec, values, stand_ins)
-    # Stand-ins are learnt from the data, like a spline's knots, so only `evaluate` can apply them.
-    spec.transform_state.update({f"stand_in({alias})": {} for alias in stand_ins})
     names = [_column_name(name, formula, panel) for name in spec.column_names]
     if np.isinf(matrix).any():
         row, column = np.argwhere(np.isinf(matrix))[0]

@@ -164,7 +164,7 @@ def infer(
     subjects: Any,
     refit: Refit,
     rows: int,
-    steps: Callable[[], np.ndarray] | None = None,
+    steps: Callable[[], np.ndarray],
     leverage: Leverage = Leverage(),  # noqa: B008  # frozen
 ) -> Uncertainty:
     """From the sandwich's `influence`. `steps` gives the jackknife's when it is needed. `refit`
@@ -175,7 +175,7 @@ def infer(
         draws = bootstrap(
             refit, len(subjects), rows=rows, draws=inference.draws, seed=inference.seed
         )
-    if steps is not None and inference.vcov != "model":
+    if inference.vcov != "model":
         caution(*trust.lone_subject_doubts(leverage))
         if inference.leaves_out:
             influence = steps()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from longcausal.core.cautions import caution_in_call
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
@@ -121,6 +122,9 @@ def read_regime(
 
 def static_codes(spec: Any, name: str, panel: Panel) -> list[int]:
     """A regime that gives everyone the same treatment, as the code of a level for each visit."""
+    if _is_level(NATURAL, name, panel):  # weighting has no natural course to confuse it with
+        listed = isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str)
+        spec = [_as_level(entry) for entry in spec] if listed else _as_level(spec)
     regime, codes = read_regime(spec, {name: True}, panel, panel.n_visits), []
     for visit in range(panel.n_visits):
         step = regime.at(name, visit)
@@ -133,10 +137,23 @@ def static_codes(spec: Any, name: str, panel: Panel) -> list[int]:
     return codes
 
 
+def _is_level(label: str, name: str, panel: Panel) -> bool:
+    return bool(panel.shape.values(name).labels) and label in panel.levels(name).levels
+
+
+def _as_level(entry: Any) -> Any:
+    return {"set": entry} if isinstance(entry, str) else entry
+
+
 def _assignment(
     spec: Any, name: str, levels: tuple[float, ...], panel: Panel, dose: bool
 ) -> Assignment | None:
     if isinstance(spec, str) and spec == NATURAL:
+        if _is_level(NATURAL, name, panel):
+            caution_in_call(
+                f"The regime {NATURAL!r} is the natural course, though {name!r} also has a level "
+                f"of that name. To give everyone that level, write {{'set': {NATURAL!r}}}."
+            )
         return None
     options = dict(spec) if isinstance(spec, Mapping) else {"set": spec}
     for key in options:

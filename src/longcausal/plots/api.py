@@ -23,7 +23,8 @@ def draw_forest(ax: Axes, estimates: pd.DataFrame) -> None:
     ax.hlines(places, estimates["conf_low"], estimates["conf_high"])
     ax.plot(estimates["estimate"], places, "s")
     if len(estimates) > 1 or estimates["term"].iloc[0] != "mean":
-        ax.axvline(0, color="#555555", linewidth=0.8)
+        for no_effect in np.unique(estimates.get("no_effect", 0)):
+            ax.axvline(no_effect, color="#555555", linewidth=0.8)
     ax.set_yticks(places, [str(term)[:LONGEST_LABEL] for term in estimates["term"]])
     ax.set(xlabel="Estimate", ylim=(places[-1] - 0.6, 0.6))
 
@@ -71,6 +72,10 @@ def plot(result: Result, kind: PlotKind | None = None) -> Figure:
     from matplotlib import pyplot
 
     tables = result.tables() if isinstance(result, Result) else {}
+    if "ratio" in (scales := getattr(result, "term_scales", ())):
+        tables["estimates"] = tables["estimates"].assign(
+            no_effect=1 * (np.array(scales) == "ratio")
+        )
     charts = {chart.name: chart for chart in charts_of(tables)}
     if not charts:
         raise InputError(f"There is no plot of a {type(result).__name__}. Print it instead.")

@@ -70,7 +70,7 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
 def _forest_rows(
     estimates: pd.DataFrame, over_time: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, str]:
-    """The estimates that share a scale, on which 0 is no effect, and their caption."""
+    """The estimates that belong on one axis, and their caption."""
     what, shown = "Estimates", (estimates["term"] != "Intercept") | (len(estimates) == 1)
     if over_time is not None:
         differences = over_time.loc[over_time["measure"] == "difference", "term"]

@@ -10,6 +10,7 @@ import pandas as pd
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError
 from longcausal.core.linalg import blocks
+from longcausal.core.options import inherited_warnings
 from longcausal.core.sandwich import sum_by
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
@@ -40,7 +41,7 @@ class AppliedWeights:
             self.values = _known_values(weights, panel)
             return
         self.components, self.notes = weights.components, list(weights.notes)
-        caution(*weights.warnings)
+        caution(*inherited_warnings(weights))
         self._cells = [locate(component, panel) for component in self.components]
         self.values = row_values(self.components, self._cells)
         self._subject_of_unit = self._number_subjects()

@@ -1,6 +1,6 @@
 """How far an estimator is biased because some subjects are almost never given some treatment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from longcausal.core.choices import CapOn, FamilyName, Gaps, MsmEstimator, Weigh
 from longcausal.core.errors import InputError, check_choice, check_count
 from longcausal.core.families import get_family
 from longcausal.core.options import Unused, needing_visits, public
+from longcausal.core.tables import Table
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.positivity import grid
@@ -43,7 +44,7 @@ MAX_STORED_ESTIMATES = 20_000_000
 )
 def positivity_bias(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     treatment: str,
     outcome_model: str,
@@ -56,8 +57,8 @@ def positivity_bias(
     regime: Any = None,
     candidates: str | Sequence[str] | None = None,
     method: WeightMethod | Sequence[WeightMethod] | None = None,
-    clip: float | Sequence[float | None] | None = None,
-    cap: float | Sequence[float | None] | None = None,
+    clip: float | Collection[float | None] | None = None,
+    cap: float | Collection[float | None] | None = None,
     cap_on: CapOn = "weight",
     gaps: Gaps = "refuse",
     options: Mapping[str, Any] | None = None,
@@ -99,16 +100,16 @@ def positivity_bias(
     subject = repr(formula) if regime is None else f"the mean of {formula} under {regime!r}"
     if regime is not None:
         formula = f"{quote(str(panel.column(formula).name))} ~ 1"
-    structural = Formula(formula, data.columns)
+    structural = Formula(formula, panel.data.columns)
     models = StructuralModels(
         structural,
-        Formula(treatment, data.columns),
-        None if numerator is None else Formula(numerator, data.columns),
+        Formula(treatment, panel.data.columns),
+        None if numerator is None else Formula(numerator, panel.data.columns),
         outcome_formula(outcome_model, structural, panel),
         get_family(family, options.get("link")),
         WeightOptions.among(options | {"gaps": gaps}),
     )
-    tried = grid.candidate_models(candidates, models.treatment, data.columns)
+    tried = grid.candidate_models(candidates, models.treatment, panel.data.columns)
     method = ("mle" if regime is None else "seave") if method is None else method
     truncations = grid.truncation_grid(clip, cap, cap_on)
     analyses = grid.analysis_grid(estimator, tried, method, truncations, noise)

@@ -33,7 +33,12 @@ EXACT_FIT = 1e-13
 @public(
     UNUSED_DRAWS,
     Unused(["weighting"], lambda call: call.weights is None, "there are no weights"),
-    Unused(["scale"], lambda call: call.vcov != "model", "only vcov='model' uses it", kept=True),
+    Unused(
+        ["scale"],
+        lambda call: call.vcov != "model",
+        "only vcov='model' puts it in the errors",
+        kept=True,
+    ),
     corr="corr names a structure, such as 'ar1'. For a matrix, set corr='fixed' and corr_value.",
 )
 def gee(

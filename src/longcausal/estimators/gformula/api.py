@@ -17,6 +17,7 @@ from longcausal.core.errors import (
 )
 from longcausal.core.families import Family, get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
+from longcausal.core.tables import Table
 from longcausal.data.panel import Panel
 from longcausal.estimators.gformula import cautions
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
@@ -52,7 +53,7 @@ NOISY = 0.3
 )
 def gformula(
     models: Sequence[str | Mapping[str, Any]],
-    data: pd.DataFrame,
+    data: Table,
     *,
     outcome: str,
     treatment: str | Sequence[str],
@@ -243,7 +244,7 @@ def _default_regimes(model: HistoryModel) -> tuple[dict[str, Any], list[str]]:
             f"Give regimes for {first_few(model.treatments)}, as in {{'low': 0, 'high': 1}}."
         )
     levels = model.panel.levels(name).levels
-    regimes = {f"always {level}": level for level in levels}
+    regimes = {f"always {level}": {"set": level} for level in levels}
     rising = len(levels) == 2 and not isinstance(levels[0], str) and levels[0] < levels[1]
     if (
         model.panel.coded(name).labels

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.choices import EffectsBy, EffectScale, Vcov
 from longcausal.core.families import get_family
 from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
+from longcausal.core.tables import Table
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference
 from longcausal.estimators.snmm.estimation import REGIME_TERMS, Estimation
@@ -26,7 +26,7 @@ from longcausal.weights.weights import Weights
 @public(UNUSED_DRAWS, needing_visits("by", "by_period", "absorbing"))
 def snmm(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     treatment: str,
     id: str | None = None,

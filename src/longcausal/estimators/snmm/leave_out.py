@@ -66,6 +66,8 @@ class LeftOut:
 
     def _working_model(self, equations: GEquations, linear: Linearised, lag: slice) -> np.ndarray:
         working, weight = equations.blips.working[0, lag], equations.weight[0, lag]
+        if not weight.any():
+            return np.zeros((self.subjects, equations.instruments.shape[-1]))
         columns = Conditioned.of(working[weight > 0], drop_aliased=True)
         design, subject = columns.applied_to(working), self._subject(working)
         scores = self._total(design * weight[..., None] * linear.residual[0, lag], lag)

@@ -1,17 +1,18 @@
 """How an effect changes under a stated amount of unmeasured confounding."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.core.choices import EffectsBy, EffectScale
+from longcausal.core.choices import AnalyticVcov, EffectsBy, EffectScale
 from longcausal.core.errors import InputError, LongcausalError, check_choice, check_count
 from longcausal.core.options import needing_visits, public
 from longcausal.core.results import Result
+from longcausal.core.tables import Table
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference
 from longcausal.estimators.snmm.api import regime_notes
@@ -51,12 +52,12 @@ class Sensitivity(Result):
 @public(needing_visits("decay", "by", "by_period", "absorbing"))
 def sensitivity(
     formula: str,
-    data: pd.DataFrame,
+    data: Table,
     *,
     treatment: str,
     id: str | None = None,
     time: str | None = None,
-    strengths: Sequence[float] | None = None,
+    strengths: Collection[float] | None = None,
     decay: float = 1.0,
     term: str | None = None,
     scale: EffectScale = "additive",
@@ -67,7 +68,7 @@ def sensitivity(
     by_period: bool = False,
     absorbing: bool = False,
     weights: Weights | None = None,
-    vcov: Literal["robust", "jackknife"] = "robust",
+    vcov: AnalyticVcov = "robust",
     reference: Mapping[str, Any] | None = None,
 ) -> Sensitivity:
     """Repeat `snmm` under the confounding function of Robins, Rotnitzky and Scharfstein.
