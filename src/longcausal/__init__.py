@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is loaded on first use, because every workflow job imports this package.
 _STUB = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")

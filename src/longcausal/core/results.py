@@ -30,7 +30,8 @@ def describe_dropped(dropped: Mapping[str, int]) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
-    """The base of every fit, diagnostic and set of weights. Each can be pickled.
+    """The base of every fit, diagnostic and set of weights. Each can be pickled, but a pickle may
+    hold the study's rows, so share `tables()` where the data are confidential.
 
     `conclusion` is the finding in words, where there is one. `nobs` and `n_subjects` count what
     was used, and `dropped` counts the rows left out by reason. `notes` say how the data were coded
