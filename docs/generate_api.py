@@ -22,8 +22,8 @@ HEAD = """# API reference
 
 Generated from the docstrings by `docs/generate_api.py`. These names, as `lc.<name>` after
 `import longcausal as lc`, are the public API; submodules may change between releases. Data are
-[long tables](formulas.md#tables), with [formulas](formulas.md) as text. A misspelt option is refused,
-and one that has no effect on the call draws a `LongcausalWarning`."""
+[long tables](formulas.md#tables), with [formulas](formulas.md) as text. A misspelt option is
+refused, and one that has no effect on the call draws a `LongcausalWarning`."""
 
 
 def signature(name, function):

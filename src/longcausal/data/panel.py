@@ -41,6 +41,8 @@ TIME_DECIMALS = 9
 MIN_PLANNED = 0.25
 # The key in `DataFrame.attrs` by which a part of `Panel.data` remembers what was carried down.
 CARRIED = "longcausal.carried"
+# The sign in 'day -7', but not the hyphen in 'day-7'.
+_MINUS = re.compile(r"(?<![^ _(])-(?=\d)")
 
 
 class Panel:
@@ -352,7 +354,8 @@ def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     numbers = pd.to_numeric(times, errors="coerce")
     if not numbers.hasnans:
         return _number(pd.Series(numbers[codes]))
-    pattern = {re.sub(r"\d+(\.\d+)?", "#", fold(time)) for time in times}
+    negative = np.array([bool(_MINUS.search(fold(time))) for time in times])
+    pattern = {re.sub(r"\d+(\.\d+)?", "#", _MINUS.sub("", fold(time))) for time in times}
     if (
         len(pattern) > 1
         or not re.fullmatch(r"[^#]*#[^#]*|#-#-#([ t]#:#(:#)?)?", min(pattern))
@@ -363,9 +366,7 @@ def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
             "Use numbers, dates as 2024-01-31, or an ordered pandas Categorical."
         )
     # 'Week 1' and 'week 01' are one visit.
-    keys = pd.Series([tuple(natural_key(time)[1::2]) for time in times])
-    visit = pd.factorize(keys, sort=True)[0]
-    if re.search(r"(^|[ _(])-#", min(pattern)):  # 'day -7' precedes 'day -1'
-        visit = visit.max() - visit
+    keys = np.array([natural_key(time)[1::2] for time in times]) * (1 - 2 * negative[:, None])
+    visit = pd.factorize(pd.Series(map(tuple, keys)), sort=True)[0]
     order = np.unique(visit, return_index=True)[1]
     return visit[codes], times[order]

@@ -16,6 +16,8 @@ STRAY_ROWS, STRAY_SHARE = 2, 0.01
 # ...and they have this many times as many. Attrition thins the last visits, so an end needs more.
 INNER_RATIO, END_RATIO = 5, 25
 MIN_NEIGHBOUR_ROWS = 10
+# So is one that subjects skip: an earlier and a later visit each have this many times its rows.
+SKIPPED_RATIO = 10
 # Calendar months differ by a tenth, and still count as even.
 UNEVEN_RATIO = 1.2
 
@@ -44,7 +46,9 @@ class Schedule:
         beside = count[regular[np.clip([following - 1, following], 0, len(regular) - 1)]].min(0)
         needed = np.where(inner, INNER_RATIO, END_RATIO) * count
         few = count <= np.maximum(STRAY_ROWS, STRAY_SHARE * beside)
-        return few & (beside >= np.maximum(needed, MIN_NEIGHBOUR_ROWS))
+        around = np.minimum(np.maximum.accumulate(count), np.maximum.accumulate(count[::-1])[::-1])
+        skipped = around >= SKIPPED_RATIO * np.maximum(count, 1)
+        return skipped | (few & (beside >= np.maximum(needed, MIN_NEIGHBOUR_ROWS)))
 
     @cached_property
     def warnings(self) -> list[str]:

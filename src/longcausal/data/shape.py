@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # A pattern counts as a rule of the study only if chance would give it less often than this.
 BY_CHANCE = 1e-3
+# This share may break a pattern by a slip, if chance would give this many times as many.
+SLIPS, SLIP_RATIO = 0.01, 20
 
 
 class Shape:
@@ -85,6 +87,31 @@ class Shape:
                 found.append(int(code))
         return found
 
+    def slips(self, name: str, code: int | None = None) -> np.ndarray:
+        """The subjects but for whom it would be fixed, or nobody would leave the level `code`.
+        There are none unless they are a handful."""
+        before, now = self._steps(name)
+        paired = ~np.isnan(before + now) & (code is None or before == code)
+        changing = np.flatnonzero((paired & (now != before)).any(axis=1))
+        shares = np.bincount(now[~np.isnan(now)].astype(int)) / (~np.isnan(now)).sum()
+        by_chance = (1 - shares[before[paired].astype(int)]).sum()
+        few = min(max(1, SLIPS * paired.any(axis=1).sum()), by_chance / SLIP_RATIO)
+        return changing if len(changing) <= few else changing[:0]
+
+    def only_rises(self, name: str) -> bool:
+        """Whether it often rises and never falls, as a cumulative count does."""
+        before, now = self._steps(name)
+        return not (now < before).any() and _beyond_chance(0.5, int((now > before).sum()))
+
+    def keeps_pace(self, name: str) -> bool:
+        """Whether it changes alike in every subject, as age does."""
+        values = self.panel.coded(name).values
+        if isinstance(values, pd.Categorical):
+            return False
+        changes = np.diff(self.panel.to_grid(values), axis=1)
+        spread = np.fmax.reduce(changes) - np.fmin.reduce(changes)
+        return not (spread > 1e-6 * np.nanstd(values)).any()
+
     def settled_visits(self, name: str) -> np.ndarray:
         """The mask of the visits that offer no choice of it: nobody's value changes there, or
         everyone has the same one, as in a run-in."""
@@ -110,23 +137,22 @@ class Shape:
         """Whether it is an event such as death, which its second level records."""
         return self.ending_code(name) == 1
 
-    def ending_code(self, name: str) -> int | None:
-        """Of two levels, the one that is always a subject's last value, though some subjects
-        reach it before the last visit and others go on without it: 1 for died, 0 for alive."""
+    def ending_code(self, name: str, used: np.ndarray | None = None) -> int | None:
+        """Of two levels, the one that is a subject's last value, but for slips, though some reach
+        it before the last visit and others go on without it: 1 for died, 0 for alive.
+
+        An event that is copied to later rows ends follow-up too, if they are not the rows `used`.
+        """
         if not self._has_two_levels(name):
             return None
-        grid = self.panel.to_grid(self.codes(name))
-        goes_on = np.logical_or.accumulate(~np.isnan(grid[:, ::-1]), axis=1)[:, -2::-1]
-        early = ~np.isnan(grid[:, :-1]) & goes_on.any(axis=0)
-        for code in (1, 0):
-            events = early & (grid[:, :-1] == code)
-            if events.any() and not (events & goes_on).any():
-                return code if _beyond_chance((~goes_on[early]).mean(), events.sum()) else None
-        return None
+        code = _ending_code(self.panel.to_grid(self.codes(name)))
+        if code is None and used is not None and self.absorbing_codes(name):
+            return _ending_code(self.panel.to_grid(np.where(used, self.codes(name), np.nan)))
+        return code
 
-    def ended(self, name: str) -> np.ndarray:
+    def ended(self, name: str, used: np.ndarray | None = None) -> np.ndarray:
         """The (subjects, visits) mask of the visits after the event that ends follow-up, if any."""
-        code = self.ending_code(name)
+        code = self.ending_code(name, used)
         if code is None:
             return np.zeros(self.panel.unit_rows.shape, dtype=bool)
         return self._steps(name)[0] == code
@@ -192,6 +218,19 @@ class Shape:
             last = now[:, visit - 1]
             before[:, visit] = np.where(np.isnan(last), before[:, visit - 1], last)
         return before, now
+
+
+def _ending_code(grid: np.ndarray) -> int | None:
+    from scipy.special import bdtr
+
+    goes_on = np.logical_or.accumulate(~np.isnan(grid[:, ::-1]), axis=1)[:, -2::-1]
+    early = ~np.isnan(grid[:, :-1]) & goes_on.any(axis=0)
+    for code in (1, 0):
+        events = early & (grid[:, :-1] == code)
+        slips, count = (events & goes_on).sum(), events.sum()
+        if count and slips <= max(SLIPS * count, count >= SLIP_RATIO):
+            return code if bdtr(slips, count, goes_on[early].mean()) < BY_CHANCE else None
+    return None
 
 
 def _beyond_chance(probability: float, times: int) -> bool:

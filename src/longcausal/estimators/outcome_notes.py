@@ -31,7 +31,7 @@ def outcome_notes(formula: Formula, panel: Panel, used: np.ndarray, independent:
             )
         else:
             return [f"{finding} It was regressed on the terms of every visit alike. {remedy}"]
-    elif (code := _ending_code(name, panel)) is not None:
+    elif (code := _ending_code(name, panel, used)) is not None:
         modelled = "its hazard" if code else "one minus its hazard"
         return [
             f"{name} = {panel.levels(name).levels[code]} is an event that ends follow-up, so the "
@@ -46,7 +46,7 @@ def _column(formula: Formula) -> str | None:
     return feature.column if feature and feature.kind == "column" else None
 
 
-def _ending_code(name: str, panel: Panel) -> int | None:
+def _ending_code(name: str, panel: Panel, used: np.ndarray) -> int | None:
     if panel.time is None or panel.shape.values(name).count != 2:
         return None
     # Only the order of a subject's own rows matters here, so the times need be no schedule.
@@ -55,4 +55,4 @@ def _ending_code(name: str, panel: Panel) -> int | None:
         cells = {"id": panel.subject, "order": order, "y": panel.levels(name).codes}
         panel, name = Panel(pd.DataFrame(cells), "id", "order"), "y"
     with gathered_cautions():
-        return panel.shape.ending_code(name) if panel.has_schedule else None
+        return panel.shape.ending_code(name, used) if panel.has_schedule else None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from longcausal.core.cautions import caution
-from longcausal.core.errors import InputError
+from longcausal.core.errors import InputError, first_few
 from longcausal.data.formula import quote
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
@@ -14,6 +14,8 @@ from longcausal.models.terms import column_numbers
 
 # Two groups' means this many standard errors apart differ beyond chance.
 APART = 3.3
+# Below this share of subjects, leaving their outcomes out matters only if they differ.
+FEW_LEFT_OUT = 0.05
 
 
 def copies_of_final(
@@ -23,6 +25,7 @@ def copies_of_final(
     note. `read` is what the models read."""
     values, shape = column_numbers(panel, name), panel.shape
     known = ~np.isnan(values)
+    doubt_final(panel, name)
     if name in panel.carried:  # recorded at entry only, and no final outcome
         return known & np.isnan(panel.uncarried(name, values)), []
     repeats = known.sum() > len(np.unique(panel.subject[known]))
@@ -38,22 +41,67 @@ def copies_of_final(
         f"{name} is the same in all of a subject's rows, so it is taken as a final outcome"
         f"{panel.describe_visit(last)}."
     )
-    final = np.fmax.reduce(panel.to_grid(values), axis=1)
-    stayed = shape.recorded(name)[:, last] & shape.attended([name])[:, last]
-    _warn_of_leavers(name, final[stayed], final[~stayed & ~np.isnan(final)])
-    return known & ~((panel.visit == last) & stayed[panel.subject]), [note]
+    return known & ~((panel.visit == last) & _seen_at(panel, name, last)[panel.subject]), [note]
 
 
-def _warn_of_leavers(name: str, stayed: np.ndarray, left: np.ndarray) -> None:
-    if not len(left) or not len(stayed):
+def _seen_at(panel: Panel, name: str, visit: int) -> np.ndarray:
+    """The subjects who have a final outcome in that visit's row, and not merely a copy."""
+    recorded = panel.shape.recorded(name)
+    copied = recorded.sum(axis=1).max() > 1
+    return recorded[:, visit] & (not copied or panel.shape.attended([name])[:, visit])
+
+
+def doubt_final(panel: Panel, name: str) -> None:
+    """Warn where an outcome seems to be measured once, but not all of it lies at the end."""
+    shape = panel.shape
+    if panel.n_visits == 1:
         return
-    error = np.concatenate([stayed, left]).std() * np.sqrt(1 / len(stayed) + 1 / len(left))
-    if abs(stayed.mean() - left.mean()) > APART * error:
+    if name in panel.carried:
         caution(
-            f"{len(left):,} subjects have a final {name} but miss the last visit, so it is left "
-            f"out, though its mean is {left.mean():.3g} in them and {stayed.mean():.3g} in the "
-            "others. If it is an event that ends follow-up, record it in that visit's row only."
+            f"{name} is filled only on each subject's first row, so it is taken as measured at "
+            "that visit. If it is a final outcome, move it to the last row or copy it to all."
         )
+    elif len(slips := shape.slips(name)):
+        caution(
+            f"{name} changes in only {len(slips):,} of the subjects ({panel.id} "
+            f"{first_few(panel.ids[slips])}), and that makes it a repeated outcome. If it is one "
+            "final outcome, correct their rows."
+        )
+    elif shape.final(name):
+        final = np.fmax.reduce(panel.to_grid(column_numbers(panel, name)), axis=1)
+        stayed = _seen_at(panel, name, int(np.flatnonzero(shape.recorded(name).any(axis=0))[-1]))
+        left = final[~stayed & ~np.isnan(final)]
+        if len(left) > FEW_LEFT_OUT * stayed.sum() or _apart(final[stayed], left):
+            caution(
+                f"{len(left):,} subjects have a final {name} but miss the last visit, so the "
+                f"estimate for that visit leaves it out{_means(final[stayed], left)}. If it is an "
+                "event that ends follow-up, record it in that visit's row only, and its absence "
+                "in the earlier ones. If treatment is fixed at baseline, keep one row a subject."
+            )
+
+
+def doubt_left_out(name: str, final: np.ndarray, whole: np.ndarray) -> None:
+    """Warn if the subjects who lack `whole` data differ in their `final` outcomes."""
+    kept, left = (final[group & ~np.isnan(final)] for group in (whole, ~whole))
+    if _apart(kept, left):
+        caution(
+            f"{len(left):,} subjects have {name} at the end but lack a visit, a treatment or a "
+            f"covariate, so it is left out{_means(kept, left)}. If {name} is an event after which "
+            "nothing is measured, the estimate is not its risk."
+        )
+
+
+def _apart(kept: np.ndarray, left: np.ndarray) -> bool:
+    if not len(left) or not len(kept):
+        return False
+    error = np.concatenate([kept, left]).std() * np.sqrt(1 / len(kept) + 1 / len(left))
+    return bool(abs(kept.mean() - left.mean()) > APART * error)
+
+
+def _means(kept: np.ndarray, left: np.ndarray) -> str:
+    if not len(kept):
+        return ""
+    return f" (its mean is {left.mean():.3g} in them and {kept.mean():.3g} in the others)"
 
 
 def without_rows(panel: Panel, name: str, rows: np.ndarray) -> Panel:
@@ -64,27 +112,29 @@ def without_rows(panel: Panel, name: str, rows: np.ndarray) -> Panel:
     return Panel(data, panel.id, panel.time, panel.reference)
 
 
-def cumulative_keys(panel: Panel, event: str) -> str:
+def cumulative_keys(panel: Panel, event: str, used: np.ndarray | None = None) -> str:
     """The keys with which a model of an event that ends follow-up carries it forward."""
-    code = panel.shape.ending_code(event)
+    code = panel.shape.ending_code(event, used)
     assert code is not None
     when = f"lag({quote(event)}) == {written(panel, event, 1 - code)!r}"
     return f"'when': {when!r}, 'otherwise': {written(panel, event, code)!r}"
 
 
-def describe_ending(panel: Panel, event: str) -> str | None:
+def describe_ending(panel: Panel, event: str, used: np.ndarray | None = None) -> str | None:
     """The opening of a sentence, if the column is an event that ends follow-up."""
-    if panel.time is None or (code := panel.shape.ending_code(event)) is None:
+    if panel.time is None or (code := panel.shape.ending_code(event, used)) is None:
         return None
-    return f"No subject is followed after {event} = {panel.levels(event).levels[code]}"
+    return f"Follow-up ends at {event} = {panel.levels(event).levels[code]}"
 
 
-def warn_of_event_outcome(panel: Panel, outcome: str, consequence: str, model: str) -> bool:
+def warn_of_event_outcome(
+    panel: Panel, outcome: str, consequence: str, model: str, used: np.ndarray | None = None
+) -> bool:
     """Warn if the outcome ends follow-up, and say so. `model` names where the remedy goes."""
-    if opening := describe_ending(panel, outcome):
+    if opening := describe_ending(panel, outcome, used):
         caution(
             f"{opening}, so {consequence} For the cumulative risk, give {model} the keys "
-            f"{cumulative_keys(panel, outcome)} beside its 'formula'."
+            f"{cumulative_keys(panel, outcome, used)} beside its 'formula'."
         )
     return bool(opening)
 

@@ -106,13 +106,14 @@ def refuse_final_predictor(panel: Panel, outcome: str, formulas: list[Formula]) 
             )
 
 
-def doubt_other_events(panel: Panel, formula: Formula, leaving: np.ndarray) -> None:
+def doubt_other_events(panel: Panel, formula: Formula, attendance: Attendance) -> None:
     """Warn of a column such as `died` that accounts for some of the leaving. One that accounts
     for all of it is taken to be the mark of dropout itself."""
+    leaving, used = attendance.leaving, panel.from_grid(attendance.seen.T)
     for name in panel.shape.columns if leaving.any() and panel.time is not None else ():
-        if name == formula.response_column or (code := panel.shape.ending_code(name)) is None:
+        if name == formula.response_column or (code := panel.shape.ending_code(name, used)) is None:
             continue
-        ended = (leaving & panel.shape.ended(name).T).sum()
+        ended = (leaving & panel.shape.ended(name, used).T).sum()
         if 0 < ended < leaving.sum():
             levels = panel.levels(name).levels
             marked, other, terms = levels[code], levels[1 - code], formula.right_side

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from longcausal.core.cautions import caution
+from longcausal.core.cautions import caution, caution_in_call
 from longcausal.core.errors import first_few
 from longcausal.data.coding import Levels
 from longcausal.data.formula import Formula
@@ -38,6 +38,7 @@ class Choices:
             return found
         if panel.shape.fixed(name):
             return found._once()
+        _doubt_slips(panel, treatment)
         settled, notes = panel.shape.settled_visits(name), []
         open = found.open & ~(settled | blank)[:, None]
         for visits, why in ((blank, "is never recorded"), (settled, "is not open to choice")):
@@ -61,6 +62,7 @@ class Choices:
         moving = [f.column for f in features if f.k or not panel.shape.fixed(f.column)]
         note = f"{self.name!r} is fixed within subject, so each subject has one weight, fitted"
         note += f"{panel.describe_visit(first)}."
+        _doubt_unread_lags(self.grids[0], self.name, first, panel)
         if moving:
             note += f" Later values of {first_few(dict.fromkeys(moving))} play no part in it."
             known, grids = np.logical_or.accumulate(seen), self.grids
@@ -89,6 +91,41 @@ class Choices:
             read_later = np.logical_or.accumulate(self.open[::-1])[::-1]
             read = read | (read_later & complete.any(axis=1, keepdims=True))
         return complete | ~read
+
+
+def _doubt_slips(panel: Panel, treatment: Levels) -> None:
+    """Warn where a handful of subjects keep a treatment from being fixed, or from being final."""
+    name = treatment.name
+    patterns = {None: f"change {name!r}"} | {
+        code: f"leave {name} = {level}" for code, level in enumerate(treatment.levels)
+    }
+    for code, what in patterns.items():
+        if len(slips := panel.shape.slips(name, code)):
+            caution_in_call(
+                f"Only {len(slips):,} of the subjects ever {what} ({panel.id} "
+                f"{first_few(panel.ids[slips])}), yet that makes every visit a new choice, whose "
+                "chances so few cannot show. If their rows are slips, correct them. Otherwise "
+                "remove their rows from that change on, or use gformula."
+            )
+            return
+
+
+def _doubt_unread_lags(grid: GridDesign, name: str, visit: int, panel: Panel) -> None:
+    """Warn of a confounder that the model reads only before the visit of the one choice."""
+    formula = grid.design.formula
+    read = {
+        feature.column
+        for alias, feature in formula.predictors.items()
+        if feature.k <= visit and grid.matrix[visit][:, grid.columns[alias]].any()
+    }
+    lost = {formula.show(a): f.column for a, f in formula.predictors.items() if f.k}
+    if lost := {shown: column for shown, column in lost.items() if column not in {name, *read}}:
+        caution_in_call(
+            f"{name!r} is chosen once{panel.describe_visit(visit)}, where there is no "
+            f"{first_few(lost)} yet, so nothing is adjusted for it. If that visit's "
+            f"{first_few(dict.fromkeys(lost.values()))} precedes the treatment, use it without a "
+            "lag; otherwise take it out of the treatment model."
+        )
 
 
 def _from_any_visit(grid: GridDesign, visit: int) -> GridDesign:

@@ -58,6 +58,7 @@ def weighting_doubts(
             timed.shape.recorded(name).any(axis=0).sum() > 1 for name in outcomes
         )
         doubts += numerator_doubts(part, model, timed, repeated)
+        doubts += [] if last_visit_only else _final_outcome_doubts(part, outcomes, timed)
         if part.kind == "treatment":
             doubts += _order_doubts(part, model, timed, repeated)
             doubts += _conditioning_doubts(part, model, timed)
@@ -71,6 +72,18 @@ def _with_visits(panel: Panel, part: Component) -> Panel:
     if panel.time is None and time is not None and {id, time} <= set(panel.data.columns):
         return Panel(panel.data, id, time, panel.reference)
     return panel
+
+
+def _final_outcome_doubts(part: Component, outcomes: list[str], panel: Panel) -> list[str]:
+    """A final outcome needs the last visit's weight, which its earlier rows do not have."""
+    if part.recipe.level == "subject" or not part.at_risk[1:].any() or panel.time is None:
+        return []
+    return [
+        f"{name} has one value a subject, so only the last visit's weight should count, but "
+        f"rows before that visit enter with their own. Put {name} on the last visit's row alone."
+        for name in outcomes
+        if panel.shape.fixed_by_design(name) and panel.shape.recorded(name)[:, 0].any()
+    ]
 
 
 def _order_doubts(part: Component, model: Formula, panel: Panel, repeated: bool) -> list[str]:
@@ -88,6 +101,12 @@ def _order_doubts(part: Component, model: Formula, panel: Panel, repeated: bool)
                     f"The treatment model uses the outcome itself, {outcome.column}, so the "
                     "weights remove the effect that is to be estimated. Take it out of that model."
                 )
+        elif 0 in lags and not delay and repeated and part.at_risk.any(axis=1).sum() == 1:
+            doubts.append(
+                f"The treatment model uses the same row's {outcome.column}, so the weights remove "
+                "the effect on it at the visit of the choice. If it precedes the treatment there, "
+                f"set delay=1 and write the model in lag({name}); otherwise take it out."
+            )
         elif 0 in lags and not delay and (repeated or part.at_risk[-1].any()):
             advice = "If a visit's outcome precedes its treatment, set delay=1; otherwise use"
             doubts.append(
@@ -118,6 +137,7 @@ def _conditioning_doubts(part: Component, model: Formula, panel: Panel) -> list[
         if column in treatment.columns
         and column != name
         and shape.own_path(column)
+        and not shape.keeps_pace(column)
         and not shape.summarises(column, name)
     ]
     if not affected:

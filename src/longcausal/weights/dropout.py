@@ -79,7 +79,7 @@ def dropout_weights(
     attendance = Attendance.of(panel, outcome, gaps)
     by_cause = _causes(formula, panel, cause, causes, attendance.leaving)
     if cause is None:
-        doubt_other_events(panel, Formula(formula, panel.data.columns), attendance.leaving)
+        doubt_other_events(panel, Formula(formula, panel.data.columns), attendance)
     texts = [text for _, text, _ in by_cause] + [numerator]
     formulas = [Formula(text, panel.data.columns) for text in texts if text is not None]
     refuse_final_predictor(panel, outcome, formulas)

@@ -2,8 +2,23 @@
 
 import numpy as np
 
+from longcausal.core.cautions import caution_in_call
 from longcausal.core.errors import InputError, first_few
 from longcausal.data.panel import Panel
+
+# Below this share of subjects, those who enter late are only counted.
+FEW_LATE = 0.05
+_FROM_ENTRY = "If their follow-up starts later, count time from each subject's entry."
+
+
+def warn_of_late_entry(late: np.ndarray, panel: Panel) -> None:
+    """For an analysis that cannot use the subjects who miss the first visit."""
+    if late.mean() > FEW_LATE:
+        caution_in_call(
+            f"{late.sum():,} subjects ({late.mean():.0%}) enter late and are left out altogether "
+            f"({panel.id} {first_few(panel.ids[late])}). The result speaks for the rest, who may "
+            f"differ. {_FROM_ENTRY}"
+        )
 
 
 def unbroken(
@@ -31,6 +46,9 @@ def unbroken(
         raise InputError(
             f"These weights need {what} at every visit until a subject leaves, but {found}. "
             "Set gaps='censor' to use each subject only up to the first gap."
+            + f" {_FROM_ENTRY}"
+            * bool(late.any())
         )
+    warn_of_late_entry(late, panel)
     note = f"{broken.sum():,} subjects were censored at their first gap in {what}"
     return so_far, [f"{note}, which sets aside {after_gap.sum():,} later rows."]

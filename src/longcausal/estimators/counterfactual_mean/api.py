@@ -23,6 +23,7 @@ from longcausal.estimators.counterfactual_mean.setup import (
     without_copies,
 )
 from longcausal.estimators.inference import Inference
+from longcausal.models.outcomes import doubt_final
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import check_further_weights, unstabilised, weighting_doubts
 from longcausal.weights.options import WeightOptions
@@ -86,6 +87,7 @@ def counterfactual_mean(
     if panel.time is None and panel.n_subjects < panel.rows:
         raise InputError(f"Subjects have several rows. Give the time column beside id={id!r}.")
     caution(*(hazard := event_doubts(panel, outcome)))
+    doubt_final(panel, outcome)
     choices = treatment_choices(panel, [assignment])
     kept, dropped = complete_subjects(outcome, choices, options, censoring=weights is not None)
     panel = Panel(panel.data[kept], id, time, reference)

@@ -6,6 +6,7 @@ import numpy as np
 
 from longcausal.data.design import usable_rows
 from longcausal.data.panel import Panel
+from longcausal.models.outcomes import doubt_left_out
 from longcausal.weights.alignment import locate
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.choices import Choices, one_row_each
@@ -50,10 +51,12 @@ def without_copies(panel: Panel, names: Sequence[str]) -> tuple[Panel, list[str]
     return Panel(rows, panel.id, None, panel.reference), [note]
 
 
-def event_doubts(panel: Panel, outcome: str, repeated: bool = False) -> list[str]:
-    """A warning if the outcome is an event after which its subjects have no more of it."""
-    if panel.shape.ending_code(outcome) is None:
+def event_doubts(panel: Panel, outcome: str, used: np.ndarray | None = None) -> list[str]:
+    """A warning if the outcome is an event after which its subjects have no more of it.
+    A model of a repeated outcome gives the rows that it `used`."""
+    if panel.shape.ending_code(outcome, used) is None:
         return []
+    repeated = used is not None
     found = "The model is of the hazard at each visit" if repeated else "The estimate is a hazard"
     return [
         f"{outcome!r} is an event that ends a subject's rows. {found}, among those still free of "
@@ -75,9 +78,11 @@ def complete_subjects(
     known = choices.informed(options.history) & treated
     needed = known[: 1 if censoring else len(known) - options.delay]
     needs = {"of subjects lacking a visit, treatment or covariate": needed.all(axis=0)}
+    final = visit_major(panel, panel.numbers(outcome))[-1]
+    if panel.n_visits > 1:
+        doubt_left_out(outcome, final, known[: len(known) - options.delay].all(axis=0))
     if not censoring:
-        ended = ~np.isnan(visit_major(panel, panel.numbers(outcome))[-1])
-        needs[f"of subjects lacking {outcome} at the end"] = ended
+        needs[f"of subjects lacking {outcome} at the end"] = ~np.isnan(final)
     shape = panel.unit_rows.shape
     return usable_rows(
         {why: panel.from_grid(np.broadcast_to(ok[:, None], shape)) for why, ok in needs.items()}

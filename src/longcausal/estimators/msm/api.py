@@ -35,6 +35,7 @@ from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
+from longcausal.models.outcomes import doubt_final
 from longcausal.weights.compatibility import check_further_weights, weighting_doubts
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.weights import Weights
@@ -138,14 +139,17 @@ def msm(
         weighting,
     )
     caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
-    for name in models.outcome_columns:
-        caution(*event_doubts(panel, name, form == "repeated"))
+    for name in () if repeated else models.outcome_columns:
+        doubt_final(panel, name)
+        caution(*event_doubts(panel, name) if form == "final" else ())
 
     fit: Fit
     marginal, inference = None, Inference(vcov, draws, seed)
     if form == "repeated":
         options = GeeOptions(family=models.family, corr=corr, inference=inference)
         fit = marginal = gee_on_panel(structural, panel, options, models.weights(panel, weights))
+        for name in models.outcome_columns:
+            caution(*event_doubts(panel, name, marginal.fittedvalues.notna().to_numpy()))
     elif form == "final":
         fit = final_problem(panel, models, weights).fit(inference, models.family, _LABEL)
     else:

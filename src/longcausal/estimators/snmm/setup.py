@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution
 from longcausal.core.choices import EffectsBy, EffectScale
 from longcausal.core.errors import InputError, check_count, first_few
 from longcausal.core.linalg import aliased_columns
+from longcausal.data.coding import Levels, fold
 from longcausal.data.design import Design, build_design, usable_rows
 from longcausal.data.formula import Formula
 from longcausal.data.losses import planned_gaps, warn_of_losses
@@ -21,12 +23,14 @@ from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.component import Component
 from longcausal.weights.fitting import GridDesign, visit_major
+from longcausal.weights.gaps import warn_of_late_entry
 from longcausal.weights.options import WeightOptions
 from longcausal.weights.treatment import fit_treatment, treatment_levels
 from longcausal.weights.weights import Weights
 
 DEFAULT_LAGS = 5
 MAX_PAIR_CELLS = 50_000_000
+COMPARATORS = ("placebo", "control", "none", "sham", "usual care", "untreated")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +98,11 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     read = [feature for f in (propensity, blip, *extra) for feature in f.predictors.values()]
     copies, remarks = copies_of_final(panel, blip.response_column, read)
     outcome = np.where(copies, np.nan, outcome)
-    _warn_of_events(panel, blip.response_column, [feature.column for feature in read])
+    known = ~np.isnan(levels.codes) | panel.shape.fixed(name)
+    _warn_of_events(
+        panel, blip.response_column, [f.column for f in read if f.column != name], known
+    )
+    _doubt_direction(levels, panel)
     delay = _delay(options.delay, blip.response_column, [propensity, blip, *extra], name, extra)
     if delay and options.delay is None:
         remarks.append(
@@ -113,6 +121,7 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
     first, treated = int(modelled.any(axis=1).argmax()), visit_major(panel, levels.codes)
     once = panel.n_visits > 1 and panel.shape.fixed(name)
     if once:
+        warn_of_late_entry(np.isnan(treated[first]) & ~np.isnan(treated).all(axis=0), panel)
         treated = np.broadcast_to(np.fmax.reduce(treated), treated.shape)
         remarks.append(
             f"{name} is fixed within subject, so it is one treatment{panel.describe_visit(first)}, "
@@ -169,13 +178,22 @@ def _outcome(blip: Formula, panel: Panel, scale: EffectScale) -> np.ndarray:
     return outcome
 
 
-def _warn_of_events(panel: Panel, outcome: str, columns: list[str]) -> None:
+def _warn_of_events(panel: Panel, outcome: str, columns: list[str], used: np.ndarray) -> None:
     consequence = (
         "each effect and mean is among those who were still at risk at the outcome's visit, a "
         "group that treatment selects, and none is a risk."
     )
-    warn_of_event_outcome(panel, outcome, consequence, "its model in gformula")
+    warn_of_event_outcome(panel, outcome, consequence, "its model in gformula", used)
     warn_of_other_events(panel, outcome, columns)
+
+
+def _doubt_direction(treatment: Levels, panel: Panel) -> None:
+    name, (other, treated) = treatment.name, treatment.levels
+    if fold(treated) in COMPARATORS and name not in panel.reference:
+        caution(
+            f"Effects are of {name} = {treated} against {other}, and 'always' means {treated}, "
+            f"since {other} comes first. Set reference={ {name: treated}!r} to turn them round."
+        )
 
 
 def _is_current(formula: Formula, alias: str, column: str) -> bool:

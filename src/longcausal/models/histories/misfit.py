@@ -51,11 +51,22 @@ def check_laws(model: HistoryModel, read: Mapping[str, Reading], probe: Probe | 
         unequal = reading >= Reading.EQUALITY and _drawn_continuously(model, name)
         if unequal and (not own_value or modelled_values(model, name).coarse):
             caution(f"{opening}, so a test of its equality to a value is never true. {remedy}")
+        elif _may_fall_only_in_draws(model, name):
+            caution(
+                f"{opening}, so its draws can fall, though in the data it only rises. Model its "
+                "rise since the last visit as a column of its own, and read the total as "
+                "past_sum(rise, 0)."
+            )
         elif better is not None and probe is not None:
             if moved := _moved(probe, better):
                 caution(f"{opening}, but the {family} family fits it better, and {moved}. {remedy}")
         elif gap := parting(model, name):
             caution(f"{opening}, which does not fit it: {gap}. {remedy}")
+
+
+def _may_fall_only_in_draws(model: HistoryModel, name: str) -> bool:
+    shape = model.panel.shape
+    return shape.values(name).coarse and shape.only_rises(name) and not shape.keeps_pace(name)
 
 
 def _moved(probe: Probe, better: HistoryModel) -> str | None:

@@ -166,8 +166,8 @@ class Walk:
                 f"The {piece.label} cannot be evaluated on some simulated histories, "
                 f"{visit - self.model.start} visits after the start. Either they reach a "
                 "category that it was not fitted on (such as a visit after the study), or a value "
-                "at which a term is undefined, or they grow without bound (use log1p() of a "
-                "lagged count)."
+                "at which a term is undefined (give a variable that cannot be negative a 'family' "
+                "such as 'lognormal'), or they grow without bound (use log1p() of a lagged count)."
             )
         free = None
         if piece.ceiling is not None:
