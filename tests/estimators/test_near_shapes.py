@@ -166,3 +166,11 @@ def test_times_may_be_labelled_on_both_sides_of_zero():
     labelled = data.assign(time=np.array(["day -14", "day -7", "day 0", "day 7"])[data["time"]])
     fits = [lc.gee("y ~ lag(x)", table, **KEYS) for table in (data, labelled)]
     assert fits[1].coef == pytest.approx(fits[0].coef)
+
+
+def test_a_lasting_treatment_warns_until_the_model_holds_the_visit():
+    data = world("lasting").assign(y=lambda d: d["y"] + d["time"])
+    assert said(lc.msm("y ~ a", data, **TREATED), "Add C(time)")
+    fit = lc.msm("y ~ a + C(time)", data, **TREATED)
+    assert not said(fit, "trend")
+    assert fit.params["a"] == pytest.approx(1, abs=2.5 * fit.bse["a"])

@@ -1,6 +1,7 @@
 """A fit warns where its intervals cannot be trusted, and is quiet where they can."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -94,3 +95,63 @@ def test_the_textbook_analysis_of_nhefs_gets_no_warning(nhefs):
     staying = lc.dropout_weights(f"wt82_71 ~ qsmk + {terms}", nhefs)
     for call in (lc.msm, lc.snmm):
         assert not said(call, "wt82_71 ~ qsmk", nhefs, treatment=f"qsmk ~ {terms}", weights=staying)
+
+
+def warnings_of(call):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lc.LongcausalWarning)
+        return " ".join(call().warnings)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda d: lc.gee("y ~ a", d),
+        lambda d: lc.msm("y ~ a", d, treatment="a ~ x"),
+        lambda d: lc.msm("y ~ a", d, treatment="a ~ x", outcome_model="y ~ a", estimator="dr"),
+        lambda d: lc.snmm("y ~ a", d, treatment="a ~ x"),
+        lambda d: lc.counterfactual_mean("y", d, treatment="a ~ x", regime=1),
+    ],
+)
+def test_an_arm_without_events_warns(call):
+    row = np.arange(600)
+    data = pd.DataFrame({"a": 1 * (row < 50), "x": np.sin(row), "y": 1 * (row % 30 == 0)})
+    assert "never varies" not in warnings_of(lambda: call(data))
+    assert "never varies" in warnings_of(lambda: call(data.assign(y=data["y"] * (row >= 50))))
+
+
+def test_model_based_errors_warn_where_they_ignore_a_correlation():
+    rng, subject = np.random.default_rng(1), np.repeat(range(300), 6)
+    data = pd.DataFrame({"id": subject, "arm": subject % 2})
+    data["y"] = rng.normal(size=300)[subject] + rng.normal(size=len(subject))
+    fit = partial(lc.gee, "y ~ arm", data, id="id", vcov="model")
+    assert "working covariance" in warnings_of(fit)
+    assert not warnings_of(partial(fit, corr="exchangeable"))
+
+
+def test_a_contrast_of_two_small_groups_is_judged_on_its_own():
+    group = np.repeat([0, 1, 2], [240, 3, 3])
+    y = np.random.default_rng(0).normal(size=246) * np.where(group, 0.1, 5)
+    fit = lc.gee("y ~ C(g)", pd.DataFrame({"g": group, "y": y}))
+    assert not fit.warnings
+    assert "too narrow" in warnings_of(lambda: fit.contrast([0, 1, -1]))
+
+
+def test_heavy_truncation_warns_and_light_truncation_does_not():
+    rng = np.random.default_rng(2)
+    data = pd.DataFrame({"x": rng.normal(size=2000)})
+    data["a"] = 1 * (rng.logistic(size=2000) < 1.2 * data["x"])
+    weights = partial(lc.treatment_weights, "a ~ x", data)
+    for heavy in ({"clip": 0.2}, {"cap": 4}):
+        assert "Truncation" in warnings_of(partial(weights, **heavy))
+    assert "Truncation" not in warnings_of(partial(weights, clip=0.01))
+
+
+def test_many_sites_in_a_clean_trial_seldom_draw_a_warning():
+    def warned(seed):
+        rng = np.random.default_rng(seed)
+        columns = {"arm": np.arange(200) % 2, "site": rng.integers(10, size=200)}
+        data = pd.DataFrame(columns | {"y": rng.normal(size=200)})
+        return bool(warnings_of(lambda: lc.gee("y ~ arm + C(site)", data)))
+
+    assert np.mean([warned(seed) for seed in range(60)]) <= 0.1

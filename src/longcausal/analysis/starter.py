@@ -156,16 +156,18 @@ def _causal(found: Guess) -> list[str]:
     if not (found.treatment and found.outcome):
         return []
     a, y = quote(found.treatment), quote(found.outcome)
-    history = ""
+    history, terms = "", _treatment_term(found)
     if found.panel.time and found.switches:
         history += "" if found.panel.shape.never_stops(found.treatment) else f" + lag({a})"
+        visit = None if found.final else _time_term(found)
+        terms = " + ".join(filter(None, [terms, visit]))
         history += "" if found.final or found.event else f" + lag({y})"
     return [
         "",
         "  # For a causal effect, name the confounders and remove the # from the lines below.",
         "  # effect:",
         "  #   type: msm",
-        f"  #   formula: {_yaml(f'{y} ~ {_treatment_term(found)}')}",
+        f"  #   formula: {_yaml(f'{y} ~ {terms}')}",
         f"  #   family: {found.family}",
         f"  #   treatment: {_yaml(f'{a} ~ CONFOUNDERS{history}')}",
         f"  #   numerator: {_yaml('1')}",

@@ -19,6 +19,7 @@ from longcausal.core.results import Result
 from longcausal.data.design import Design
 from longcausal.estimators.inference import Uncertainty
 from longcausal.estimators.intervals import interval_columns, on_test_scale
+from longcausal.estimators.trust import narrow_interval_doubts
 from longcausal.weights.weights import Weights
 
 
@@ -50,6 +51,8 @@ class Fit(Result):
     family: Family | None = None
     design: Design | None = None
     weights: Weights | None = None
+    # The jackknife's influence values, where other errors are judged by them.
+    _check: np.ndarray | None = None
 
     _digits: ClassVar[int] = 6
 
@@ -72,6 +75,7 @@ class Fit(Result):
             vcov=uncertainty.vcov,
             bootstrap=uncertainty.bootstrap,
             influence=pd.DataFrame(uncertainty.influence, uncertainty.subjects, list(terms)),
+            _check=uncertainty.check,
             **fields,
         )
 
@@ -174,18 +178,24 @@ class Fit(Result):
         """
         labels, matrix = self._hypothesis(hypothesis)
         scales, draws, shares = list(map(self._scale_of, matrix)), self.bootstrap, self.influence
-        mixed = [
+        doubts = [
             f"The contrast {label} is tested against 0, though no effect makes a ratio 1. "
             "Take each ratio alone, or a difference or an average of ratios."
             for label, scale in zip(labels, scales, strict=True)
             if scale is None
         ]
-        caution(*mixed)
+        cov, check = matrix @ self.cov @ matrix.T, None
+        if self._check is not None:
+            check, errors = self._check @ matrix.T, np.sqrt(np.maximum(np.diag(cov), 0.0))
+            doubts += narrow_interval_doubts(labels, errors, self.df, check, self.vcov)
+        doubts = [doubt for doubt in doubts if doubt not in self.warnings]
+        caution(*doubts)
         return Fit(
             title=f"Contrasts of: {self.title}",
             terms=labels,
             coef=matrix @ self.coef,
-            cov=matrix @ self.cov @ matrix.T,
+            cov=cov,
+            _check=check,
             nobs=self.nobs,
             n_subjects=self.n_subjects,
             df=self.df,
@@ -194,8 +204,8 @@ class Fit(Result):
             term_scales=[scale or "identity" for scale in scales],
             influence=None if shares is None else (shares @ matrix.T).set_axis(labels, axis=1),
             family=self.family,
-            notes=[*self.warnings, *mixed],
-            warnings=[*self.warnings, *mixed],
+            notes=[*self.warnings, *doubts],
+            warnings=[*self.warnings, *doubts],
         )
 
     def wald_test(self, hypothesis: Any) -> ChiSquareTest:

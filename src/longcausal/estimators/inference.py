@@ -129,7 +129,8 @@ class Uncertainty:
         """Why the intervals of these estimates should not be trusted, if so."""
         if self.check is None:
             return []
-        return trust.narrow_interval_doubts(terms, self.standard_errors, self.df, self.check)
+        errors = self.standard_errors
+        return trust.narrow_interval_doubts(terms, errors, self.df, self.check, self.vcov)
 
     @property
     def term_df(self) -> float | np.ndarray | None:
@@ -147,6 +148,8 @@ class Uncertainty:
         """Without forming the covariance, which is too large for a long series of estimates."""
         if self.bootstrap is not None:
             return self.bootstrap.estimates.std(axis=0, ddof=1)
+        if self.model is not None:
+            return np.sqrt(np.diag(self.model))
         return np.linalg.norm(self.influence, axis=0)
 
     def of(self, columns: slice | Sequence[int]) -> "Uncertainty":
@@ -177,10 +180,10 @@ def infer(
         )
     if inference.vcov != "model":
         caution(*trust.lone_subject_doubts(leverage))
-        if inference.leaves_out:
-            influence = steps()
-        elif trust.worth_checking(influence, leverage):
-            check = steps()
+    if inference.leaves_out:
+        influence = steps()
+    elif inference.vcov == "model" or trust.worth_checking(influence, leverage):
+        check = steps()
     # Weights that are treated as known leave out the subjects who only helped to fit them.
     return Uncertainty(
         influence, subjects[: len(influence)], draws, vcov=inference.vcov, check=check

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, first_few
-from longcausal.data.formula import quote
+from longcausal.data.formula import Formula, quote
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.models.histories.courses import written
@@ -16,6 +17,10 @@ from longcausal.models.terms import column_numbers
 APART = 3.3
 # Below this share of subjects, leaving their outcomes out matters only if they differ.
 FEW_LEFT_OUT = 0.05
+EVENTLESS = (
+    "Standard errors take that group's mean as certain, so intervals and tests that involve it are "
+    "far too confident. Merge it with another group, or use an exact method."
+)
 
 
 def copies_of_final(
@@ -54,14 +59,9 @@ def _seen_at(panel: Panel, name: str, visit: int) -> np.ndarray:
 def doubt_final(panel: Panel, name: str) -> None:
     """Warn where an outcome seems to be measured once, but not all of it lies at the end."""
     shape = panel.shape
-    if panel.n_visits == 1:
+    if panel.n_visits == 1 or name in panel.carried:
         return
-    if name in panel.carried:
-        caution(
-            f"{name} is filled only on each subject's first row, so it is taken as measured at "
-            "that visit. If it is a final outcome, move it to the last row or copy it to all."
-        )
-    elif len(slips := shape.slips(name)):
+    if len(slips := shape.slips(name)):
         caution(
             f"{name} changes in only {len(slips):,} of the subjects ({panel.id} "
             f"{first_few(panel.ids[slips])}), and that makes it a repeated outcome. If it is one "
@@ -89,6 +89,25 @@ def doubt_left_out(name: str, final: np.ndarray, whole: np.ndarray) -> None:
             f"covariate, so it is left out{_means(kept, left)}. If {name} is an event after which "
             "nothing is measured, the estimate is not its risk."
         )
+
+
+def doubt_eventless_groups(
+    panel: Panel, outcome: np.ndarray, used: np.ndarray, formula: Formula
+) -> None:
+    """Warn of a group of the formula's in whose rows a count or a 0/1 outcome never varies."""
+    values, shape = outcome[used], panel.shape
+    if (values % 1).any():
+        return
+    for name in (f.column for f in formula.predictors.values() if f.kind == "column"):
+        if shape.values(name).count > 2 and not shape.values(name).labels:
+            continue
+        groups = pd.Series(values).groupby(shape.codes(name)[used])
+        flat = groups.min().index[groups.min() == groups.max()]
+        if len(flat) and name != panel.time and not shape.tells_time(name):
+            levels = first_few(
+                panel.column(name)[shape.codes(name) == code].iloc[0] for code in flat
+            )
+            caution(f"The outcome never varies where {name} = {levels}. {EVENTLESS}")
 
 
 def _apart(kept: np.ndarray, left: np.ndarray) -> bool:

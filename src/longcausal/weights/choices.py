@@ -49,8 +49,7 @@ class Choices:
             open &= ~shift(np.logical_or.accumulate(codes == code)[None], 1, False)[0]
             notes.append(
                 f"Nobody leaves {name} = {treatment.levels[code]}, so later visits add no factor "
-                "to the weights. That level grows commoner with time, so a model of a repeated "
-                "outcome should hold the visit."
+                "to the weights."
             )
         return replace(found, open=open, notes=notes)
 

@@ -4,12 +4,14 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, first_few
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
-from longcausal.weights.numerators import numerator_doubts
+from longcausal.weights.numerators import holds_visit, numerator_doubts
 from longcausal.weights.stability import stability_doubts
 from longcausal.weights.weights import Weights
 
@@ -62,6 +64,7 @@ def weighting_doubts(
         if part.kind == "treatment":
             doubts += _order_doubts(part, model, timed, repeated)
             doubts += _conditioning_doubts(part, model, timed)
+            doubts += _trend_doubts(part, model, timed) if repeated else []
     unstable = stability_doubts(weights) if weights.instability is None else weights.instability
     return list(dict.fromkeys([*doubts, *unstable]))
 
@@ -124,6 +127,22 @@ def _order_doubts(part: Component, model: Formula, panel: Panel, repeated: bool)
             f"{lagged}, or leave delay out if a row's treatment precedes its outcome."
         )
     return doubts
+
+
+def _trend_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
+    """Where choice is limited, treatment goes with the visit even after weighting."""
+    name, shape = part.grid.design.formula.response_column, part.panel.shape
+    if part.panel.n_visits == 1 or name not in model.columns or shape.fixed(name):
+        return []
+    codes = np.where(part.defined & (part.response >= 0), part.response, np.nan)
+    alike = np.fmax.reduce(codes, axis=1) == np.fmin.reduce(codes, axis=1)
+    if not (shape.absorbing_codes(name) or alike.any()) or holds_visit(model, panel):
+        return []
+    return [
+        f"{name!r} is commoner at some visits than at others even after weighting, since it is not "
+        f"always open to choice, so a trend in the outcome is taken for an effect. Add "
+        f"C({part.panel.time}) to the model."
+    ]
 
 
 def _conditioning_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:

@@ -98,6 +98,16 @@ class Component:
         return clipped & self.defined, (uncapped > used) & self.defined
 
     @property
+    def weight_changed(self) -> float:
+        """The share of the summed weights that clip and cap change."""
+        truncation = self.recipe.truncation
+        if not (truncation.clip or truncation.cap):
+            return 0.0
+        whole = self.recipe.weights(self.fitted, replace(truncation, clip=None, cap=None)).values[0]
+        moved = np.abs(self.weights.values[0] - whole)
+        return float(moved[self.usable].sum() / whole[self.usable].sum())
+
+    @property
     def notes(self) -> list[str]:
         notes, truncation = list(self.remarks), self.recipe.truncation
         if truncation.clip:

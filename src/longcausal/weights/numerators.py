@@ -37,7 +37,7 @@ def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bo
             "Add it to the model or take it out of the numerator."
         )
     timed = [f.column for f in features.values() if part.panel.shape.tells_time(f.column)]
-    if sequential and repeated and (timed or numerator.by_visit) and not _holds_visit(model, panel):
+    if sequential and repeated and (timed or numerator.by_visit) and not holds_visit(model, panel):
         why = f"it uses {timed[0]}" if timed else f"{numerator.by_visit} fits it at each"
         doubts.append(
             f"{subject} depends on the visit, since {why}, and the model {model.text!r} does not, "
@@ -47,7 +47,7 @@ def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bo
     return doubts
 
 
-def _holds_visit(model: Formula, panel: Panel) -> bool:
+def holds_visit(model: Formula, panel: Panel) -> bool:
     features = model.predictors.values()
     return any(panel.shape.tells_time(f.column) and _holds(model, f, panel) for f in features)
 

@@ -15,6 +15,8 @@ LEAST_EFFECTIVE_SHARE = 0.5
 # It counts once it costs effective size too, since a few weights give the index only roughly.
 HEAVY_TAIL, SHARE_WITH_HEAVY_TAIL = 0.4, 0.7
 LEAST_TAIL = 5
+# Truncation that changes more of the weight than this leaves confounding that matters.
+MOST_WEIGHT_CHANGED = 0.03
 MOST_IMBALANCE = 0.1
 # How often chance alone may leave a difference that counts as imbalance.
 IMBALANCE_ALPHA = 0.01
@@ -23,9 +25,10 @@ IMBALANCE_ALPHA = 0.01
 @dataclass(frozen=True)
 class StabilityFinding:
     """A `sentence` that gives the finding and then its worst figure, and for a warning, the
-    `remedy`. The `figure` is the least effective share, or the largest standardised difference."""
+    `remedy`. The `figure` is the least effective share, the largest standardised difference, or the
+    share of the weight that truncation changes."""
 
-    topic: Literal["spread", "balance"]
+    topic: Literal["spread", "balance", "truncation"]
     state: Literal["ok", "warning"]
     sentence: str
     figure: float
@@ -34,7 +37,7 @@ class StabilityFinding:
 
 def stability_findings(weights: Weights) -> list[StabilityFinding]:
     """How evenly the weights are spread, and the balance that they leave if any term has one."""
-    return [finding for finding in (_spread(weights), _balance(weights)) if finding is not None]
+    return list(filter(None, [_spread(weights), _balance(weights), _truncation(weights)]))
 
 
 def stability_doubts(weights: Weights) -> list[str]:
@@ -114,6 +117,18 @@ def _balance(weights: Weights) -> StabilityFinding | None:
     if any(part.recipe.denominator.method != "seave" for part in weights.components):
         remedy = "Revise the model of the weights, or calibrate them with method='seave'."
     return StabilityFinding("balance", "warning", sentence, float(left.max()), remedy)
+
+
+def _truncation(weights: Weights) -> StabilityFinding | None:
+    changed = max(part.weight_changed for part in weights.components)
+    if changed <= MOST_WEIGHT_CHANGED:
+        return None
+    sentence = (
+        f"Truncation leaves a bias that the intervals do not show: it changes {changed:.0%} of "
+        "the weight."
+    )
+    remedy = "See how far the estimate moves with a looser clip or cap, or none."
+    return StabilityFinding("truncation", "warning", sentence, changed, remedy)
 
 
 def _unbalanced(balance: pd.DataFrame) -> pd.Series:

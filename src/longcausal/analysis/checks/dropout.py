@@ -1,14 +1,17 @@
-"""The check of an analysis without dropout weights: does the outcome predict who is missed?"""
+"""The check of dropout: does the outcome predict who is missed, beyond what any weights allow?"""
 
 import numpy as np
+import pandas as pd
+from scipy.special import logit
 
 from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
 from longcausal.analysis.describe import follow_up
 from longcausal.analysis.wording import spec_line
 from longcausal.core.chi_square import chi_square_test
-from longcausal.core.families import GAUSSIAN
+from longcausal.core.families import BINOMIAL, GAUSSIAN
 from longcausal.data.design import Expression, build_design
 from longcausal.data.formula import quote
+from longcausal.data.panel import Panel
 from longcausal.diagnostics.added_terms import AddedTerms
 
 LEAST_MISSED = 10  # with fewer, the test rejects too often
@@ -17,8 +20,10 @@ MOST_ARMS = 5
 
 def unweighted_dropout(analysed: Analysed) -> Judgement:
     call, panel, outcome = analysed.call, analysed.panel, analysed.outcome
-    if call.weights_for("attendance") or "weights" in call.options or outcome is None:
+    if "weights" in call.options or outcome is None:
         return None
+    if call.weights_for("attendance"):
+        return _beyond_the_weights(analysed, outcome)
     if (found := follow_up(panel, outcome)) is None:
         return None
     seen, kinds = found
@@ -46,9 +51,7 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
             f"{counted}. Given the model's terms, the outcome before it was not found to predict "
             f"this (p = {p:.2g})."
         )
-    before = f"lag({quote(outcome)})"
-    terms = " + ".join(f"{before} * {_term(analysed, arm)}" for arm in arms) or before
-    weights = {"formula": f"{quote(outcome)} ~ {terms}"}
+    weights = {"formula": f"{quote(outcome)} ~ {_terms(analysed, outcome, arms)}"}
     if {"returned", "entered late"} & set(kinds):
         weights["gaps"] = "censor"
     advice = f"{remedy} {spec_line('dropout_weights', weights)}"
@@ -58,6 +61,66 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
         f"{counted}, and the outcome before it predicts this beyond the model's terms "
         f"(p = {p:.2g}). The estimates can then be biased. {advice}."
     )
+
+
+def _beyond_the_weights(analysed: Analysed, outcome: str) -> Judgement:
+    """The score test of the last outcome in each arm, added to the weights' own model."""
+    panel, weights = analysed.panel, analysed.own_weights
+    parts = [part for part in (weights.components if weights else ()) if part.kind == "dropout"]
+    if len(parts) != 1 or panel.n_visits == 1 or panel.shape.final(outcome) or analysed.event:
+        return None
+    part, arms = parts[0], _arms(analysed)
+    visit, subject = np.nonzero(part.at_risk & (part.probabilities < 1))
+    stays = part.response[visit, subject] == 1
+    if (~stays).sum() < LEAST_MISSED:
+        return None
+
+    def before(values: np.ndarray) -> np.ndarray:
+        return panel.to_grid(values)[subject, visit - 1]
+
+    # Each visit may have a model of its own, for which the fitted chances stand in.
+    log_odds = logit(part.probabilities[visit, subject]) * (2 * stays - 1)
+    last, in_arm = before(_outcomes(analysed)), list(map(before, _in_arm(analysed, arms)))
+    base = [*part.grid.matrix[visit, subject].T, log_odds, *in_arm]
+    base += [1.0 * (visit == t) for t in np.unique(visit)]
+    model = AddedTerms(
+        "model of dropout",
+        1.0 * stays,
+        BINOMIAL,
+        {f"term {k}": column for k, column in enumerate(base)},
+        {f"arm {k}": last * arm for k, arm in enumerate([1.0, *in_arm])},
+        Panel(pd.DataFrame({"id": subject}), "id"),
+        np.ones(len(stays), dtype=bool),
+    )
+    p, where = model.regression().score_test().p_value, " in each arm" * bool(arms)
+    if np.isnan(p):
+        return "ok", f"The dropout weights allow for the last outcome{where}."
+    if p >= ALPHA:
+        return "ok", f"The last outcome{where} adds nothing to the model of dropout (p = {p:.2g})."
+    return "warning", (
+        f"The last outcome{where} predicts dropout beyond the model of the weights (p = {p:.2g}), "
+        f"so they leave a bias. Add {_terms(analysed, outcome, arms)} to their formula."
+    )
+
+
+def _terms(analysed: Analysed, outcome: str, arms: list[str]) -> str:
+    before = f"lag({quote(outcome)})"
+    return " + ".join(f"{before} * {_term(analysed, arm)}" for arm in arms) or before
+
+
+def _in_arm(analysed: Analysed, arms: list[str]) -> list[np.ndarray]:
+    codes = map(analysed.panel.shape.codes, arms)
+    return [1.0 * (c == code) for c in codes for code in range(1, int(np.nanmax(c)) + 1)]
+
+
+def _outcomes(analysed: Analysed) -> np.ndarray:
+    """Each row's outcome, as a proportion where it has trials."""
+    panel = analysed.panel
+    outcome = panel.numbers(str(analysed.outcome))
+    for size in analysed.options("trials").values():
+        trials = Expression(size, panel.data.columns).on(panel)
+        outcome = outcome / np.where(trials > 0, trials, np.nan)
+    return outcome
 
 
 def _arms(analysed: Analysed) -> list[str]:
@@ -84,15 +147,9 @@ def _p_value(analysed: Analysed, arms: list[str], leaves: np.ndarray, rows: np.n
     Both are first cleared of those terms, visit by visit. The test then needs no model of who
     leaves, which would have no solution where nobody leaves some group.
     """
-    panel = analysed.panel
-    codes = [panel.shape.codes(arm) for arm in arms]
-    in_arm = [1.0 * (c == code) for c in codes for code in range(1, int(np.nanmax(c)) + 1)]
+    panel, in_arm, outcome = analysed.panel, _in_arm(analysed, arms), _outcomes(analysed)
     terms = [build_design(analysed.formula, panel).matrix] if analysed.formula else []
     base = np.nan_to_num(np.column_stack([np.ones(panel.rows), *in_arm, *terms]))
-    outcome = panel.numbers(str(analysed.outcome))
-    for size in analysed.options("trials").values():
-        trials = Expression(size, panel.data.columns).on(panel)
-        outcome = outcome / np.where(trials > 0, trials, np.nan)
     rows = rows & ~np.isnan(outcome)
     visits = [np.flatnonzero(rows & (panel.visit == t)) for t in np.unique(panel.visit[rows])]
 

@@ -15,7 +15,7 @@ CHECKS = {
         marginal.weights_with_correlation,
     ),
     "unweighted_dropout": (
-        "Dropout without weights",
+        "Dropout that depends on the outcome",
         "Robins et al. 1995",
         dropout.unweighted_dropout,
     ),

@@ -23,7 +23,7 @@ from longcausal.estimators.counterfactual_mean.setup import (
     without_copies,
 )
 from longcausal.estimators.inference import Inference
-from longcausal.models.outcomes import doubt_final
+from longcausal.models.outcomes import EVENTLESS, doubt_final
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import check_further_weights, unstabilised, weighting_doubts
 from longcausal.weights.options import WeightOptions
@@ -101,6 +101,8 @@ def counterfactual_mean(
     w = np.nan_to_num(applied.values[row]) * present
     if np.count_nonzero(w) < 2:
         raise InputError("Fewer than two subjects followed the regime to the end. Choose another.")
+    if not np.ptp(y[w > 0]):
+        caution(f"{outcome} never varies among those who followed the regime. {EVENTLESS}")
     if weights is not None and (lost := unaccounted(applied, present)):
         what = f"{lost:,} subjects lack data for a reason that the dropout weights do not model"
         if not normalize:

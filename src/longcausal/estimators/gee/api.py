@@ -23,6 +23,7 @@ from longcausal.estimators.gee.result import MAX_TABULATED_VISITS, GeeFit
 from longcausal.estimators.gee.setup import GeeRows, gee_rows
 from longcausal.estimators.inference import Inference
 from longcausal.estimators.outcome_notes import copied_outcome, outcome_notes
+from longcausal.models.outcomes import doubt_eventless_groups
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import weighting_doubts
 
@@ -120,6 +121,10 @@ def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: A
     solution = problem.solve()
     _refuse_exact_fit(rows, solution)
     _refuse_failure(rows, solution, panel)
+
+    outcomes = np.zeros(panel.rows + 1)
+    outcomes[rows.source] = problem.outcome[0]
+    doubt_eventless_groups(panel, outcomes[:-1], rows.used, formula)
 
     uncertainty, scale, quasi = variance.gee_uncertainty(rows, solution, applied, options)
     mean = options.family.mean(rows.predictor(solution.coef))

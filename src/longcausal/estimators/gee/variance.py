@@ -30,7 +30,7 @@ def check_vcov(rows: GeeRows, applied: AppliedWeights, options: GeeOptions) -> N
     elif subjects <= terms:
         message = (
             f"{subjects} subjects are too few for vcov={vcov!r} with {terms} terms: the "
-            "covariance is singular. Use fewer terms, or vcov='model'."
+            "covariance is singular, so the terms cannot be tested together. Use fewer terms."
         )
         if vcov == "mancl_derouen":
             raise InputError(message)

@@ -15,6 +15,7 @@ from longcausal.estimators.counterfactual_mean.setup import complete_subjects, w
 from longcausal.estimators.msm.kernel import Standardised, Weighted
 from longcausal.estimators.msm.point import complete_rows, outcome_values, point_designs
 from longcausal.estimators.rowwise import RowProblem
+from longcausal.models.outcomes import doubt_eventless_groups
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import unstabilised
@@ -74,6 +75,7 @@ def point_problem(
 
     outcome = outcome_values(models.structural, panel, models.family)
     observed, treatment = ~np.isnan(outcome), treatment_levels(models.treatment, panel)
+    doubt_eventless_groups(panel, outcome, observed, models.structural)
     designs = point_designs(
         panel, treatment, observed, models.structural, models.outcome, models.numerator
     )
@@ -139,7 +141,9 @@ def _weighted_problem(
     }
     kept, lacking = usable_rows({why: usable[wanted] for why, usable in needs.items()})
     rows = np.flatnonzero(wanted)[kept]
-    design = build_design(models.structural, panel, np.isin(np.arange(panel.rows), rows))
+    used = np.isin(np.arange(panel.rows), rows)
+    doubt_eventless_groups(panel, outcome, used, models.structural)
+    design = build_design(models.structural, panel, used)
     design.check_rank(rows, "marginal structural model")
     columns = Conditioned.of(design.matrix[rows], design.names)
 

@@ -31,9 +31,11 @@ from longcausal.estimators.qif.kernel import QIFSolution, fit_qif
 from longcausal.estimators.qif.result import QIFFit
 from longcausal.estimators.qif.setup import grid_of_rows, term_types
 from longcausal.models.likelihoods import Glm
+from longcausal.models.outcomes import doubt_eventless_groups
 from longcausal.models.regression import Conditioned, Regression
 
 POOR_FIT = 0.01
+LEAST_SUBJECTS_A_MOMENT = 3
 
 
 @public(
@@ -107,6 +109,7 @@ def qif(
         offset=np.where(present, rows.offset[grid], 0.0)[None],
     )
     notes = outcome_notes(parsed, panel, rows.used, corr == "independence")
+    doubt_eventless_groups(panel, rows.outcome, rows.used, parsed)
     notes += [counts.note] if counts else []
     notes += panel.shape.schedule.serial_notes() if corr == "ar1" else []
     notes += panel.shape.schedule.pair_notes(rows.used) if corr == "unstructured" else []
@@ -127,6 +130,11 @@ def qif(
     moments, type_of = int(solution.moments[0]), dict(zip(names, kinds, strict=True))
     test = chi_square_test(solution.q[0], moments - len(names))
     caution(*_cautions(test, rows, panel))
+    if moments > len(names) and subjects < LEAST_SUBJECTS_A_MOMENT * moments:
+        caution(
+            f"{subjects} subjects are too few for {moments} moments, so no interval of this QIF "
+            "can be trusted. Use gee with vcov='jackknife'."
+        )
     return QIFFit.of(
         names,
         solution.coef[0],

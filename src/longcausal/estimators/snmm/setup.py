@@ -18,7 +18,12 @@ from longcausal.data.losses import planned_gaps, warn_of_losses
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading, stochastic_features
 from longcausal.estimators.snmm.kernel import Blips, Pairs
-from longcausal.models.outcomes import copies_of_final, warn_of_event_outcome, warn_of_other_events
+from longcausal.models.outcomes import (
+    copies_of_final,
+    doubt_eventless_groups,
+    warn_of_event_outcome,
+    warn_of_other_events,
+)
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.component import Component
@@ -153,7 +158,8 @@ def build_problem(formula: str, data: pd.DataFrame, options: NestedOptions) -> N
         "treatment in between, a covariate, or a choice of treatment.",
     ]
     notes = [*panel.notes, *applied.notes, *remarks, *notes]
-    dropped = usable_rows(needs)[1]
+    used, dropped = usable_rows(needs)
+    doubt_eventless_groups(panel, outcome, used, blip)
     planned = planned_gaps(panel, outcome) | (applied.values == 0)
     warn_of_losses({f"{blip.response_name} missing": ~np.isnan(outcome)}, planned)
     return NestedProblem(
@@ -185,6 +191,11 @@ def _warn_of_events(panel: Panel, outcome: str, columns: list[str], used: np.nda
     )
     warn_of_event_outcome(panel, outcome, consequence, "its model in gformula", used)
     warn_of_other_events(panel, outcome, columns)
+    if outcome in panel.carried:
+        caution(
+            f"{outcome} is filled only on each subject's first row, so it is taken as measured at "
+            "that visit. If it is a final outcome, move it to the last row or copy it to all."
+        )
 
 
 def _doubt_direction(treatment: Levels, panel: Panel) -> None:
