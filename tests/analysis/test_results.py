@@ -38,7 +38,7 @@ def test_rows_and_subjects_left_out_are_counted():
 
 def test_a_warning_reaches_the_report_in_the_specs_words():
     tables = run_analysis(call(formula="y ~ a + x + v"), treated_cohort(n=4))
-    assert "`vcov: model`" in tables["warnings"]["text"][0]
+    assert "too few for `vcov: robust`" in tables["warnings"]["text"][0]
 
 
 def test_a_fault_in_an_estimator_becomes_its_message(monkeypatch):

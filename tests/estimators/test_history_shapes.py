@@ -146,10 +146,11 @@ def test_a_treatment_that_is_fixed_or_never_stops(course):
 
 @pytest.mark.parametrize("course", ["fixed", "absorbing"])
 @pytest.mark.parametrize(
-    "call", [{"formula": "y ~ a"}, {"formula": "y", "regime": 0, "method": "mle"}]
+    "call", [{"formula": "y ~ a + C(time)"}, {"formula": "y", "regime": 0, "method": "mle"}]
 )
 def test_the_diagnostic_repeats_the_analysis_of_such_a_treatment(course, call):
-    row = lc.positivity_bias(data=study(course, 1000), draws=40, **call, **WORLD).tidy().iloc[-1]
+    found = lc.positivity_bias(data=study(course, 1000), draws=40, **call, **WORLD).tidy()
+    (row,) = found[found["term"].isin(["a", "mean"])].to_dict("records")
     assert abs(row["bias"]) < 4 * row["bias_mcse"]
     assert abs(row["estimate"] - row["truth"]) < 3 * row["std_error"]
     assert 0.5 < row["variance"] / row["std_error"] ** 2 < 2

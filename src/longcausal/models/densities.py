@@ -8,7 +8,7 @@ from longcausal.core.glm import least_squares
 from longcausal.core.linalg import blocks, gram, members, predict, project
 from longcausal.core.solver import Solution, join, newton
 from longcausal.models.forms import Form
-from longcausal.models.laws import Law
+from longcausal.models.laws import ConditionalLaw
 from longcausal.models.likelihoods import by_parameter
 
 NUDGE = 1e-5
@@ -38,7 +38,7 @@ class ByDensity:
         eta = [predict(design, coef[:, k * width :][:, :width]) for k in range(self.predictors)]
         return eta + [extra[:, None] for extra in coef.T[self.predictors * width :]]
 
-    def law(self, point: list[np.ndarray]) -> Law:
+    def law(self, point: list[np.ndarray]) -> ConditionalLaw:
         return self.form.law(point[: self.predictors], point[self.predictors :])
 
     def slopes(self, point: list[np.ndarray], response: np.ndarray) -> np.ndarray:

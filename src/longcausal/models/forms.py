@@ -10,7 +10,7 @@ from longcausal.core.errors import InputError
 from longcausal.core.families import get_family
 from longcausal.core.linalg import expit
 from longcausal.data.values import Values
-from longcausal.models.laws import Law, Normal, Poisson
+from longcausal.models.laws import ConditionalLaw, Normal, Poisson
 from longcausal.models.shaped_laws import (
     Censored,
     Hurdle,
@@ -54,7 +54,7 @@ class Form:
         """The scale of a linear predictor."""
         return self.bounds[1] - self.bounds[0] if self.censored else 1.0
 
-    def law(self, eta: Sequence[Any], extras: Sequence[Any]) -> Law:
+    def law(self, eta: Sequence[Any], extras: Sequence[Any]) -> ConditionalLaw:
         if not self.extras:
             rate = np.exp(eta[-1])
             return Poisson(rate) if len(eta) == 1 else Hurdle(expit(eta[0]), PositivePoisson(rate))

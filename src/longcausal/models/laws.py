@@ -16,7 +16,7 @@ MAX_COUNT_MEAN = 1e9
 Slopes = tuple[list[Any], list[Any]]
 
 
-class Law(Protocol):
+class ConditionalLaw(Protocol):
     """Its parameters and values broadcast to (batch, units)."""
 
     @property

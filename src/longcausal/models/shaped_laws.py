@@ -1,6 +1,6 @@
 """Laws for values that are skewed, bounded, overdispersed or heaped at zero.
 
-Each has the methods of `laws.Law`. They draw by inversion or from normal noise, so that regimes
+Each is a `laws.ConditionalLaw`. They draw by inversion or from normal noise, so that regimes
 and bootstrap draws can share their random numbers.
 """
 

@@ -16,7 +16,7 @@ LIBRARY, ANY = "library", "any"
 
 
 @dataclass(frozen=True)
-class Cell:
+class CallInWorld:
     """`function(data=..., **options)`, with `dropout_weights(**staying)` if those are given.
 
     In a study of intervals, `truth` holds the true value of each term that is judged. In a study
@@ -40,9 +40,9 @@ class Cell:
         return f"{self.call} [{vcov}]"
 
 
-def scenarios(script: str, cells: Iterable[Cell]) -> list[Scenario]:
+def scenarios(script: str, cells: Iterable[CallInWorld]) -> list[Scenario]:
     """The cells of one world share its replicates."""
-    by_world: dict[World, list[Cell]] = {}
+    by_world: dict[World, list[CallInWorld]] = {}
     for cell in cells:
         by_world.setdefault(cell.world, []).append(cell)
     return [

@@ -6,7 +6,7 @@ from longcausal.pipeline.plan import Settings
 from longcausal.simulation.scenarios import Scenario
 from longcausal.validation import calls
 from longcausal.validation.calls import changed, with_dropout_weights
-from longcausal.validation.cells import Cell, scenarios
+from longcausal.validation.cells import CallInWorld, scenarios
 from longcausal.validation.worlds import Sequential as L
 from longcausal.validation.worlds import Trial
 
@@ -55,7 +55,7 @@ FURTHER_CELLS = [
 ]
 
 
-def _judging(cell: Cell, **faults: bool) -> Cell:
+def _judging(cell: CallInWorld, **faults: bool) -> CallInWorld:
     return replace(cell, faults=faults)
 
 

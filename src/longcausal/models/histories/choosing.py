@@ -10,7 +10,7 @@ from longcausal.core.streams import stream
 from longcausal.data.values import HEAP_ROWS, Values
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.pieces import LawPiece
-from longcausal.models.histories.reading import Reading
+from longcausal.models.histories.reading import Demand
 from longcausal.models.laws import DISCRETE
 from longcausal.models.terms import column_numbers
 from longcausal.models.variables import MAX_CATEGORIES
@@ -24,7 +24,7 @@ PARTED, BY_CHANCE = 0.08, 1.95
 DRAWS_PER_CHECK = 20_000
 
 
-def with_fitting_laws(model: HistoryModel, read: Mapping[str, Reading]) -> HistoryModel:
+def with_fitting_laws(model: HistoryModel, read: Mapping[str, Demand]) -> HistoryModel:
     """Give a law that fits its values to each variable that the user gave no family, that is not
     a measurement, and whose distribution matters. The others keep their linear models."""
     for name, reading in read.items():
@@ -32,7 +32,7 @@ def with_fitting_laws(model: HistoryModel, read: Mapping[str, Reading]) -> Histo
         if variable.declared or variable.family != "gaussian" or not reading:
             continue
         values = modelled_values(model, name)
-        compared = reading >= Reading.EQUALITY and (values.whole or _heaped(values))
+        compared = reading >= Demand.EQUALITY and (values.whole or _heaped(values))
         if (values.coarse or compared) and (better := better_family(model, name, reading)):
             family = better.variables[name].family
             note = f"{name} is drawn from the {family} family, which fits its values."
@@ -45,13 +45,13 @@ def modelled_values(model: HistoryModel, name: str) -> Values:
     return Values.of(column_numbers(model.panel, name)[rows])
 
 
-def better_family(model: HistoryModel, name: str, reading: Reading) -> HistoryModel | None:
+def better_family(model: HistoryModel, name: str, reading: Demand) -> HistoryModel | None:
     """The model with the family that fits this variable best by BIC, if that is another one."""
     form, pooled = model.variables[name].form, model.pieces[name][-1]
     if form is None or not pooled.size or _determined(pooled):
         return None
     values = modelled_values(model, name)
-    discrete = values.coarse or (values.whole and reading >= Reading.EQUALITY)
+    discrete = values.coarse or (values.whole and reading >= Demand.EQUALITY)
     found: list[tuple[float, HistoryModel]] = []
     for family in _families(values, discrete, reading):
         if family == "negative_binomial" and found and not _overdispersed(found[-1][1], name):
@@ -80,7 +80,7 @@ def _heaped(values: Values) -> bool:
     return values.heaped_at(values.low) or values.heaped_at(values.high)
 
 
-def _families(values: Values, discrete: bool, reading: Reading) -> Iterator[str]:
+def _families(values: Values, discrete: bool, reading: Demand) -> Iterator[str]:
     if not discrete:
         if not _heaped(values):
             yield "lognormal"
@@ -92,7 +92,7 @@ def _families(values: Values, discrete: bool, reading: Reading) -> Iterator[str]
         yield "multinomial"
     if values.whole:
         yield "bounded"
-    if values.whole and values.low >= 0 and reading < Reading.CATEGORY:
+    if values.whole and values.low >= 0 and reading < Demand.CATEGORY:
         yield from ("zero_inflated", "poisson", "negative_binomial")
 
 

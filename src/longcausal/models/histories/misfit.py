@@ -6,15 +6,15 @@ from longcausal.core.cautions import caution
 from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.models.histories.choosing import better_family, modelled_values, parting
 from longcausal.models.histories.model import HistoryModel
-from longcausal.models.histories.reading import Reading
+from longcausal.models.histories.reading import Demand
 from longcausal.models.laws import DISCRETE
 
 # Given other models: None if no estimate moves enough to matter, and else a clause on the move.
 Probe = Callable[[HistoryModel], str | None]
 
 
-def refuse_categories_of_measurements(model: HistoryModel, read: Mapping[str, Reading]) -> None:
-    for name in (name for name, reading in read.items() if reading == Reading.CATEGORY):
+def refuse_categories_of_measurements(model: HistoryModel, read: Mapping[str, Demand]) -> None:
+    for name in (name for name, reading in read.items() if reading == Demand.CATEGORY):
         if _drawn_continuously(model, name):
             raise InputError(
                 f"A model reads C() of {name!r}, which is drawn from the "
@@ -37,7 +37,7 @@ def _drawn_continuously(model: HistoryModel, name: str) -> bool:
     )
 
 
-def check_laws(model: HistoryModel, read: Mapping[str, Reading], probe: Probe | None) -> None:
+def check_laws(model: HistoryModel, read: Mapping[str, Demand], probe: Probe | None) -> None:
     """Warn where a variable is drawn unlike its values, in a way that reaches the estimates."""
     for name, reading in read.items():
         variable = model.variables[name]
@@ -48,7 +48,7 @@ def check_laws(model: HistoryModel, read: Mapping[str, Reading], probe: Probe | 
         remedy = _remedy(model, name, family)
         opening = f"{name} is drawn from the {variable.family} family"
         own_value = variable.when is not None  # 'otherwise' may be the value that is compared
-        unequal = reading >= Reading.EQUALITY and _drawn_continuously(model, name)
+        unequal = reading >= Demand.EQUALITY and _drawn_continuously(model, name)
         if unequal and (not own_value or modelled_values(model, name).coarse):
             caution(f"{opening}, so a test of its equality to a value is never true. {remedy}")
         elif _may_fall_only_in_draws(model, name):

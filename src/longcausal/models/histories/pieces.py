@@ -14,7 +14,7 @@ from longcausal.data.losses import planned_gaps
 from longcausal.data.panel import Panel
 from longcausal.models.densities import ByDensity
 from longcausal.models.forms import LOG_LINKED, Form
-from longcausal.models.laws import DISCRETE, Discrete, Law
+from longcausal.models.laws import DISCRETE, ConditionalLaw, Discrete
 from longcausal.models.likelihoods import Likelihood, likelihood_of
 from longcausal.models.regression import Conditioned, Regression
 from longcausal.models.terms import Rule, Terms, column_numbers
@@ -49,13 +49,13 @@ class LawPiece:
     form: Form | None = None
     ceiling: float | None = None
 
-    def law(self, eta: Sequence[Any], coef: np.ndarray) -> Law:
+    def law(self, eta: Sequence[Any], coef: np.ndarray) -> ConditionalLaw:
         """At these linear predictors, with the extras that end its parameters `coef`."""
         if self.form is None:
             return Discrete.of(self.support, eta)
         return self.form.law(eta, list(coef[self.predictors * self.width :]))
 
-    def fitted_law(self) -> Law:
+    def fitted_law(self) -> ConditionalLaw:
         """That of the rows on which it is fitted, without random effects."""
         coef, matrix = self.regression.coef, self.regression.columns.matrix
         slopes = coef[: self.predictors * len(self.used)].reshape(self.predictors, -1)

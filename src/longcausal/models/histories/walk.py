@@ -11,7 +11,7 @@ from longcausal.core.streams import Streams
 from longcausal.data.history import Feature
 from longcausal.models.histories.cohort import Memory, Population
 from longcausal.models.histories.model import HistoryModel
-from longcausal.models.laws import Discrete, Law
+from longcausal.models.laws import ConditionalLaw, Discrete
 from longcausal.models.regimes import Assignment, Regime
 from longcausal.models.terms import Rule, linear_predictor
 
@@ -25,7 +25,7 @@ class Transition:
     """
 
     name: str
-    law: Law
+    law: ConditionalLaw
     applies: Any = None
     otherwise: Any = None
     columns: tuple[Any, ...] = ()
