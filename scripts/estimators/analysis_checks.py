@@ -10,11 +10,11 @@ from longcausal.analysis.checks.run import CHECKS
 from longcausal.analysis.fit import run_analysis
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
-from longcausal.validation.cells import ANY, LIBRARY, VCOVS, Cell, long_tables
+from longcausal.validation.cells import ANY, LIBRARY, VCOVS, CallInWorld, long_tables
 from longcausal.validation.runs import DETAILS, Run, as_estimates
 
 
-def run_of(cell: Cell, terms: list[str], data: pd.DataFrame) -> Run:
+def run_of(cell: CallInWorld, terms: list[str], data: pd.DataFrame) -> Run:
     weights = (Call("dropout_weights", cell.staying),) if cell.staying else ()
     call = Call(cell.function.__name__, {**cell.options, **VCOVS["jackknife"]}, weights)
     tables = run_analysis(call, data, checks=list(cell.faults) or True)

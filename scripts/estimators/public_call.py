@@ -10,7 +10,7 @@ import longcausal as lc
 from longcausal.core.errors import LongcausalError, LongcausalWarning
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
-from longcausal.validation.cells import VCOVS, Cell, long_tables
+from longcausal.validation.cells import VCOVS, CallInWorld, long_tables
 from longcausal.validation.runs import CRASH, DETAILS, Run, as_estimates
 
 
@@ -29,7 +29,7 @@ def attempt(function, **options):
     return result, [str(w.message) for w in caught if issubclass(w.category, LongcausalWarning)]
 
 
-def runs_of(cell: Cell, data: pd.DataFrame) -> Iterator[Run]:
+def runs_of(cell: CallInWorld, data: pd.DataFrame) -> Iterator[Run]:
     options, earlier = {"data": data, **cell.options}, []
     if cell.staying:
         options["weights"], earlier = attempt(lc.dropout_weights, data=data, **cell.staying)
