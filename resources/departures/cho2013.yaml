@@ -1,6 +1,5 @@
 - id: regrouped-clusters
   title: Which rows form a cluster
-  status: conjectured
   text_says: A cluster is the t visits of one subject.
   we_do: >-
     Rows sorted by visit are cut into runs of t, as if they were sorted by subject. A cluster then

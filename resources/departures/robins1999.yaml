@@ -1,6 +1,5 @@
 - id: employment
   title: Which way round employment is coded
-  status: shown
   text_says: >-
     A third of the mothers are employed (Table 1), and the regressions hold an indicator of being
     employed. In the public file that is 1 - emp.
@@ -10,7 +9,6 @@
   cells: The intercepts and employment coefficients of Tables 2 to 4, and the g-formula effects.
 - id: gee-intercept
   title: The formula for the GEE effect
-  status: shown
   text_says: The probability without stress is expit(a1 + a4'x), with the first lag's coefficient.
   we_do: >-
     It is expit(a0 + a4'x), with the intercept, as in Proposition 4. Both readings use emp as coded.

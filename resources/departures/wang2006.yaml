@@ -1,6 +1,5 @@
 - id: no-noise
   title: No outcome noise in the draws
-  status: shown
   text_says: An outcome is its mean plus standard normal noise.
   we_do: >-
     Each drawn outcome equals its mean. That leaves the bias as it is and makes the mean squared
@@ -8,19 +7,16 @@
   cells: The diagnostic's cells in Table 3, and the rows of Table 2 without a cap.
 - id: table1-clip
   title: Truncation in Table 1
-  status: shown
   text_says: The weights are not truncated.
   we_do: Probabilities are held between 0.1 and 0.9, as in the matching row of Table 3.
   cells: All of Table 1.
 - id: cap-before-numerator
   title: What the cap of a stabilised weight bounds
-  status: shown
   text_says: Stabilised weights are truncated at 5, 10 or 20.
   we_do: The cap bounds the inverse probability, which is then multiplied by the numerator.
   cells: The rows of Table 2 with a cap.
 - id: fixed-covariates
   title: The true biases of Table 3
-  status: conjectured
   text_says: Each of the samples behind a true bias is drawn from the true distribution.
   we_do: >-
     Covariates are resampled from one sample, while the truth stays that of the population. This
@@ -28,7 +24,6 @@
   cells: The true biases in Table 3.
 - id: table4-design
   title: The design of Simulation 4
-  status: shown
   text_says: >-
     W3 has a coefficient of +10 in the treatment model, and three models for the weights are
     compared in that one world.

@@ -20,15 +20,14 @@ from longcausal.verdicts.evidence import (
     SameFile,
     Simulated,
 )
-from longcausal.verdicts.judging import Departure, decide, judge, published
+from longcausal.verdicts.judging import decide, judge
+from longcausal.verdicts.listed import published
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import Propensity
 
-LISTED = {status: Departure(status, "", status, "", "", "") for status in ("shown", "conjectured")}
-
 
 def verdict(evidence, text, se=None):
-    return decide(Claim(evidence), Printed.parse(text, se), LISTED)["verdict"]
+    return decide(Claim(evidence), Printed.parse(text, se), (), {})["verdict"]
 
 
 def simulated(value, **more):
@@ -41,14 +40,14 @@ def simulated(value, **more):
         (SameFile(value=49.075, source=""), "49.07", "49.06", "reproduced"),
         (simulated(1.0), "1.050", "1.051", "reproduced"),  # 3.5 x 0.01 x sqrt(2) + 0.001
         (simulated(1.0, paper_share=1 / 99), "1.351", "1.352", "reproduced"),
-        (AnotherSample(value=0.0, sd=0.1, source=""), "-0.35", "-0.36", "compatible"),
+        (AnotherSample(value=2.0, sd=0.1, source=""), "1.65", "1.64", "compatible"),
         (AnotherExtract(value=0.5, kind="coefficient", source=""), "0.70", "0.71", "compatible"),
         (AnotherExtract(value=0.115, kind="se", source=""), "0.100", "0.099", "compatible"),
         (AnotherExtract(value=0.17, kind="proportion", source=""), "0.14", "0.13", "compatible"),
-        (AnotherExtract(value=0.04, kind="p", source=""), "<0.01", "0.069", "compatible"),
+        (AnotherExtract(value=0.04, kind="p", source=""), "0.292", "0.293", "compatible"),
         (
             AnotherExtract(value=2, kind="effect", interval=(1, 3), source=""),
-            "1",
+            "3",
             "4",
             "compatible",
         ),
@@ -65,24 +64,9 @@ def test_only_a_heavy_tail_makes_a_disagreement_unstable():
     assert found == ["unstable", "differs", "differs"]
 
 
-@pytest.mark.parametrize(
-    ("text", "departure", "expected", "ours"),
-    [
-        ("1.00", "shown", "reproduced", 1),
-        ("2.00", "conjectured", "reproduced_as_corrected", 2),
-        ("3.00", "shown", "differs", 2),
-        ("3.00", "conjectured", "differs", 1),
-    ],
-)
-def test_the_stated_reading_is_tried_first(text, departure, expected, ours):
-    found = decide(Claim(simulated(1.0), simulated(2.0), departure), Printed.parse(text), LISTED)
-    assert (found["verdict"], found["ours"]) == (expected, ours)
-    assert (found["as_stated"], found["as_corrected"]) == (1, 2)
-
-
 def test_a_whole_number_has_the_precision_of_its_column():
     printed = published("avagyan2021").query("table == '1' and statistic == 'coverage'")
-    found = judge("avagyan2021", printed, lambda cell: Claim(simulated(0.5)), {})
+    found = judge("avagyan2021", printed, lambda cell: Claim(simulated(0.5)), {}, {}).verdicts
     assert (found["printed"] == "1").any()
     assert (found["verdict"] == "differs").all()
 
@@ -104,11 +88,11 @@ def table_one():
 
 def test_print_moved_by_ten_monte_carlo_errors_differs():
     printed, claims = table_one()
-    honest = judge("avagyan2021", printed, claims, {})
+    honest = judge("avagyan2021", printed, claims, {}, {}).verdicts
     assert (honest["verdict"] == "reproduced").all()
     moved = pd.to_numeric(honest["printed"]) + 10 * honest["mcse"]
     moved = printed.assign(printed=moved.map("{:.4f}".format).to_numpy())
-    assert (judge("avagyan2021", moved, claims, {})["verdict"] == "differs").all()
+    assert (judge("avagyan2021", moved, claims, {}, {}).verdicts["verdict"] == "differs").all()
 
 
 def test_an_estimator_that_ignores_its_weights_differs(monkeypatch):
@@ -119,5 +103,5 @@ def test_an_estimator_that_ignores_its_weights_differs(monkeypatch):
         return GridWeights(np.ones_like(weights.values), weights.adjust)
 
     monkeypatch.setattr(Propensity, "weights", ignored)
-    broken = judge("avagyan2021", *table_one(), {}).set_index("statistic")["verdict"]
+    broken = judge("avagyan2021", *table_one(), {}, {}).verdicts.set_index("statistic")["verdict"]
     assert (broken[["bias", "rmse", "mae", "coverage"]] == "differs").all()

@@ -15,12 +15,13 @@ rule summarise:
         "../../scripts/summarise.py"
 
 
-# Give each printed number of a paper its verdict.
+# Give each printed number and each conclusion of a paper its verdict.
 rule judge:
     input:
         lambda wildcards: graph.results(wildcards.plan),
     output:
         verdicts=layout.judged("{plan}"),
+        tables=directory(layout.judgement("{plan}")),
     log:
         layout.log("judge", "{plan}"),
     localrule: True

@@ -65,6 +65,10 @@ class Context:
         """This paper's verdicts, for its figures and section."""
         return self._frame("verdicts", self.layout.judged(self.plan.key))
 
+    def judgement(self, name: str) -> pd.DataFrame:
+        """One of "conclusions", "departures", "causes", "print_checks", "equal" and "bands"."""
+        return self._frame("verdicts", f"{self.layout.judgement(self.plan.key)}/{name}.parquet")
+
 
 def job_context(snakemake: Any, step: str | None = None) -> Context:
     """The context of a workflow job."""

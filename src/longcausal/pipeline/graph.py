@@ -82,8 +82,11 @@ class Graph:
         return [*map(self.layout.data, step.data), *self.results(wildcards.plan, step.needs)]
 
     def exhibit_inputs(self, wildcards: Wildcards) -> list[str]:
-        judged = [self.layout.judged(wildcards.plan)] if self.plans[wildcards.plan].claims else []
-        return [*self.results(wildcards.plan), *judged]
+        return [*self.results(wildcards.plan), *self._judged(wildcards.plan)]
+
+    def _judged(self, key: str) -> list[str]:
+        paths = [self.layout.judged(key), self.layout.judgement(key)]
+        return paths if self.plans[key].claims else []
 
     def reported_steps(self) -> list[tuple[str, Step]]:
         return [(key, step) for key in self.reported for step in self.plans[key].steps]
@@ -93,7 +96,7 @@ class Graph:
         plan = self.plans[key]
         paths = [path for study in plan.studies for path in self.estimates(key, study)]
         paths += [*self.results(key), self.layout.figures(key), self.layout.tables(key)]
-        return paths + ([self.layout.judged(key)] if plan.claims else [])
+        return paths + self._judged(key)
 
     def everything(self, wildcards: Wildcards) -> list[str]:
         """Every kept output of the reported plans, but for the manifest that lists them."""
@@ -126,7 +129,9 @@ class Graph:
         return plan.to_json()
 
     def judge_code(self, wildcards: Wildcards) -> str:
-        return self.code("judge", self.plans[wildcards.plan].claims, *_sources(wildcards.plan))
+        plan = self.plans[wildcards.plan]
+        functions = plan.claims, plan.conclusions, plan.relations
+        return self.code("judge", *functions, *_sources(plan.key))
 
     def plot_code(self, wildcards: Wildcards) -> str:
         style = PACKAGE / "plots" / "report.mplstyle"
@@ -184,5 +189,5 @@ class Graph:
 
 
 def _sources(key: str) -> list[Path]:
-    published, departures = RESOURCES / "published", RESOURCES / "departures"
-    return [published / f"{key}.csv", departures / f"{key}.yaml", RESOURCES / "datasets.yaml"]
+    names = f"published/{key}.csv", f"departures/{key}.yaml", f"causes/{key}.yaml", "datasets.yaml"
+    return [RESOURCES / name for name in names]

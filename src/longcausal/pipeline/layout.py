@@ -29,6 +29,10 @@ class Layout:
     def judged(self, plan: str) -> str:
         return self._at(plan, "verdicts.parquet")
 
+    def judgement(self, plan: str) -> str:
+        """The folder of the tables beside a paper's verdicts, such as its conclusions."""
+        return self._at(plan, "judgement")
+
     def figures(self, plan: str) -> str:
         return self._at(plan, "figures")
 

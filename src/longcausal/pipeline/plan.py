@@ -66,10 +66,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Plan:
-    """Studies and steps, and the three functions that read their results.
+    """Studies and steps, and the functions that read their results.
 
     `claims(context)` maps each printed cell to our evidence (None where nothing is in print),
     `figures(context)` yields (name, figure), and `section(context)` is the part of the report.
+    `conclusions` names a list of the paper's conclusions, and `relations(cell)` yields what must
+    hold among its printed numbers beyond the usual.
     """
 
     key: str
@@ -80,6 +82,8 @@ class Plan:
     claims: str | None = None
     studies: tuple[Study, ...] = ()
     steps: tuple[Step, ...] = ()
+    conclusions: str | None = None
+    relations: str | None = None
 
     def study(self, name: str) -> Study:
         check_choice(f"study of {self.key}", name, [study.name for study in self.studies])

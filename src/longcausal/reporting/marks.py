@@ -30,6 +30,9 @@ MARKS = {
         "D",
         "The paper's own sample or extract is unpublished, and print is within the band for that.",
     ),
+    "inconclusive": Mark(
+        "?", "?", "#57606a", "v", "Print is within the band, but the band is too wide to tell."
+    ),
     "unstable": Mark(
         "!", "!", "#a86400", "^", "Disagrees, but a single replicate can dominate this statistic."
     ),

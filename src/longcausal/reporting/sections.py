@@ -15,7 +15,7 @@ from longcausal.reporting.escaping import write_csv
 from longcausal.reporting.provenance import provenance
 from longcausal.reporting.tables import plain_grid, printed_grid, to_latex, verdict_cell
 from longcausal.verdicts.evidence import Cell
-from longcausal.verdicts.judging import COLUMNS, departures
+from longcausal.verdicts.judging import COLUMNS
 
 AGAINST_PRINT = (
     "Left: our value against the printed one. Right: the printed value's place in the band that "
@@ -42,7 +42,7 @@ def write_section(folder: str, section: Section, context: Context) -> None:
     if plan.claims:
         verdicts = context.verdicts
         _check_all_shown(verdicts, blocks)
-        content |= _verdict_parts(plan.key, verdicts)
+        content |= _verdict_parts(context.judgement("departures"), verdicts)
         if verdicts["ours"].notna().any():
             blocks += [Heading("Ours against print"), Figure("against_print", AGAINST_PRINT)]
     with atomic(folder, folder=True) as scratch:
@@ -74,12 +74,9 @@ def _check_all_shown(verdicts: pd.DataFrame, blocks: list[Block]) -> None:
         raise ValueError(f"{len(hidden)} verdicts are in no PrintedTable, such as {min(hidden)}")
 
 
-def _verdict_parts(paper: str, verdicts: pd.DataFrame) -> dict[str, Any]:
-    listed = []
-    for departure in departures(paper).values():
-        touched = verdicts[verdicts["departure"] == departure.id]
-        agree = {name: int(touched[f"{name}_agrees"].sum()) for name in ("stated", "corrected")}
-        listed.append(asdict(departure) | agree | {"touched": len(touched)})
+def _verdict_parts(departures: pd.DataFrame, verdicts: pd.DataFrame) -> dict[str, Any]:
+    names = {"stated_agree": "stated", "corrected_agree": "corrected"}
+    listed = departures.rename(columns=names).to_dict("records")
     differing = [
         {
             "table": table,

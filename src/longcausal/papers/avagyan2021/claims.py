@@ -31,10 +31,17 @@ def claims(context: Context) -> Claims:
         key = cell.setting, cell.estimator, term, STATISTICS.get(cell.statistic, cell.statistic)
         stated = measures[STUDY_OF[cell.table]].simulated(*key)
         if cell.table == "2":
-            return Claim(stated, measures["scenario2_halved"].simulated(*key), "scenario2-slope")
-        return Claim(stated)
+            halved = measures["scenario2_halved"].simulated(*key)
+            return Claim(stated, halved, "scenario2-slope", same_as=_twin(cell))
+        return Claim(stated, same_as=_twin(cell))
 
     return claim
+
+
+def _twin(cell: Cell) -> Cell | None:
+    """SEAVE weights average one, so normalising them changes only the uncorrected error."""
+    same = cell.estimator == "sb-ipw/seave" and cell.statistic not in ("asse", "coverage", "se")
+    return cell._replace(estimator="ipw/seave") if same else None
 
 
 def _election(cell: Cell, context: Context) -> Claim | NotCheckable:
@@ -47,14 +54,9 @@ def _election(cell: Cell, context: Context) -> Claim | NotCheckable:
         fits.loc[cell.setting, cell.estimator, vcov, reading] for reading in ("stated", "corrected")
     )
     column = "estimate" if cell.statistic == "estimate" else "se"
-    cause = ""
-    if corrected["failure"]:
-        cause = "The CBPS equations have no solution here; print may be where a search stopped."
-    elif cell.estimator.endswith("cbps"):
-        cause = "We solve the CBPS equations exactly; software that minimises them may stop short."
     return Claim(
         SameFile(value=stated[column], source="election"),
         SameFile(value=corrected[column], source="election"),
         "election-covariates",
-        cause,
+        same_as=_twin(cell),
     )

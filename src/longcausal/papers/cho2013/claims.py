@@ -7,10 +7,6 @@ from longcausal.verdicts.evidence import Cell, Claim, Measures
 from longcausal.verdicts.judging import Claims
 
 DESIGN_OF = {"5.1": 1, "5.2": 2}
-SINGULAR = (
-    "With this basis the intercept's two moments are proportional, so their covariance is "
-    "singular. We drop the redundant one; inverting the whole matrix may explain print."
-)
 
 
 def claims(context: Context) -> Claims:
@@ -23,7 +19,7 @@ def claims(context: Context) -> Claims:
             return Claim(stated)
         estimator = f"{cell.estimator}/regrouped"
         regrouped = measures.simulated(setting, estimator, cell.term, cell.statistic)
-        cause = SINGULAR if cell.estimator == "qif/exchangeable" else ""
+        cause = "singular-moments" if cell.estimator == "qif/exchangeable" else ""
         return Claim(stated, regrouped, "regrouped-clusters", cause)
 
     return claim

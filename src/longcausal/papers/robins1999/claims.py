@@ -13,7 +13,6 @@ READINGS = ("stated", "corrected")
 SEVERITY = ("model=25", "model=exposure-severity", "model=25-26")
 COLUMNS = {"estimate": "estimate", "se": "std_error", "p": "p_value"}
 ANALYSES = {"model=19": "gformula", "model=19;order=reversed": "reversed", "model=12": "gee"}
-EXTRACT = "The public file is another extract of the study."
 
 
 def claims(context: Context) -> Claims:
@@ -25,12 +24,10 @@ def claims(context: Context) -> Claims:
         if cell.table == "1":
             shares = context.table("regressions", "proportions").set_index("term")
             share = _evidence(shares.loc[cell.term], "estimate", "proportion", "regressions")
-            return Claim(share, cause=EXTRACT)
+            return Claim(share)
         if cell.estimator == "lr-test":
             tests = context.table("regressions", "tests").set_index("condition")
-            return Claim(
-                _evidence(tests.loc["causal_null"], "p", "p", "regressions"), cause=EXTRACT
-            )
+            return Claim(_evidence(tests.loc["causal_null"], "p", "p", "regressions"))
         return _effect(cell, context) if cell.table == "text" else _coefficient(cell, context)
 
     return claim
@@ -53,8 +50,8 @@ def _coefficient(cell: Cell, context: Context) -> Claim:
     )
     # Turning a column round changes only its own sign and the intercept.
     if cell.term == "intercept" or (cell.term, cell.statistic) == ("employed", "estimate"):
-        return Claim(stated, corrected, "employment", EXTRACT)
-    return Claim(stated, cause=EXTRACT)
+        return Claim(stated, corrected, "employment")
+    return Claim(stated)
 
 
 def _effect(cell: Cell, context: Context) -> Claim:
@@ -64,4 +61,4 @@ def _effect(cell: Cell, context: Context) -> Claim:
         _evidence(fits.loc[analysis, term, r], cell.statistic, "effect", "effects")
         for r in READINGS
     )
-    return Claim(stated, corrected, "gee-intercept" if analysis == "gee" else "employment", EXTRACT)
+    return Claim(stated, corrected, "gee-intercept" if analysis == "gee" else "employment")

@@ -10,6 +10,7 @@ from longcausal.verdicts.evidence import (
     Evidence,
     NotCheckable,
     Simulated,
+    scale_of,
 )
 from longcausal.verdicts.judging import Claims
 
@@ -30,6 +31,7 @@ def claims(context: Context) -> Claims:
         def evidence(reading: str, world: str = world, setting: str = cell.setting) -> Evidence:
             row = results.loc[world, setting, reading, cell.term, statistic]
             shared = {"value": row["value"], "mcse": row["mcse"], "source": row["source"]}
+            shared["scale"] = scale_of(statistic)
             if world == "true":
                 return Simulated(**shared, paper_share=1 / (share * row["replicates"]))
             return AnotherSample(**shared, sd=row["sd"])
