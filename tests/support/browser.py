@@ -1,5 +1,6 @@
 """Open a page in Chromium, from a loopback server that records what the page asks for."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -37,7 +38,7 @@ class Page(HTMLParser):
         assert "@import" not in self.text
 
 
-def open_report(folder, scratch):
+def open_report(folder, scratch, name="report.html"):
     browser = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
     if browser is None:
         pytest.skip("Chromium is not installed")
@@ -59,10 +60,24 @@ def open_report(folder, scratch):
         flags += ["--disable-background-networking", "--disable-component-update"]
         flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
         flags += [f"--user-data-dir={scratch}", *["--no-sandbox"] * (os.geteuid() == 0)]
-        address = f"http://127.0.0.1:{server.server_port}/report.html"
+        address = f"http://127.0.0.1:{server.server_port}/{name}"
         try:
             command = [browser, *flags, "--dump-dom", address]
             dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
         finally:
             server.shutdown()
     return Page(dom, requests)
+
+
+def use_report(folder, scratch, script, width):
+    """What `script` returns, given the report as `page` in a frame that may run no script."""
+    (folder / "user.html").write_text(
+        f"""<script>function use(frame) {{
+          const page = frame.contentDocument, found = (() => {{ {script} }})();
+          document.body.setAttribute("data-found", JSON.stringify(found));
+        }}</script>
+        <iframe src="report.html" sandbox="allow-same-origin" width="{width}" height="700"
+          onload="use(this)"></iframe>"""
+    )
+    elements = dict(open_report(folder, scratch, "user.html").elements)
+    return json.loads(elements["body"]["data-found"])

@@ -32,7 +32,10 @@ class Callout:
 
 @dataclass(frozen=True)
 class Figure:
-    """The figure of this `name` among those that the plan's `figures` yields."""
+    """The figure of this `name` among those that the plan's `figures` yields.
+
+    In a paper's section it is marked as not in print, unless its caption opens as "Figure 2" does.
+    """
 
     name: str
     caption: str
@@ -75,7 +78,7 @@ Block = Heading | Text | Bullets | Callout | Figure | Table | PrintedTable
 
 @dataclass(frozen=True)
 class Section:
-    """`question` is two sentences. `findings` open the report, in plain words."""
+    """`question` is two sentences. `findings` follow it, in plain words."""
 
     question: str
     findings: Sequence[str]

@@ -21,7 +21,11 @@ MARKS = {
         "Agrees with print, with the method as the paper states it.",
     ),
     "reproduced_as_corrected": Mark(
-        "✓*", r"$\surd^*$", "#2069ac", "s", "Agrees only under a listed departure from the text."
+        "✓*",
+        r"$\surd^*$",
+        "#2069ac",
+        "s",
+        "Agrees with print, under a shown departure from the text.",
     ),
     "compatible": Mark(
         "≈",
@@ -34,10 +38,30 @@ MARKS = {
         "?", "?", "#57606a", "v", "Print is within the band, but the band is too wide to tell."
     ),
     "unstable": Mark(
-        "!", "!", "#a86400", "^", "Disagrees, but a single replicate can dominate this statistic."
+        "!", "!", "#955800", "^", "Disagrees, but a single replicate can dominate this statistic."
     ),
-    "differs": Mark("✗", r"$\times$", "#b3261e", "X", "Disagrees."),
-    "not_checkable": Mark("–", "--", "#6b7280", ".", "The data are private or absent."),
+    "differs": Mark("✗", r"$\times$", "#b3261e", "X", "Disagrees with print."),
+    "not_checkable": Mark("○", r"$\circ$", "#6b7280", ".", "The data are private or absent."),
+}
+DISAGREEING = ("unstable", "differs")
+
+
+class Outcome(NamedTuple):
+    """A conclusion's verdict has a sign, and the colour of the number's verdict it is `like`."""
+
+    sign: str
+    like: str
+
+    @property
+    def disagrees(self) -> bool:
+        return self.like in DISAGREEING
+
+
+OUTCOMES = {
+    "holds": Outcome("✓", "reproduced"),
+    "holds in part": Outcome("◐", "unstable"),
+    "does not hold": Outcome("✗", "differs"),
+    "not checkable": Outcome("○", "not_checkable"),
 }
 
 

@@ -11,7 +11,7 @@ import longcausal
 from longcausal.pipeline.atomic import damaged, read_json
 from longcausal.pipeline.layout import Layout
 from longcausal.pipeline.plan import Settings
-from longcausal.reporting.marks import MARKS
+from longcausal.reporting.marks import DISAGREEING, MARKS, OUTCOMES
 
 _PNG_END = b"IEND\xaeB`\x82"
 
@@ -23,17 +23,36 @@ def _embedded(path: Path) -> str:
     return f"data:image/png;base64,{b64encode(content).decode()}"
 
 
+def _counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or f'{one}s'}"
+
+
+def _paper_parts(section: dict[str, Any]) -> dict[str, Any]:
+    """A paper's title reads "Topic (Authors year)", and its first author names it in short."""
+    topic, _, authors = section["title"].removesuffix(")").partition(" (")
+    return {
+        "topic": topic,
+        "authors": authors,
+        "short": authors.split()[0].rstrip(",") if authors else topic,
+        "doubted": any(OUTCOMES[found["verdict"]].disagrees for found in section["conclusions"]),
+    }
+
+
 def render_page(
     layout: Layout, keys: list[str], settings: Settings, beside_manifest: bool = True
 ) -> str:
     sections: list[dict[str, Any]] = []
     total: Counter[str] = Counter()
+    causes: Counter[str] = Counter()
     for key in keys:
         section = read_json(Path(layout.tables(key), "section.json"))
         for block in section["blocks"]:
             if block["kind"] == "Figure":
                 block["image"] = _embedded(Path(layout.figures(key), f"{block['name']}.png"))
-        total.update(section.get("counts", {}))
+        if "counts" in section:
+            section |= _paper_parts(section)
+            total.update(section["counts"])
+            causes.update(group["kind"] for group in section["differences"] for _ in group["cells"])
         sections.append(section)
     environment = Environment(
         loader=PackageLoader("longcausal.reporting"),
@@ -42,12 +61,13 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["thousands"] = "{:,}".format
-    environment.globals["marks"] = MARKS
+    environment.filters |= {"thousands": "{:,}".format, "counted": _counted}
+    environment.globals |= {"marks": MARKS, "outcomes": OUTCOMES, "disagreeing": DISAGREEING}
     template = environment.get_template("reproduction.html" if total else "study.html")
     return template.render(
         sections=sections,
         total=total,
+        causes=causes,
         settings=settings,
         version=longcausal.__version__,
         beside_manifest=beside_manifest,

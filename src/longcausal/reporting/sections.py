@@ -1,20 +1,19 @@
 """Turn a plan's section into files: CSV and LaTeX tables, and JSON for the HTML page."""
 
-from collections import Counter
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from longcausal.pipeline.atomic import atomic, write_json, write_text
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.registry import data_set
 from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table
 from longcausal.reporting.escaping import write_csv
+from longcausal.reporting.judged import judged_parts
+from longcausal.reporting.printed import placed_cells, printed_grid
 from longcausal.reporting.provenance import provenance
-from longcausal.reporting.tables import plain_grid, printed_grid, to_latex, verdict_cell
-from longcausal.verdicts.evidence import Cell
+from longcausal.reporting.tables import plain_grid, to_latex
 from longcausal.verdicts.judging import COLUMNS
 
 AGAINST_PRINT = (
@@ -31,7 +30,11 @@ def write_section(folder: str, section: Section, context: Context) -> None:
         "citation": plan.citation,
         "question": section.question,
         "findings": list(section.findings),
-        "missing": [message for name in plan.data if (message := context.missing(name))],
+        "missing": [
+            {"title": data_set(name).title, "message": message}
+            for name in plan.data
+            if (message := context.missing(name))
+        ],
         "data": [
             {key: getattr(data_set(name), key) for key in ("title", "credit", "source", "licence")}
             for name in plan.data
@@ -40,10 +43,9 @@ def write_section(folder: str, section: Section, context: Context) -> None:
         "provenance": provenance(plan, context.settings),
     }
     if plan.claims:
-        verdicts = context.verdicts
-        _check_all_shown(verdicts, blocks)
-        content |= _verdict_parts(context.judgement("departures"), verdicts)
-        if verdicts["ours"].notna().any():
+        tables = (placed_cells(block) for block in blocks if isinstance(block, PrintedTable))
+        content |= judged_parts(context, {at: cell for t in tables for at, cell in t.items()})
+        if context.verdicts["ours"].notna().any():
             blocks += [Heading("Ours against print"), Figure("against_print", AGAINST_PRINT)]
     with atomic(folder, folder=True) as scratch:
         content["blocks"] = [_write_block(scratch, block) for block in blocks]
@@ -57,38 +59,11 @@ def _write_block(folder: Path, block: Block) -> dict[str, Any]:
         kind["source"] = block.source
     elif isinstance(block, PrintedTable):
         grid, frame, simulated = printed_grid(block), block.cells[COLUMNS], False
+    elif isinstance(block, Figure):
+        return kind | asdict(block) | {"in_print": bool(re.match(r"Figure \d", block.caption))}
     else:
         return kind | asdict(block)
     write_csv(folder / f"{block.name}.csv", frame.assign(data="simulated") if simulated else frame)
     caption = f"Simulated data. {block.caption}" if simulated else block.caption
     write_text(folder / f"{block.name}.tex", to_latex(grid, caption))
     return kind | grid | {"name": block.name, "caption": block.caption, "simulated": simulated}
-
-
-def _check_all_shown(verdicts: pd.DataFrame, blocks: list[Block]) -> None:
-    def cells(frame: pd.DataFrame) -> set[tuple[str, ...]]:
-        return set(frame[list(Cell._fields)].itertuples(index=False, name=None))
-
-    shown = (cells(block.cells) for block in blocks if isinstance(block, PrintedTable))
-    if hidden := cells(verdicts).difference(*shown):
-        raise ValueError(f"{len(hidden)} verdicts are in no PrintedTable, such as {min(hidden)}")
-
-
-def _verdict_parts(departures: pd.DataFrame, verdicts: pd.DataFrame) -> dict[str, Any]:
-    names = {"stated_agree": "stated", "corrected_agree": "corrected"}
-    listed = departures.rename(columns=names).to_dict("records")
-    differing = [
-        {
-            "table": table,
-            "reason": reason,
-            "cells": [
-                verdict_cell(row) | {"where": ", ".join(filter(None, row[3:7]))}
-                for row in rows.itertuples()
-            ],
-        }
-        for (table, reason), rows in verdicts[verdicts["verdict"] == "differs"].groupby(
-            ["table", "reason"], sort=False
-        )
-    ]
-    counts = dict(Counter(verdicts["verdict"]))
-    return {"counts": counts, "departures": listed, "differing": differing}

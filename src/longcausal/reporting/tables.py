@@ -1,14 +1,13 @@
 """Tables as grids of text, which the HTML template and the LaTeX writer both draw."""
 
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from collections.abc import Iterable
 from math import floor, isfinite, isnan, log10
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longcausal.reporting.blocks import PrintedTable, Table
+from longcausal.reporting.blocks import Table
 from longcausal.reporting.escaping import latex
 from longcausal.reporting.marks import MARKS
 
@@ -53,66 +52,16 @@ def plain_grid(table: Table) -> Grid:
     return {"header": [header], "body": [list(row) for row in zip(*columns, strict=True)]}
 
 
-def verdict_cell(row: Any) -> dict[str, Any]:
-    """One row of the verdict table, with our numbers at the printed precision."""
-    decimals = len(row.printed.partition(".")[2])
-
-    def like_print(value: float) -> str:
-        if not decimals and value % 1:
-            return significant(value)
-        tiny = row.statistic == "p" and 0 < value < 10.0**-decimals
-        return f"{value:.1g}" if tiny else "" if isnan(value) else f"{value:.{decimals}f}"
-
-    other = ""
-    if row.departure:
-        corrected = row.ours == row.as_corrected or (isnan(row.ours) and isnan(row.as_corrected))
-        value = row.as_stated if corrected else row.as_corrected
-        other = f"{'as stated' if corrected else 'corrected'} {like_print(value) or 'none'}"
-    return {
-        "verdict": row.verdict,
-        "text": like_print(row.ours),
-        "printed": row.printed,
-        "mcse": significant(row.mcse, 2),
-        "other": other,
-        "reason": row.reason,
-        "source": row.source,
-    }
-
-
-def printed_grid(table: PrintedTable) -> Grid:
-    cells = table.cells
-
-    def labels(names: Sequence[str]) -> list[tuple[str, ...]]:
-        return list(cells[list(names)].astype(str).itertuples(index=False, name=None))
-
-    places = list(zip(labels(table.rows), labels(table.columns), strict=True))
-    if len(set(places)) < len(places):
-        raise ValueError(f"two cells of {table.name} have the same row and column labels")
-    at = dict(zip(places, map(verdict_cell, cells.itertuples()), strict=True))
-    rows, columns = (list(dict.fromkeys(side)) for side in zip(*places, strict=True))
-
-    header = []
-    for depth in range(len(table.columns)):
-        last = depth == len(table.columns) - 1
-        line = [{"text": name if last else "", "span": 1, "numeric": False} for name in table.rows]
-        for prefix, group in groupby(column[: depth + 1] for column in columns):
-            line.append({"text": prefix[-1], "span": len(list(group)), "numeric": True})
-        header.append(line)
-    body = []
-    for previous, row in zip([(), *rows], rows, strict=False):
-        names = ["" if previous[: k + 1] == row[: k + 1] else name for k, name in enumerate(row)]
-        body.append(
-            [{"text": n} for n in names] + [at.get((row, c), {"text": ""}) for c in columns]
-        )
-    return {"header": header, "body": body}
-
-
 def _latex_cell(cell: dict[str, Any]) -> str:
+    if cell.get("repeated"):
+        return ""
     text = latex(cell["text"]) + (f" $\\pm$ {cell['mcse']}" if cell.get("mcse") else "")
     if "verdict" not in cell:
         return text
     lines = [f"{MARKS[cell['verdict']].latex} {text}", f"print {latex(cell['printed'])}"]
-    return "\\shortstack[r]{" + "\\\\".join([*lines, *filter(None, [cell["other"]])]) + "}"
+    lines += [f"band {cell['band']}"] if cell["band"] else []
+    lines += [f"{name} {value}" for name, value in cell["others"].items()]
+    return "\\shortstack[r]{" + "\\\\".join(lines) + "}"
 
 
 def _latex_row(cells: Iterable[str]) -> str:

@@ -22,8 +22,10 @@ def _by_verdict(ax: Axes, scored: pd.DataFrame, x: str, y: str) -> None:
 def against_print(verdicts: pd.DataFrame) -> Figure:
     scored = verdicts.dropna(subset="ours").reset_index(drop=True)
     scored["print"] = scored["printed"].str.lstrip("<>").astype(float)
-    centre, half = (scored["low"] + scored["high"]) / 2, (scored["high"] - scored["low"]) / 2
-    scored["gap"] = ((scored["print"] - centre) / half).clip(-FARTHEST, FARTHEST)
+    # A band on the log scale reaches further above our value than below it.
+    gap = scored["print"] - scored["ours"]
+    reach = (scored["high"].where(gap > 0, scored["low"]) - scored["ours"]).abs()
+    scored["gap"] = (gap / reach).where(gap != 0, 0).clip(-FARTHEST, FARTHEST)
     tables = {table: index for index, table in enumerate(scored["table"].unique())}
     position = scored.groupby("table")["gap"].transform(lambda g: np.linspace(-0.35, 0.35, len(g)))
     scored["place"] = scored["table"].map(tables) + position
