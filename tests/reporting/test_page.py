@@ -52,9 +52,14 @@ NUMBERS = {
     cell("known"): ("5.00", Claim(exact(5.55), cause="root", under_cause=5.01)),
     cell("mystery"): ("6.00", Claim(exact(6.66))),
 }
+LATER = {"Figs": "holds", "Pears": "holds", "Nuts": "holds in part", "Yams": "not checkable"}
 CONCLUSIONS = [
     Conclusion("a", "Apples fall.", "All ten fall.", lambda _: Finding("holds", "Ten fell.")),
     Conclusion("b", MARKUP, "One rises.", lambda _: Finding("does not hold", "None rose.", True)),
+    *(
+        Conclusion(name, f"{name} float.", "", lambda _, verdict=verdict: Finding(verdict, ""))
+        for name, verdict in LATER.items()
+    ),
 ]
 
 
@@ -119,6 +124,12 @@ def test_conclusions_come_first_and_missing_data_take_one_notice(made):
     assert first.count("Missing data") == 1
     assert "LONGCAUSAL_DATA" not in first
     assert made.text("toy-missing", "toy-conclusions").count("LONGCAUSAL_DATA") == 2
+
+
+def test_later_conclusions_fold_away_unless_they_disagree(made):
+    shown, folded = made.text("conclusions", "counts").split("2 more: 1 holds, 1 is not checkable")
+    assert [name for name in LATER if name in shown] == ["Figs", "Nuts"]
+    assert [name for name in LATER if name in folded] == ["Pears", "Yams"]
 
 
 def test_counts_keep_the_verdicts_apart_and_point_out_repeats(made):

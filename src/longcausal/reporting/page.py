@@ -15,6 +15,9 @@ from longcausal.reporting.marks import DISAGREEING, MARKS, OUTCOMES
 
 _PNG_END = b"IEND\xaeB`\x82"
 
+# So that every paper is on the first screen, its later conclusions fold away unless they disagree.
+LEADING = 3
+
 
 def _embedded(path: Path) -> str:
     content = path.read_bytes() if path.is_file() else b""
@@ -30,11 +33,14 @@ def _counted(count: int, one: str, several: str = "") -> str:
 def _paper_parts(section: dict[str, Any]) -> dict[str, Any]:
     """A paper's title reads "Topic (Authors year)", and its first author names it in short."""
     topic, _, authors = section["title"].removesuffix(")").partition(" (")
+    conclusions = section["conclusions"]
+    later = [found for found in conclusions[LEADING:] if not OUTCOMES[found["verdict"]].disagrees]
     return {
+        "folded": later if len(later) > 1 else [],
         "topic": topic,
         "authors": authors,
         "short": authors.split()[0].rstrip(",") if authors else topic,
-        "doubted": any(OUTCOMES[found["verdict"]].disagrees for found in section["conclusions"]),
+        "doubted": any(OUTCOMES[found["verdict"]].disagrees for found in conclusions),
     }
 
 
