@@ -55,7 +55,23 @@ def test_treatment_weights(method, options):
     assert_adjustment_is_the_derivative(weights, data)
 
 
-@pytest.mark.parametrize("method", ["mle", "seave"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "stable", "regime": (1, 0, 1), "history": "all"},
+        {"method": "stable", "tolerance": 0.1, "by_history": True, "numerator": "v"},
+        {"method": "han", "numerator": "v + lag(a)", "cap": 2},
+        {"method": "cbps_over", "clip": 0.3, "delay": 1},
+    ],
+    ids=str,
+)
+def test_further_methods(options):
+    data = treated_cohort(visits=3)
+    weights = lc.treatment_weights("a ~ x + v + lag(a)", data, **PANEL, **options)
+    assert_adjustment_is_the_derivative(weights, data)
+
+
+@pytest.mark.parametrize("method", ["mle", "seave", "stable", "han"])
 def test_several_levels_on_a_subset_of_rows(method):
     data = treated_cohort().query("time == 0")
     data["dose"] = data["a"] + (data["id"] % 2)

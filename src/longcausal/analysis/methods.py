@@ -11,6 +11,11 @@ _WORDS = {
     "mle": "maximum likelihood",
     "cbps": "covariate balancing (Imai and Ratkovic 2014)",
     "seave": "calibration (Avagyan and Vansteelandt 2021)",
+    "stable": "stable balancing (Zubizarreta 2015)",
+    "han": "maximum likelihood with additive calibration (Han 2016)",
+    "cbps_over": "over-identified covariate balancing (Imai and Ratkovic 2014)",
+    "cbps_nearest": "covariate balancing (Imai and Ratkovic 2014), or by the least imbalance "
+    "where that had no solution",
     "iptw": "inverse probability of treatment weighting",
     "gcomp": "G-computation",
     "dr": "doubly robust estimation",
@@ -40,6 +45,7 @@ _DETAILS = {
     "numerator": "The weights were stabilised by the numerator model {numerator}.",
     "weights": "Rows were weighted by {weights}, which was taken as known.",
     "corr_value": "The working correlation was held at {corr_value}.",
+    "tolerance": "Each weighted mean could miss its target by {tolerance} standard deviations.",
     "by_period": "A separate model was fitted at each visit.",
     "by_history": "A separate model was fitted for each visit and treatment history.",
     "absorbing": "Only those not yet treated were modelled.",
@@ -55,6 +61,8 @@ _DETAILS = {
     "(Lai and Small 2007).",
 }
 _CHOICES = {
+    ("estimand", "att"): "The untreated were weighted to resemble the treated, so effects are "
+    "those in the treated.",
     ("gaps", "censor"): "Subjects were censored at their first missed visit.",
     ("gaps", "skip"): "A missed visit added no factor to a subject's weight.",
     ("level", "subject"): "Each subject had one weight, that of the last visit.",

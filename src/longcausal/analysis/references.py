@@ -5,6 +5,8 @@ REFERENCES = {
     "weighting estimation for longitudinal studies. Scandinavian Journal of Statistics 2021.",
     "Cho and Dashnyam 2013": "Cho GY, Dashnyam O. Quadratic inference functions in marginal models "
     "for longitudinal data with time-varying stochastic covariates. 2013.",
+    "Han 2016": "Han P. Intrinsic efficiency and multiple robustness in longitudinal studies with "
+    "drop-out. Biometrika 2016;103:683-700.",
     "Imai and Ratkovic 2014": "Imai K, Ratkovic M. Covariate balancing propensity score. Journal "
     "of the Royal Statistical Society B 2014;76:243-263.",
     "Lai and Small 2007": "Lai TL, Small D. Marginal regression analysis of longitudinal data with "
@@ -34,4 +36,7 @@ REFERENCES = {
     "Wang et al. 2006": "Wang Y, Petersen ML, Bangsberg D, van der Laan MJ. Diagnosing bias in the "
     "inverse probability of treatment weighted estimator resulting from violation of experimental "
     "treatment assignment. UC Berkeley Biostatistics Working Paper 211, 2006.",
+    "Zubizarreta 2015": "Zubizarreta JR. Stable weights that balance covariates for estimation "
+    "with incomplete outcome data. Journal of the American Statistical Association "
+    "2015;110:910-922.",
 }

@@ -76,6 +76,7 @@ class Component:
     def description(self) -> str:
         form = "unstabilised" if self.recipe.numerator is None else "stabilised"
         method = self.recipe.denominator.method.upper()
+        form = "for the treated" if self.recipe.denominator.estimand == "att" else form
         return f"{self.kind} weights from {self.grid.design.formula.text!r} ({method}, {form})"
 
     @cached_property
@@ -109,7 +110,8 @@ class Component:
 
     @property
     def notes(self) -> list[str]:
-        notes, truncation = list(self.remarks), self.recipe.truncation
+        notes = [*self.remarks, *self.recipe.denominator.notes(self.fitted.denominator)]
+        truncation = self.recipe.truncation
         if truncation.clip:
             count = self.truncated[0].sum()
             notes.append(f"{count:,} probabilities were clipped at {truncation.clip:g}.")
@@ -132,15 +134,16 @@ class Component:
             weights = weights * (shift(stabiliser.values, 1, 1.0) / stabiliser.values)[0]
         terms = np.array(self.grid.design.names)
         stabilised = self.numerator.terms if self.numerator else ()
-        tables = []
+        tables, treated = [], self.recipe.denominator.estimand == "att"
         for visit, time in enumerate(self.panel.times):
             rows = self.at_risk[visit] & (previous[visit] > 0)
             values = self.grid.matrix[visit, rows]
             if not rows.any():
                 continue
             shown = (np.ptp(values, axis=0) > 0) & ~np.isin(terms, stabilised)
-            values = values[:, shown] / values[:, shown].std(axis=0, ddof=int(rows.sum() > 1))
-            target = previous[visit, rows] @ values / previous[visit, rows].sum()
+            aim = self.response[visit, rows] == 1 if treated else np.ones(rows.sum(), dtype=bool)
+            values = values[:, shown] / _spread(values[:, shown], aim)
+            target = np.average(values[aim], axis=0, weights=previous[visit, rows][aim])
             for code, group in self.groups.items():
                 member = (self.response[visit, rows] == code) & (weights[visit, rows] > 0)
                 if not member.any() or member.all():
@@ -148,7 +151,7 @@ class Component:
                 weight = weights[visit, rows][member]
                 table = {"weights": self.kind, "time": time, "group": str(group)}
                 table["term"] = terms[shown]
-                table["smd_before"] = values[member].mean(axis=0) - values.mean(axis=0)
+                table["smd_before"] = values[member].mean(axis=0) - values[aim].mean(axis=0)
                 table["smd_after"] = weight @ values[member] / weight.sum() - target
                 table |= {"n": member.sum(), "ess": float(effective_sample_size(weight))}
                 tables.append(pd.DataFrame(table))
@@ -158,7 +161,7 @@ class Component:
     def overlap(self) -> pd.DataFrame:
         visit, unit = np.nonzero(self.at_risk)
         codes = self.response[visit, unit].astype(int)
-        shown = np.isin(codes, list(self.groups))
+        shown = np.isin(codes, list(self.groups)) & (self.recipe.denominator.method != "stable")
         if self.recipe.keep is not None:
             shown &= self.recipe.keep[0, visit, unit]
         return pd.DataFrame(
@@ -169,3 +172,9 @@ class Component:
                 "probability": self.probabilities[visit, unit][shown],
             }
         )
+
+
+def _spread(values: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Each column's standard deviation in the target rows, or in all if it is constant there."""
+    own, overall = (v.std(axis=0, ddof=int(len(v) > 1)) for v in (values[target], values))
+    return np.where(np.ptp(values[target], axis=0) > 0, own, overall)

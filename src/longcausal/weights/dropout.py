@@ -53,6 +53,7 @@ def dropout_weights(
 
     Dropout may be absent rows or empty outcomes. `mle` is pooled logistic regression among those
     seen at the previous visit; `seave` solves sum w_(t-1) (1 - R_t / p_t) Z = 0 at each visit.
+    `han` solves that too, by adding a correction to each visit's maximum likelihood probabilities.
     Without `time`, these are censoring weights for a single outcome.
 
     A final outcome may be on the last row or copied to all; the rows then show attendance. If the
@@ -65,7 +66,7 @@ def dropout_weights(
         numerator: a right-hand side that stabilises the weights. Use only covariates of the
             model that will be weighted.
         level: "subject" keeps completers only, with one weight each.
-        by_period: a model per visit. SEAVE is always by visit.
+        by_period: a model per visit. `seave` and `han` always are.
         cause: a column that gives each subject's reason for leaving. Each reason gets its own
             model, among those not lost to an earlier one, and the weights are multiplied.
         causes: the reasons in the order they act, or a mapping from each to its right-hand side.

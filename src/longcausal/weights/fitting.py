@@ -12,7 +12,8 @@ from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading
 from longcausal.models.regression import Conditioned, no_solution
-from longcausal.weights.propensity import Piece, Propensity, PropensityFit
+from longcausal.weights.methods.stable import Stable
+from longcausal.weights.propensity import CALIBRATING, Piece, Propensity, PropensityFit
 
 CERTAIN = 1 - 1e-7
 
@@ -101,7 +102,7 @@ def prepare(
             names = grid.names(piece.design.shape[-1])
             columns = Conditioned.of(piece.design[0, rows], names, drop_aliased=True)
             kept.append(_estimable(piece.visit, cells, columns, response, label))
-        elif rows.any() and (method != "seave" or response[0]):
+        elif rows.any() and (method not in CALIBRATING or response[0]):
             notes.append(f"In the {label}, all {rows.sum():,} rows did the same: probability 1.")
     return kept, notes
 
@@ -122,6 +123,10 @@ def at_the_limit(propensity: Propensity, only: int | None = None) -> tuple[list[
     The coefficients diverge there, but the weights tend to exactly this limit. With `only`, it is
     taken just where those rows all have that response.
     """
+    if propensity.method == "han":  # only its first stage, by maximum likelihood, can separate
+        return at_the_limit(replace(propensity, method="mle"), only=1)
+    if propensity.method not in ("mle", "seave"):
+        return list(propensity.pieces), []
     notes = []
     while (fit := propensity.fit()).status[0] != Status.OK:
         index = next(i for i, solution in enumerate(fit.solutions) if solution.status[0])
@@ -129,7 +134,7 @@ def at_the_limit(propensity: Propensity, only: int | None = None) -> tuple[list[
         probability = propensity.probability(piece, fit.solutions[index].last)
         certain = ((probability > CERTAIN) & propensity.weighted(piece))[0]
         response = piece.response[0, ~certain]
-        if propensity.method == "cbps" or not certain.any() or len(np.unique(response)) < 2:
+        if not certain.any() or len(np.unique(response)) < 2:
             break
         if only is not None and (piece.response[0, certain] != only).any():
             break
@@ -151,7 +156,7 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
         status = Status(solution.status[0])
         if status == Status.OK:
             continue
-        terms = _terms_at_fault(piece, solution.last[0], propensity.method)
+        terms = _terms_at_fault(piece, solution.last[0], propensity)
         if status == Status.NO_BALANCE:
             raise ConvergenceError(
                 f"Balance cannot be reached in the {piece.label}: no weights make the groups "
@@ -161,12 +166,16 @@ def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
         raise no_solution(piece.label, status, terms, advice)
 
 
-def _terms_at_fault(piece: Piece, last: np.ndarray, method: str) -> list[str]:
+def _terms_at_fault(piece: Piece, last: np.ndarray, model: Propensity) -> list[str]:
     """The terms on which the groups do not overlap, or else those whose effect ran away."""
     columns, had, apart = piece.columns, piece.response[0] == 1, []
     assert columns is not None
     for name, column in zip(columns.names, columns.matrix.T, strict=True):
-        others = column[~had].mean() if method == "seave" else column[~had]
+        others = column[~had].mean() if model.calibrates else column[~had]
         outside = np.max(others) <= column[had].min() or np.min(others) >= column[had].max()
         apart += [name] if outside and np.ptp(column) > 0 else []
+    if (
+        isinstance(model, Stable) and model.tolerance
+    ):  # its coefficients are of the terms themselves
+        last = np.linalg.solve(columns.basis, last / np.maximum(columns.matrix.std(axis=0), 1e-9))
     return apart or columns.at_fault(last) or list(columns.names)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from longcausal.core.errors import InputError
-from longcausal.weights.propensity import Piece
+from longcausal.weights.propensity import CALIBRATING, Piece
 
 MAX_HISTORIES = 64
 
@@ -87,7 +87,7 @@ def per_visit_pieces(
 ) -> list[Piece]:
     """Models of the treatment taken, per visit or also per earlier history.
 
-    SEAVE adapts to its target, so it has a model for each level.
+    Calibration adapts to its target, so it has a model for each level.
     """
     if by_history and levels ** len(designs) > MAX_HISTORIES:
         raise InputError(
@@ -100,7 +100,7 @@ def per_visit_pieces(
         for label, at_risk in _strata(treatment[:, :visit] if by_history else None, taken, levels):
             if eligible is not None:
                 at_risk = at_risk & eligible[:, visit]
-            if method != "seave":
+            if method not in CALIBRATING:
                 pieces.append(_piece(visit, design, taken, at_risk, levels, label))
                 continue
             pieces += [

@@ -7,6 +7,7 @@ import numpy as np
 from longcausal.core import jackknife
 from longcausal.core.sandwich import sum_by
 from longcausal.weights.grid import GridWeights
+from longcausal.weights.methods.han import Han
 from longcausal.weights.propensity import Propensity, PropensityFit, from_each_visit_on, unclipped
 from longcausal.weights.recipe import FittedRecipe, Recipe
 
@@ -44,7 +45,7 @@ def piece_steps(
         subject = subject_of_unit[unit]
         scores, information, slopes = model.equations(piece, coef, priors[index])
         total = sum_by(subject, scores[0], subjects)
-        if model.method == "seave" and piece.visit:
+        if model.calibrates and piece.visit:
             felt = np.zeros((1, model.visits, model.units, total.shape[1]))
             felt[0, piece.visit - 1, unit] = scores[0]
             for earlier in found:
@@ -68,14 +69,17 @@ def leaving_out(
     def inverse(
         model: Propensity, fit: PropensityFit, stabiliser: GridWeights | None, clip: float | None
     ) -> GridWeights:
+        if isinstance(model, Han):
+            left_out = model.left_out(fit, subject_of_unit, subjects)
+            return GridWeights(model.weights(fit).values, left_out)
         pieces = piece_steps(model, fit, subject_of_unit, subjects, stabiliser)
 
         def adjust(sensitivity: np.ndarray) -> np.ndarray:
             onward = from_each_visit_on(sensitivity)[0]
             added = np.zeros((subjects, onward.shape[-1]))
             for piece in pieces:
-                free = unclipped(piece.probability, clip or 0.0)
-                added += piece.knock_on(onward[piece.cells] * free[:, None])
+                free = unclipped(piece.probability, clip)[:, None] if clip else 1.0
+                added += piece.knock_on(onward[piece.cells] * free)
             return added[None]
 
         return GridWeights(model.weights(fit, clip=clip).values, adjust)

@@ -6,15 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from longcausal.core.choices import CapOn, Gaps, History, Separation, WeightLevel, WeightMethod
+from longcausal.core.choices import (
+    CapOn,
+    Estimand,
+    Gaps,
+    History,
+    Separation,
+    WeightLevel,
+    WeightMethod,
+)
 from longcausal.core.errors import InputError, is_number
 from longcausal.core.options import Unused, check_choices, needing_visits
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, per_visit_pieces, pooled_pieces, regime_pieces
-from longcausal.weights.propensity import Piece, Propensity
+from longcausal.weights.methods.han import Han
+from longcausal.weights.methods.nearest import NearestCbps
+from longcausal.weights.methods.overidentified import OveridentifiedCbps
+from longcausal.weights.methods.stable import Stable
+from longcausal.weights.methods.treated import OddsOfTreatment
+from longcausal.weights.propensity import CALIBRATING, Piece, Propensity
 from longcausal.weights.recipe import Recipe, Truncation
 
+_MODELS = {"han": Han, "cbps_over": OveridentifiedCbps, "cbps_nearest": NearestCbps}
+UNUSED_TOLERANCE = Unused(
+    ["tolerance"], lambda call: call.method != "stable", "only method='stable' has one"
+)
 UNUSED_WEIGHT_OPTIONS = (
+    UNUSED_TOLERANCE,
     needing_visits("by_period", "by_history", "history", "absorbing", "level", "delay"),
     Unused(["cap_on"], lambda call: call.cap is None, "there is no cap"),
 )
@@ -29,6 +47,8 @@ class WeightOptions:
     """
 
     method: WeightMethod = "mle"
+    tolerance: float = 0.0
+    estimand: Estimand = "ate"
     by_period: bool = False
     by_history: bool = False
     history: History = "current"
@@ -49,6 +69,25 @@ class WeightOptions:
             raise InputError(
                 f"ridge is a small positive number, such as 0.001, not {self.ridge!r}."
             )
+        if not (is_number(self.tolerance) and 0 <= self.tolerance < np.inf):
+            raise InputError(
+                "tolerance is a difference in standard deviations, such as 0.02, not "
+                f"{self.tolerance!r}."
+            )
+        self._check_method()
+
+    def _check_method(self) -> None:
+        method = f"method={self.method!r}"
+        if self.estimand == "att" and self.method not in ("mle", "stable"):
+            raise InputError(f"estimand='att' needs method='mle' or 'stable', not {method}.")
+        if self.clip and (self.method in ("stable", "han") or self.estimand == "att"):
+            which = "estimand='att'" if self.estimand == "att" else method
+            raise InputError(f"clip does not apply to the weights of {which}. Bound them with cap.")
+        if self.ridge and self.method in (*_MODELS, "stable"):
+            instead = "Set tolerance" if self.method == "stable" else "Leave it out"
+            raise InputError(
+                f"{method} takes no ridge. {instead}, or use method='mle', 'cbps' or 'seave'."
+            )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "WeightOptions":
@@ -67,7 +106,8 @@ class WeightOptions:
     @property
     def splitting(self) -> str:
         """The option, as it is written, that gives each visit a model of its own."""
-        splits = {"by_period": True, "by_history": True, "history": "all", "method": "seave"}
+        splits = {"by_period": True, "by_history": True, "history": "all"}
+        splits |= {"method": self.method} if self.method in CALIBRATING else {}
         return next((f"{k}={v!r}" for k, v in splits.items() if getattr(self, k) == v), "")
 
     def can_switch(self, codes: np.ndarray) -> np.ndarray:
@@ -109,9 +149,17 @@ class WeightOptions:
                 designs, codes, regime, eligible, levels if self.method == "mle" else 2
             )
         method = "mle" if numerator else self.method
-        return per_visit_pieces(
+        pieces = per_visit_pieces(
             designs, codes, levels, method=method, by_history=self.by_history, eligible=eligible
         )
+        # The treated are the target, so only the other level needs calibrating.
+        return pieces[::2] if self.estimand == "att" and method in CALIBRATING else pieces
+
+    def _model(self, pieces: Sequence[Piece], visits: int, units: int) -> Propensity:
+        if self.method == "stable":
+            return Stable(pieces, visits, units, self.method, self.estimand, self.tolerance)
+        model = OddsOfTreatment if self.estimand == "att" else _MODELS.get(self.method, Propensity)
+        return model(pieces, visits, units, self.method, self.estimand)
 
     def recipe(
         self,
@@ -123,7 +171,7 @@ class WeightOptions:
         """The weights of these models; with a `regime`, those who leave it get weight 0."""
         _, visits, units = codes.shape
         return Recipe(
-            Propensity(pieces, visits, units, self.method),
+            self._model(pieces, visits, units),
             None if numerator is None else Propensity(numerator, visits, units),
             self.truncation,
             None if regime is None else following(codes, regime),

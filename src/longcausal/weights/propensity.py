@@ -6,16 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from longcausal.core import sandwich
+from longcausal.core.choices import Estimand
 from longcausal.core.jackknife import OwnInformation
 from longcausal.core.linalg import expit, gram, predict, project
 from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
-from longcausal.core.solver import Solution, minimise_rows
+from longcausal.core.solver import RowLoss, Solution, minimise_rows
 from longcausal.core.status import Status, first_failure
 from longcausal.models.regression import Conditioned
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.losses import LOSSES
 
 BALANCE_TOLERANCE = 1e-8
+# These make one level's rows resemble all at risk, so they have a piece for each visit and level.
+CALIBRATING = ("seave", "stable", "han")
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,30 @@ class Propensity:
 
     A SEAVE piece covers one visit, weights its equations by the previous visit's weights, and
     gives a factor only to rows with response 1. With a `stabiliser` (the numerator), the
-    previous weights are the stabilised ones.
+    previous weights are the stabilised ones. The further methods are subclasses, in `methods`.
     """
 
     pieces: Sequence[Piece]
     visits: int
     units: int
     method: str = "mle"
+    estimand: Estimand = "ate"
+
+    @property
+    def calibrates(self) -> bool:
+        return self.method in CALIBRATING
+
+    @property
+    def loss(self) -> RowLoss:
+        return LOSSES[self.method]
+
+    def notes(self, fit: PropensityFit) -> list[str]:
+        """What the reader of one study's weights should know of the method."""
+        return []
+
+    def doubts(self, fit: PropensityFit) -> list[str]:
+        """The same, where it calls for a warning."""
+        return []
 
     def fit(
         self,
@@ -78,7 +98,7 @@ class Propensity:
         """Fit every piece. `frequency` (batch, units) counts each unit's bootstrap picks."""
         solutions: list[Solution] = []
         penalties = {}
-        factors = self._ones(frequency) if self.method == "seave" else None
+        factors = self._ones(frequency) if self.calibrates else None
         for index, piece in enumerate(self.pieces):
             prior = self._prior(piece, factors, stabiliser)
             if frequency is not None:
@@ -101,7 +121,7 @@ class Propensity:
     ) -> Solution:
         if piece.levels > 2:
             return fit_multinomial(piece.design, piece.response, piece.levels, prior, start=start)
-        loss = LOSSES[self.method]
+        loss = self.loss
         solution = minimise_rows(
             loss, piece.design, piece.response, prior, start=start, ridge=ridge
         )
@@ -123,7 +143,7 @@ class Propensity:
 
     def weighted(self, piece: Piece) -> np.ndarray:
         """The rows that get a factor from this piece."""
-        return piece.at_risk & (piece.response == 1) if self.method == "seave" else piece.at_risk
+        return piece.at_risk & (piece.response == 1) if self.calibrates else piece.at_risk
 
     def weights(
         self,
@@ -173,7 +193,7 @@ class Propensity:
             felt = onward[:, piece.cells]
             if clip:
                 felt = felt * unclipped(probability, clip)[..., None]
-            if self.method == "seave":
+            if self.calibrates:
                 felt = felt + added[:, piece.visit + 1 :].sum(axis=1)[:, self._unit(piece)]
             prior = self._prior(piece, factors, stabiliser)
             scores, information, slopes = self.equations(piece, fit.coefs[index], prior)
@@ -183,7 +203,7 @@ class Propensity:
                 scores, information, cross
             )
         total = added.sum(axis=1)
-        if self.method == "seave" and stabiliser is not None:
+        if self.calibrates and stabiliser is not None:
             total += stabiliser.delayed(1).adjust(added)
         return total
 
@@ -196,7 +216,7 @@ class Propensity:
             return scores, information, -scores
         eta = np.where(piece.at_risk, predict(piece.design, coef), 0.0)
         response = piece.response.astype(float)
-        slope, curvature = LOSSES[self.method].loss_derivatives(eta, response)
+        slope, curvature = self.loss.loss_derivatives(eta, response)
         log_factor_slope = slope if self.method == "mle" else expit(eta) - response
         return (
             piece.design * (-prior * slope)[..., None],
@@ -212,7 +232,7 @@ class Propensity:
             chances = level_probabilities(piece.design, coef)[0]
             return OwnInformation.of_categories(piece.design[0], chances, prior[0], subject)
         eta = np.where(piece.at_risk, predict(piece.design, coef), 0.0)
-        _, curvature = LOSSES[self.method].loss_derivatives(eta, piece.response.astype(float))
+        _, curvature = self.loss.loss_derivatives(eta, piece.response.astype(float))
         return OwnInformation.of_rows(piece.design[0], (prior * curvature)[0], subject)
 
     def priors(self, fit: PropensityFit, stabiliser: GridWeights | None) -> list[np.ndarray]:
@@ -241,7 +261,7 @@ class Propensity:
         self, piece: Piece, factors: np.ndarray | None, stabiliser: GridWeights | None
     ) -> np.ndarray:
         """The row weights of a piece's equations."""
-        if self.method != "seave" or factors is None or piece.visit == 0:
+        if not self.calibrates or factors is None or piece.visit == 0:
             return piece.at_risk.astype(float)
         previous = factors[:, : piece.visit].prod(axis=1)
         if stabiliser is not None:

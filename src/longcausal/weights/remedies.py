@@ -11,7 +11,9 @@ from longcausal.weights.options import WeightOptions
 T = TypeVar("T")
 MOST_REMEDIES = 2
 RIDGES = (0.001, 0.01)
+TOLERANCES = (0.02, 0.05, 0.1)
 _MEANING = {
+    "tolerance": "each mean may miss its target by that many standard deviations",
     "history": "each visit's model keeps to that visit's terms",
     "method": "maximum likelihood does not ask for exact balance",
     "separation": "rows that a term predicts perfectly get probability 1",
@@ -37,6 +39,9 @@ def fit_or_advise(fit: Callable[[WeightOptions], T], options: WeightOptions, cal
 
 def _changes(options: WeightOptions, caller: str) -> Iterator[dict[str, Any]]:
     """The mildest first."""
+    for tolerance in TOLERANCES:
+        if options.method == "stable" and tolerance > options.tolerance:
+            yield {"tolerance": tolerance}
     simpler: dict[str, Any] = {}
     for name, value in (("history", "current"), ("method", "mle")):
         if getattr(options, name) != value:

@@ -114,8 +114,12 @@ def _balance(weights: Weights) -> StabilityFinding | None:
         return StabilityFinding("balance", "ok", sentence, float(left.max()))
     sentence = f"The groups still differ after weighting, by a {figure}."
     remedy = "Revise the model of the weights, or loosen any clip or cap."
-    if any(part.recipe.denominator.method != "seave" for part in weights.components):
-        remedy = "Revise the model of the weights, or calibrate them with method='seave'."
+    models = [part.recipe.denominator for part in weights.components]
+    if any(model.method == "stable" for model in models):
+        remedy = "Lower the tolerance, or loosen any cap."
+    elif not all(model.calibrates for model in models):
+        method = "stable" if any(model.estimand == "att" for model in models) else "seave"
+        remedy = f"Revise the model of the weights, or calibrate them with method={method!r}."
     return StabilityFinding("balance", "warning", sentence, float(left.max()), remedy)
 
 

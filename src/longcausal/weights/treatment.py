@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from longcausal.core.cautions import caution
-from longcausal.core.choices import CapOn, Gaps, History, Separation, WeightLevel, WeightMethod
+from longcausal.core.choices import (
+    CapOn,
+    Estimand,
+    Gaps,
+    History,
+    Separation,
+    WeightLevel,
+    WeightMethod,
+)
 from longcausal.core.errors import ConvergenceError, InputError, check_count
 from longcausal.core.options import Unused, public
 from longcausal.core.tables import Table
@@ -23,6 +31,7 @@ from longcausal.weights.component import Component, Numerator
 from longcausal.weights.fitting import GridDesign, at_the_limit, prepare
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following
+from longcausal.weights.methods.scope import check_scope
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.remedies import fit_or_advise
@@ -43,6 +52,8 @@ def treatment_weights(
     time: str | None = None,
     numerator: str | None = None,
     method: WeightMethod = "mle",
+    tolerance: float = 0.0,
+    estimand: Estimand = "ate",
     by_period: bool = False,
     by_history: bool = False,
     regime: Any = None,
@@ -63,6 +74,9 @@ def treatment_weights(
     With p = expit(g'Z) and F the indicator of a treatment level, the methods solve
     `mle`: sum (F - p) Z = 0; `cbps`: sum (F / p - (1 - F) / (1 - p)) Z = 0; and
     `seave`: sum w_(t-1) (1 - F / p) Z = 0, for each visit and level.
+    `stable` finds the least variable weights that balance Z, and `han` calibrates the `mle`
+    probabilities additively. `cbps_over` fits the `mle` and `cbps` equations together. Where
+    `cbps` has no solution, `cbps_nearest` leaves the least imbalance, and warns of its size.
 
     Only a visit at which the treatment is open to choice gives a factor. So one that is fixed
     within subject has one weight a subject, and one that never stops is modelled until it starts.
@@ -74,7 +88,10 @@ def treatment_weights(
             model of its own without that term.
         numerator: a right-hand side that stabilises the weights. "1" is one probability for all
             visits. The weighted model must hold whatever any other depends on.
-        by_period: a model per visit, not one pooled model. SEAVE is always by visit.
+        tolerance: how many standard deviations a mean may miss its target by, under `stable`.
+        estimand: "att" weights the reference level to resemble the treated, for a two-level
+            treatment that is chosen once. It needs `mle` or `stable`.
+        by_period: a model per visit, not one pooled model. `seave`, `stable` and `han` always are.
         by_history: a model per visit and earlier treatment history.
         regime: one level, or one per visit. Models are fitted among those still on the regime,
             and everyone else gets weight 0.
@@ -114,7 +131,7 @@ def fit_treatment(
     check_count("delay", options.delay, 0, panel.n_visits - 1)
     formulas = [formula] if numerator is None else [formula, numerator]
     levels = len(treatment_levels(formula, panel).levels)
-    if options.method == "cbps" and levels > 2 and regime is None:
+    if options.method.startswith("cbps") and levels > 2 and regime is None:
         raise InputError("CBPS needs a treatment of two levels. Use method='mle' or 'seave'.")
     rows, notes = chosen_rows(panel, formulas)
     choices = treatment_choices(rows, formulas)
@@ -136,7 +153,9 @@ def fit_treatment(
         )
         return fitted
 
-    return fit(options) if caller is None else fit_or_advise(fit, options, caller)
+    fitted = fit(options) if caller is None else fit_or_advise(fit, options, caller)
+    caution(*fitted.recipe.denominator.doubts(fitted.fitted.denominator))
+    return fitted
 
 
 def treatment_choices(panel: Panel, formulas: Sequence[Formula]) -> Choices:
@@ -179,8 +198,10 @@ def _fit(
         keep = following(codes, regime)[0]
         _refuse_empty_regime(keep & defined, panel)
         defined = defined | ~np.logical_and.accumulate(keep | ~defined, axis=0)
-        if options.method == "cbps" and levels > 2:
+        if options.method.startswith("cbps") and levels > 2:
             notes.append("CBPS models the regime's level against all other levels together.")
+
+    notes += check_scope(options, grids, treatment, at_risk, regime)
 
     def model(grid: GridDesign, how: str, name: str) -> list[Piece]:
         pieces = options.pieces(

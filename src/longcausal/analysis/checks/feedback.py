@@ -9,6 +9,7 @@ from longcausal.data.design import build_design
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.added_terms import AddedTerms, other_visits
 from longcausal.diagnostics.feedback.api import feedback_tests
+from longcausal.weights.propensity import CALIBRATING
 
 # Any one of this many of `feedback_tests` can reject a working correlation.
 TESTS_OF_CORRELATION = 3
@@ -70,7 +71,9 @@ def _p_value(analysed: Analysed, model: Formula, delay: int) -> float:
     design = build_design(model, panel)
     matrix = np.where(design.first_visit <= panel.visit[:, None], design.matrix, 0.0)
     # As in the weights, a visit too early for a lag has a model of its own.
-    pooled = not (settings["by_period"] or settings["by_history"] or settings["method"] == "seave")
+    pooled = not (
+        settings["by_period"] or settings["by_history"] or settings["method"] in CALIBRATING
+    )
     block = np.minimum(panel.visit, design.first_visit.max()) if pooled else panel.visit
     base = {
         f"{name}{panel.describe_visit(visit)}": np.where(block == visit, column, 0.0)

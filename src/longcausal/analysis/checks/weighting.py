@@ -34,8 +34,11 @@ def unstable_weights(analysed: Analysed) -> Judgement:
     said = " ".join(analysed.cautions)
     new = [f"{fault.sentence} {fault.remedy}" for fault in faults if fault.sentence not in said]
     text = " ".join(new) or "The weights are unstable, as the warning above says."
-    if all(part.recipe.denominator.method == "seave" for part in analysed.weights.components):
+    models = [part.recipe.denominator for part in analysed.weights.components]
+    if all(model.calibrates for model in models):
         return "warning", f"{text} They are calibrated already."
+    if any(model.estimand == "att" or model.method == "stable" for model in models):
+        return "warning", text  # SEAVE would not stand in for these
     call = _calibrated(analysed.call)
     try:
         own = call.entry.fits_weights
@@ -60,6 +63,8 @@ def positivity(analysed: Analysed) -> Judgement:
         )
     generating = _generating_models(analysed, Formula(model, analysed.data.columns))
     weights, own = analysed.treatment_call.settings, analysed.treatment_call.options
+    if weights.get("estimand") == "att" or weights.get("tolerance"):
+        raise InputError("It does not cover estimand='att' or stable weights with a tolerance.")
     options = {k: weights[k] for k in _WEIGHT_OPTIONS if weights.get(k)}
     passed = MEAN_OPTIONS if "regime" in call.options else MSM_OPTIONS
     found = positivity_bias(

@@ -26,12 +26,12 @@ from longcausal.estimators.inference import Inference
 from longcausal.models.outcomes import EVENTLESS, doubt_final
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.compatibility import check_further_weights, unstabilised, weighting_doubts
-from longcausal.weights.options import WeightOptions
+from longcausal.weights.options import UNUSED_TOLERANCE, WeightOptions
 from longcausal.weights.treatment import fit_treatment, treatment_choices
 from longcausal.weights.weights import Weights
 
 
-@public(UNUSED_DRAWS, needing_visits("history"))
+@public(UNUSED_DRAWS, UNUSED_TOLERANCE, needing_visits("history"))
 def counterfactual_mean(
     outcome: str,
     data: Table,
@@ -41,6 +41,7 @@ def counterfactual_mean(
     id: str | None = None,
     time: str | None = None,
     method: WeightMethod = "seave",
+    tolerance: float = 0.0,
     history: History = "all",
     normalize: bool = True,
     weights: Weights | None = None,
@@ -63,7 +64,7 @@ def counterfactual_mean(
     Args:
         treatment: the treatment model, fitted at each visit among those still on the regime.
         regime: one treatment level, or one per visit.
-        method, clip, cap, ridge, separation: see `treatment_weights`.
+        method, tolerance, clip, cap, ridge, separation: see `treatment_weights`.
         history: each visit's model takes the terms of "all" visits so far, or the "current" one.
         normalize: False gives the Horvitz-Thompson mean, sum w_i Y_i / n. SEAVE's are equal,
             unless weights are truncated or multiplied.

@@ -8,6 +8,7 @@ from longcausal.core.cautions import caution
 from longcausal.core.choices import (
     CapOn,
     Corr,
+    Estimand,
     FamilyName,
     Gaps,
     History,
@@ -46,7 +47,7 @@ _LABEL = "marginal structural model"
 @public(
     UNUSED_DRAWS,
     Unused(
-        ["weights", *(field.name for field in fields(WeightOptions))],
+        ["weights", *(field.name for field in fields(WeightOptions) if field.name != "estimand")],
         lambda call: call.estimator == "gcomp",
         "G-computation uses no weights",
     ),
@@ -75,6 +76,8 @@ def msm(
     level: WeightLevel = "occasion",
     corr: Corr = "independence",
     method: WeightMethod = "mle",
+    tolerance: float = 0.0,
+    estimand: Estimand = "ate",
     by_period: bool = False,
     by_history: bool = False,
     history: History = "current",
@@ -113,15 +116,18 @@ def msm(
             repeated if any subject has two different outcomes.
         level, corr: a repeated outcome takes "occasion" weights with independence, or one weight
             per "subject" with any working correlation of `gee`.
-        method, by_period, by_history, history, absorbing, delay, clip, cap, cap_on, ridge,
-            separation, gaps: as in `treatment_weights`. `by_history=True` fits the weights for
-            each regime.
+        method, tolerance, by_period, by_history, history, absorbing, delay, clip, cap, cap_on,
+            ridge, separation, gaps: as in `treatment_weights`. `by_history=True` fits the weights
+            for each regime.
+        estimand: "att" gives the effect in the treated, by "iptw".
         vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and
             "bootstrap" resamples subjects `draws` times from `seed`. "jackknife" leaves out each
             subject in turn from every model, and uses a t reference; use it when a few subjects
             carry much of the weight.
     """
     check_choice("repeated", repeated, (None, True, False))
+    if estimand == "att" and estimator != "iptw":
+        raise InputError(f"estimand='att' needs estimator='iptw'; {estimator!r} is for everyone.")
     weighting = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, panel.data.columns)
@@ -163,6 +169,7 @@ def msm(
     if growing and numerator is None and level == "occasion":
         notes.append("Without a numerator, weights grow by visit and the last visits count most.")
     title = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
+    title += ", in the treated" * (estimand == "att")
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}
     shared |= {"title": title, "notes": notes}
     return MSMFit(**shared, estimator=estimator, form=form, gee=marginal)

@@ -1,0 +1,1 @@
+"""Ways to fit weights beyond the three logistic ones of `losses`."""
