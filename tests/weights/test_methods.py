@@ -13,6 +13,9 @@ from support.numerical import jacobian
 from support.worlds import dropout_cohort, treated_cohort
 
 import longcausal as lc
+from longcausal.analysis.calls import parse_call
+from longcausal.analysis.fit import run_analysis
+from longcausal.analysis.methods import describe_call
 from longcausal.core.streams import stream
 from longcausal.data.panel import Panel
 from longcausal.weights.applied import AppliedWeights
@@ -268,3 +271,13 @@ def test_positivity_bias_runs_every_method_on_its_draws():
         found = lc.positivity_bias(formula, rows, **models, **options)
         assert not found.draws.status.any()
         assert found.tidy()["bias"].abs().max() < 0.15
+
+
+def test_a_spec_runs_and_describes_stable_weights_for_the_treated():
+    entry = {"type": "msm", "formula": "y ~ a", "treatment": "a ~ x + u", "method": "stable"}
+    call, problems = parse_call(entry | {"tolerance": 0.02, "estimand": "att"}, {})
+    assert not problems
+    checks = run_analysis(call, point(200))["checks"].set_index("check")["text"]
+    assert "does not cover" in checks["Positivity bias"]
+    methods = " ".join(describe_call(call))
+    assert all(words in methods for words in ("Zubizarreta", "by 0.02 standard", "in the treated"))

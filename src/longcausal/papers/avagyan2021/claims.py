@@ -1,5 +1,7 @@
 """Which of our results answers each printed cell."""
 
+from math import nan
+
 from longcausal.papers.avagyan2021.plan import REPLICATES
 from longcausal.pipeline.context import Context
 from longcausal.verdicts.evidence import Cell, Claim, Measures, NotCheckable, SameFile
@@ -32,13 +34,16 @@ def claims(context: Context) -> Claims:
         stated = measures[STUDY_OF[cell.table]].simulated(*key)
         if cell.table == "2":
             halved = measures["scenario2_halved"].simulated(*key)
-            return Claim(stated, halved, "scenario2-slope", same_as=_twin(cell))
-        return Claim(stated, same_as=_twin(cell))
+            return Claim(stated, halved, "scenario2-slope", same_as=twin(cell))
+        if (cell.table, cell.estimator, cell.statistic) == ("5", "msm/mle", "rmse"):
+            longer = measures["table5_longer"].simulated(*key)
+            return Claim(stated, cause="rare-errors", under_cause=longer.value)
+        return Claim(stated, same_as=twin(cell))
 
     return claim
 
 
-def _twin(cell: Cell) -> Cell | None:
+def twin(cell: Cell) -> Cell | None:
     """SEAVE weights average one, so normalising them changes only the uncorrected error."""
     same = cell.estimator == "sb-ipw/seave" and cell.statistic not in ("asse", "coverage", "se")
     return cell._replace(estimator="ipw/seave") if same else None
@@ -58,5 +63,18 @@ def _election(cell: Cell, context: Context) -> Claim | NotCheckable:
         SameFile(value=stated[column], source="election"),
         SameFile(value=corrected[column], source="election"),
         "election-covariates",
-        same_as=_twin(cell),
+        *_cause(cell, context, solved=not corrected["failure"]),
+        same_as=twin(cell),
     )
+
+
+def _cause(cell: Cell, context: Context, solved: bool) -> tuple[str, float]:
+    """Why a CBPS cell would differ, and the value that this reason gives."""
+    if cell.estimator.endswith("cbps"):
+        fits = context.table("election", "nearest").set_index(["setting", "estimator"])
+        fit = fits.loc[cell.setting, cell.estimator]
+        if not solved:
+            return "cbps-no-root", fit[cell.statistic]
+        if (cell.estimator, cell.statistic) == ("ipw/cbps", "se_corrected"):
+            return "divided-by-mean-weight", fit["se_corrected"] / fit["mean_weight"]
+    return "", nan

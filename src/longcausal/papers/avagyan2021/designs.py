@@ -16,46 +16,53 @@ METHODS: tuple[WeightMethod, ...] = ("mle", "cbps", "seave")
 SIZES = (500, 1000, 2000)
 # The paper's binary outcome is in a supplement that we lack; ours is Y above this value.
 THRESHOLD = 2.0
-_PROPENSITY = np.array([1, -0.5, 0.25, 0.1])
-_EFFECT = np.array([27.4, 13.7, 13.7, 13.7])
+PROPENSITY = np.array([1, -0.5, 0.25, 0.1])
+EFFECT = np.array([27.4, 13.7, 13.7, 13.7])
 
 
-def _treat(rng: np.random.Generator, eta: np.ndarray) -> np.ndarray:
+def treat(rng: np.random.Generator, eta: np.ndarray) -> np.ndarray:
     return (rng.random(len(eta)) < expit(eta)).astype(np.int8)
 
 
-def _linear_cohort(rng: np.random.Generator, x: list[np.ndarray], r: list[np.ndarray]) -> Arrays:
+def linear_cohort(rng: np.random.Generator, x: list[np.ndarray], r: list[np.ndarray]) -> Arrays:
     y = 1 + 0.5 * np.sum(r, axis=0) + np.sum(x, axis=0) + rng.normal(size=len(x[0]))
     return {"covariates": np.array(x)[:, None], "treatment": np.array(r), "outcome": y}
 
 
 def _two_periods(n: int, carry: float, rng: np.random.Generator) -> tuple[list, list]:
     x0 = rng.normal(size=n)
-    r0 = _treat(rng, 1 + x0)
+    r0 = treat(rng, 1 + x0)
     x1 = rng.normal(0.5 * x0 + 0.5 * r0)
-    return [x0, x1], [r0, _treat(rng, x1 + carry * x0 + 0.5 * r0)]
+    return [x0, x1], [r0, treat(rng, x1 + carry * x0 + 0.5 * r0)]
 
 
-def _draw1(n: int, rng: np.random.Generator) -> Arrays:
-    cohort = _linear_cohort(rng, *_two_periods(n, 1.0, rng))
+def draw1(n: int, rng: np.random.Generator) -> Arrays:
+    cohort = linear_cohort(rng, *_two_periods(n, 1.0, rng))
     return {**cohort, "binary": cohort["outcome"] > THRESHOLD}
 
 
-def _draw2(n: int, slope: float, rng: np.random.Generator) -> Arrays:
+def draw2(n: int, slope: float, rng: np.random.Generator) -> Arrays:
     x, r = _two_periods(n, 0.5, rng)
     x2 = rng.normal(slope * x[1] + 0.5 * r[1])
-    r2 = _treat(rng, x2 + 0.5 * x[1] + 0.25 * x[0] + 0.5 * r[1])
-    return _linear_cohort(rng, [*x, x2], [*r, r2])
+    r2 = treat(rng, x2 + 0.5 * x[1] + 0.25 * x[0] + 0.5 * r[1])
+    return linear_cohort(rng, [*x, x2], [*r, r2])
 
 
-def _draw3(n: int, rng: np.random.Generator) -> Arrays:
-    x = rng.normal(size=(2, 4, n))
+def draw3(n: int, rng: np.random.Generator, periods: int = 2) -> Arrays:
+    x = rng.normal(size=(periods, 4, n))
     x[:, 2:] = np.abs(x[:, 2:])
-    r0 = _treat(rng, _PROPENSITY @ x[0] - 0.5)
-    x[1] *= 2 + (2 * r0 - 1) / 3
-    r1 = _treat(rng, _PROPENSITY @ x[1] - r0 + 0.25)
-    y = rng.normal(250 - 10.0 * (r0 + r1) + _EFFECT @ (x[0] + x[1]))
-    return {"covariates": x, "treatment": np.array([r0, r1]), "outcome": y}
+    r = [treat(rng, PROPENSITY @ x[0] - 0.5)]
+    for t in range(1, periods):
+        x[t] *= 2 + (2 * r[-1] - 1) / 3
+        r.append(treat(rng, PROPENSITY @ x[t] - r[-1] + (-0.5) ** (t + 1)))
+    y = rng.normal(250 - 10.0 * np.sum(r, axis=0) + EFFECT @ x.sum(axis=0))
+    return {"covariates": x, "treatment": np.array(r), "outcome": y}
+
+
+def truth3(periods: int) -> float:
+    """Scenario 3's mean under always treating. Only the two absolute values have a mean, and
+    treatment scales the next period's by 7/3."""
+    return 250 - 10 * periods + EFFECT[2:].sum() * sqrt(2 / pi) * (1 + 7 / 3 * (periods - 1))
 
 
 def _means(
@@ -69,6 +76,10 @@ def _means(
     return [WeightedTarget(model, [term], [truth], outcome) for model in models]
 
 
+def _msm(method: WeightMethod) -> WeightedTarget:
+    return WeightedTarget(WeightModel(method, None), ["intercept", "r0", "r1"], [1, 1, 0.5])
+
+
 def scenario1(settings: Settings) -> list[Scenario]:
     # Under (r0, r1), Y is normal with mean 1 + r0 + 0.5 r1 and variance 1.5^2 + 1 + 1.
     above = 1 - NormalDist(2.5, sqrt(4.25)).cdf(THRESHOLD)
@@ -76,18 +87,21 @@ def scenario1(settings: Settings) -> list[Scenario]:
         "counterfactual_mean": _means("mean", (1, 1), 2.5)
         + _means("regime10", (1, 0), 2.0)
         + _means("binary", (1, 1), above, outcome="binary"),
-        "regime_msm": [
-            WeightedTarget(WeightModel(method, None), ["intercept", "r0", "r1"], [1, 1, 0.5])
-            for method in METHODS
-        ],
+        "regime_msm": [_msm(method) for method in METHODS],
     }
-    return [Scenario(f"n={n}", n, partial(_draw1, n), models) for n in SIZES]
+    return [Scenario(f"n={n}", n, partial(draw1, n), models) for n in SIZES]
+
+
+def table5_longer(settings: Settings) -> list[Scenario]:
+    """Table 5's rows for maximum likelihood again, whose rare large errors need more replicates."""
+    models = {"regime_msm": [_msm("mle")]}
+    return [Scenario(f"n={n}", n, partial(draw1, n), models) for n in SIZES]
 
 
 def _scenario2(slope: float) -> list[Scenario]:
     truth = 1 + 1.5 + 0.5 + (0.5 * slope + 0.5)
     models = {"counterfactual_mean": _means("mean", (1, 1, 1), truth)}
-    return [Scenario(f"n={n}", n, partial(_draw2, n, slope), models) for n in SIZES]
+    return [Scenario(f"n={n}", n, partial(draw2, n, slope), models) for n in SIZES]
 
 
 def scenario2(settings: Settings) -> list[Scenario]:
@@ -99,11 +113,9 @@ def scenario2_halved(settings: Settings) -> list[Scenario]:
 
 
 def scenario3(settings: Settings) -> list[Scenario]:
-    # Only the two absolute values have a mean, and r0 = 1 scales the second period's by 7/3.
-    covariates = _EFFECT[2:].sum() * sqrt(2 / pi) * (1 + 7 / 3)
     models = {
-        "counterfactual_mean": _means("mean", (1, 1), 230 + covariates, "current")
-        + _means("all_history", (1, 1), 230 + covariates)
-        + _means("regime10", (1, 0), 240 + covariates, "current")
+        "counterfactual_mean": _means("mean", (1, 1), truth3(2), "current")
+        + _means("all_history", (1, 1), truth3(2))
+        + _means("regime10", (1, 0), truth3(2) + 10, "current")
     }
-    return [Scenario(f"n={n}", 2 * n, partial(_draw3, n), models) for n in (3000, 6000)]
+    return [Scenario(f"n={n}", 2 * n, partial(draw3, n), models) for n in (3000, 6000)]

@@ -11,6 +11,11 @@ def _study(name: str, *estimators: str, blocks: int = 1) -> Study:
     return Study(name, design, REPLICATES, estimators, propensities=True, blocks=blocks)
 
 
+def _further(name: str, replicates: int) -> Study:
+    design, measures = (f"{__package__}.further:{f}" for f in (name, "against_seave"))
+    return Study(name, design, replicates, ("counterfactual_mean",), True, measures)
+
+
 PLAN = Plan(
     key="avagyan2021",
     title="Stable weights (Avagyan and Vansteelandt 2021)",
@@ -21,9 +26,20 @@ PLAN = Plan(
         _study("scenario2"),
         _study("scenario2_halved"),
         _study("scenario3", blocks=4),
+        Study(
+            "table5_longer",
+            f"{__package__}.designs:table5_longer",
+            5 * REPLICATES,
+            ("regime_msm",),
+            propensities=True,
+        ),
+        _further("rivals", REPLICATES),
+        _further("limits", 400),
     ),
     steps=(Step("election", f"{__package__}.election:analyse", data=("blackwell",)),),
     claims=f"{__package__}.claims:claims",
+    conclusions=f"{__package__}.conclusions:CONCLUSIONS",
+    relations=f"{__package__}.relations:relations",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
 )

@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from longcausal.papers.avagyan2021.plan import REPLICATES
+from longcausal.papers.avagyan2021.unprinted import nearest_cbps, unprinted
 from longcausal.pipeline.context import Context
-from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
-from longcausal.reporting.measure_tables import wide, with_settings
+from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Text
+from longcausal.verdicts.evidence import Measures, Printed
 
 QUESTION = (
     "Inverse probability weights from logistic regression can be wildly variable, above all when "
@@ -34,11 +36,6 @@ HEADINGS = {
     "se": "SE",
     "se_corrected": "Corrected SE",
 }
-EXTRAS = {
-    "regime10_scenario1": ("scenario1", "regime10", "Scenario 1: the mean under regime (1,0)."),
-    "regime10_scenario3": ("scenario3", "regime10", "Scenario 3: the mean under regime (1,0)."),
-    "binary": ("scenario1", "binary", "Scenario 1 with the binary outcome Y > 2, regime (1,1)."),
-}
 
 
 def section(context: Context) -> Section:
@@ -53,12 +50,12 @@ def section(context: Context) -> Section:
             "Replicates without a solution are counted and left out."
         ),
         *(_printed(verdicts, table) for table in "12345"),
+        *_longer_run(context),
         Figure("errors", "Errors over replicates: median, quartiles, and 5% and 95% points."),
         Heading("Election data"),
         *(_printed(verdicts, table) for table in "67"),
         *_election_notes(context),
-        Heading("Described in the paper, without a printed table"),
-        *(_extra(context, name, *spec) for name, spec in EXTRAS.items()),
+        *unprinted(context),
     ]
     return Section(QUESTION, _findings(context), blocks)
 
@@ -84,6 +81,25 @@ def _printed(verdicts: pd.DataFrame, table: str) -> PrintedTable:
     return PrintedTable(f"table{table}", caption, cells, rows, ["Statistic"])
 
 
+def _longer_run(context: Context) -> list[Block]:
+    """Whether more replicates bring a cell that is put down to chance any nearer to print."""
+    verdicts = context.verdicts
+    longer = Measures(context.summary("table5_longer"), REPLICATES)
+    blocks: list[Block] = []
+    for _, cell in verdicts[verdicts["cause"] == "rare-errors"].iterrows():
+        again = longer.simulated(cell["setting"], cell["estimator"], cell["term"], "rmse")
+        agrees = again.agrees(Printed.parse(cell["printed"]))
+        blocks.append(
+            Text(
+                f"In Table 5, the RMSE of MLE for {cell['term']} at {cell['setting']} "
+                f"{'agrees' if agrees else 'still disagrees'} with print in a separate run five "
+                f"times as long, which gives {again.value:.3f}. The first run gave "
+                f"{cell['ours']:.3f}, and print has {cell['printed']}."
+            )
+        )
+    return blocks
+
+
 def _election_notes(context: Context) -> list[Block]:
     if context.missing("blackwell"):
         return []
@@ -95,27 +111,14 @@ def _election_notes(context: Context) -> list[Block]:
             "Table 7 a covariate predicts some campaigns perfectly. They get probability 1, the "
             "limit that MLE and SEAVE tend to; the CBPS equations then have no solution."
         ),
+        nearest_cbps(context),
         Figure(
             "election", "Regime (0,0): the followers' weights, and the balance that they reach."
         ),
     ]
 
 
-def _extra(context: Context, name: str, study: str, term: str, caption: str) -> Table:
-    summary = context.summary(study)
-    shown = {"bias": "Bias", "rmse": "RMSE", "mae": "MAE", "asse": "Corrected ASSE"}
-    shown |= {"coverage": "Corrected coverage", "failure_rate": "Failure rate"}
-    table = with_settings(wide(summary[summary["term"] == term], shown)).sort_values(
-        ["n", "estimator"]
-    )
-    table["Estimator"] = table["estimator"].str.upper().str.replace("/", " ")
-    columns = [column for heading in shown.values() for column in (heading, f"{heading}_mcse")]
-    return Table(name, caption, table[["n", "Estimator", *columns]], source=study)
-
-
 def _findings(context: Context) -> list[str]:
-    verdicts = context.verdicts
-    agrees = verdicts["verdict"].str.startswith("reproduced")
     studies = ("scenario1", "scenario2_halved", "scenario3")
     summary = pd.concat(context.summary(study) for study in studies)
     means = summary[summary["term"].isin(["mean", "all_history"])]
@@ -126,24 +129,29 @@ def _findings(context: Context) -> list[str]:
 
     rmse, coverage = by_estimator("rmse"), by_estimator("coverage")["ipw/seave"]
     gain = rmse.filter(regex="mle|cbps").min(axis=1) / rmse["ipw/seave"]
-    second = verdicts[verdicts["table"] == "2"]
+    where = "every one" if (gain > 1).all() else f"{(gain > 1).sum()}"
     findings = [
-        f"{agrees.sum()} of {len(verdicts)} numbers reproduce. Calibrated (SEAVE) weights give the "
-        f"smallest error in {(gain > 1).sum()} of {len(gain)} settings; the best rival's root mean "
-        f"squared error is {gain.min():.1f} to {gain.max():.1f} times as large. Their corrected "
-        f"95% intervals cover the truth {coverage.min():.0%} to {coverage.max():.0%} of the time.",
-        f"Table 2 fits a slope of 0.5 on X1 in the mean of X2 ({second['corrected_agrees'].sum()} "
-        f"of {len(second)} cells agree) better than the slope of 1 in the text "
-        f"({second['stated_agrees'].sum()} agree)."
-        if second["corrected_agrees"].sum() > second["stated_agrees"].sum()
-        else "This run cannot tell the two readings of Table 2 apart.",
+        f"Calibrated weights give the most precise estimate in {where} of the paper's {len(gain)} "
+        f"simulated settings. The best rival's error is typically {gain.median():.1f} times as "
+        "large.",
+        f"Their 95% intervals {'can be too narrow' if coverage.min() < 0.92 else 'hold up'}: in "
+        f"the worst setting they cover the truth {coverage.min():.0%} of the time.",
     ]
-    if not context.missing("blackwell"):
-        election = verdicts[verdicts["table"].isin(["6", "7"])]
-        cbps = election["estimator"].str.endswith("cbps")
+    shown = context.judgement("departures").query("status == 'shown'")["id"].tolist()
+    if "scenario2-slope" in shown:
         findings.append(
-            "In the election tables, with incumbency in place of the poll share, "
-            f"{agrees[election.index[~cbps]].sum()} of {(~cbps).sum()} MLE and SEAVE cells "
-            f"reproduce, and {agrees[election.index[cbps]].sum()} of {cbps.sum()} CBPS cells."
+            "Table 2 fits a slightly different simulation from the one that the text describes: "
+            "the third covariate depends half as strongly on the second."
+        )
+    if "election-covariates" in shown:
+        findings.append(
+            "The election tables fit models that adjust for incumbency, where the text names a "
+            "poll share that the public file lacks."
+        )
+    if lacking := (context.verdicts["cause"] == "cbps-no-root").sum():
+        findings.append(
+            "Over three weeks of the campaign, no CBPS weights balance the groups, so "
+            f"{lacking} numbers of Table 7 have no exact counterpart. The fit that leaves the "
+            "least imbalance is shown beside them."
         )
     return findings

@@ -24,9 +24,11 @@ class WeightModel:
     method: WeightMethod
     regime: tuple[int, ...] | None
     history: History = "all"
+    tolerance: float = 0.0
+    ridge: float | None = None
 
     def _recipe(self, arrays: Arrays) -> Recipe:
-        options = WeightOptions(method=self.method, history=self.history, by_history=True)
+        options = WeightOptions.among(vars(self) | {"by_history": True})
         codes, design = (
             arrays["treatment"],
             stack_columns(1.0, *np.moveaxis(arrays["covariates"], 2, 0)),
@@ -37,13 +39,17 @@ class WeightModel:
     def fit(self, arrays: Arrays) -> dict[str, np.ndarray]:
         fit = self._recipe(arrays).fit().denominator
         coefs = {f"{self} {index}": coef for index, coef in enumerate(fit.coefs)}
+        coefs |= {f"{self} ridge {index}": penalty for index, penalty in fit.penalties.items()}
         return coefs | {f"{self} status": fit.status}
 
     def weights(self, arrays: Arrays) -> tuple[GridWeights, np.ndarray]:
         """The weights and their status, from arrays that include what `fit` returned."""
         recipe, status = self._recipe(arrays), arrays[f"{self} status"]
-        coefs = [arrays[f"{self} {index}"] for index in range(len(recipe.denominator.pieces))]
-        return recipe.weights(FittedRecipe(PropensityFit(coefs, status), None, None)), status
+        pieces = range(len(recipe.denominator.pieces))
+        coefs = [arrays[f"{self} {index}"] for index in pieces]
+        penalties = {k: arrays[name] for k in pieces if (name := f"{self} ridge {k}") in arrays}
+        fit = PropensityFit(coefs, status, penalties=penalties)
+        return recipe.weights(FittedRecipe(fit, None, None)), status
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,6 @@ from longcausal.weights.propensity import (
     from_each_visit_on,
 )
 
-# The loss has a barrier, so every step is checked but those too small to change it.
-SAFE_STEP = 1e-5
-
 
 class _Loss:
     """Of u = l'Z. The response holds c / p and F / p along a last axis."""
@@ -133,7 +130,10 @@ class Han(Propensity):
         terms, prior = piece.design, np.where(counts > 0, counts * prior, 0.0)
         with np.errstate(all="ignore"):
             response = np.stack(np.broadcast_arrays(c / p, (prior > 0) * piece.response / p), -1)
-            found = minimise_rows(_Loss(), terms, response, prior, safe_step=SAFE_STEP)
+            # The loss has a barrier, so every step is checked but the last, too small to change it.
+            problem = _Loss(), terms, response, prior
+            near = minimise_rows(*problem, tolerance=1e-9, safe_step=0.0)
+            found = minimise_rows(*problem, start=near.last, safe_step=1e-6)
             slope, _ = _Loss().loss_derivatives(predict(terms, found.coef), response)
             gap = np.abs(project(terms, prior * slope))
             balanced = (gap <= BALANCE_TOLERANCE * project(np.abs(terms), prior)).all(axis=-1)
