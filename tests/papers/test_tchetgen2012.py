@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import expit
 
 import longcausal as lc
 from longcausal.core.streams import stream
 from longcausal.papers.tchetgen2012 import chap, designs
 from longcausal.papers.tchetgen2012.applications import CHAP
-from longcausal.papers.tchetgen2012.limits import histories, limit
+from longcausal.papers.tchetgen2012.limits import histories, limit, variances
 from longcausal.papers.tchetgen2012.strategies import STRATEGIES, held_at
 from longcausal.papers.tchetgen2012.worlds import CohortWorld
 from longcausal.simulation.replicates import draw, estimate_rows, script_function
@@ -44,6 +46,55 @@ def test_two_occasion_biases(rho, strength, bias):
     assert_allclose(limit(world, held_at(rho))[0] - world.truth, bias, atol=1e-5)
 
 
+@pytest.mark.parametrize(("rho", "strength"), [(0.0, 2), (0.5, 0), (0.5, 1), (0.8, 2)])
+def test_the_bias_for_a_count_is_that_of_the_appendix_in_closed_form(rho, strength):
+    """Within an arm the equation is linear in the mean, and E(Y2 | Y1) is linear in Y1."""
+    world, first, limits = CohortWorld("poisson", 2, -0.5, strength), np.arange(60), []
+    for mean in np.exp([0.0, 0.5]):
+        mass, stay = stats.poisson.pmf(first, mean), expit(-0.5 + strength * first)
+        on_first = (stay - rho * np.sqrt(stay)) / (1 - rho**2) + 1 - stay
+        on_second = (1 - rho * np.sqrt(stay)) / (1 - rho**2)
+        total = on_first * first + on_second * (mean + first) / 2
+        limits.append(np.log(mass @ total / (mass @ (on_first + on_second))))
+    found = limit(world, held_at(rho))[0]
+    assert_allclose(found, [limits[0], limits[1] - limits[0]], atol=1e-8)
+    assert (np.abs(found - world.truth).max() > 0.01) == (rho * strength > 0)
+
+
+def test_the_sound_weightings_are_consistent_for_a_count():
+    world = designs.TWO_OCCASIONS["model=poisson;g=2"]
+    for name in SOUND:
+        coef, rho = limit(world, STRATEGIES[name])
+        assert_allclose(coef, world.truth, atol=1e-8)
+        assert rho == pytest.approx(0.5 * name.endswith("exchangeable"))
+
+
+def test_large_sample_variances_have_their_closed_forms_when_half_leave_by_chance():
+    """A mean's variance is (1 + 2 + 2 * 0.5) / 4 by occasion, and 0.75 / 0.5 among completers."""
+    world = CohortWorld("linear", 2, 0.0, 0.0)
+    for name, variance in {designs.BENCHMARK: 1.0, designs.BY_SUBJECT: 1.5}.items():
+        found = variances(world, STRATEGIES[name], known=True)
+        assert_allclose(found, [2 * variance, 4 * variance])
+
+
+def test_large_sample_variances_are_those_of_the_simulation():
+    setting = "visits=3;dropout=heavy"
+    world, found = (
+        designs.ATTRITION[setting],
+        replicates(scenario_of(designs.attrition, setting), 400),
+    )
+    summary = summarise_frame(found, designs.efficiency).query("statistic == 'efficiency'")
+    both = summary.merge(designs.efficiency_limits(setting))
+    assert len(both) == 9
+    assert ((both["value"] - both["large_sample"]).abs() <= 3.5 * both["mcse"] + 1e-9).all()
+    for name in (designs.BENCHMARK, designs.BY_SUBJECT):
+        squared = (found.query("estimator == @name").groupby("term")["se"].mean() ** 2)[
+            list(world.terms)
+        ]
+        expected = variances(world, STRATEGIES[name], known=False)
+        assert_allclose(designs.ATTRITION_SUBJECTS * squared, expected, rtol=0.06)
+
+
 @pytest.mark.parametrize("world", designs.COHORTS.values(), ids=designs.COHORTS)
 def test_a_world_has_its_stated_means_and_correlation(world):
     arrays, mass = histories(world)
@@ -64,7 +115,7 @@ def test_only_the_sound_weightings_are_consistent(world):
         assert bias < 1e-8 if name in sound else bias > 0.02
 
 
-@pytest.mark.parametrize("model", ["linear", "logistic", "msm"])
+@pytest.mark.parametrize("model", ["linear", "logistic", "poisson", "msm"])
 def test_two_occasion_simulation_agrees_with_quadrature(model):
     setting = f"model={model};g=1"
     world = designs.TWO_OCCASIONS[setting]

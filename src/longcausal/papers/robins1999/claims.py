@@ -4,6 +4,7 @@ from math import nan
 
 import pandas as pd
 
+from longcausal.papers.robins1999.regressions import DAILY
 from longcausal.pipeline.context import Context
 from longcausal.simulation.targets.sustained import TERM
 from longcausal.verdicts.evidence import AnotherExtract, Cell, Claim, NotCheckable
@@ -22,9 +23,7 @@ def claims(context: Context) -> Claims:
         if missing := context.missing("mscm"):
             return NotCheckable(missing)
         if cell.table == "1":
-            shares = context.table("regressions", "proportions").set_index("term")
-            share = _evidence(shares.loc[cell.term], "estimate", "proportion", "regressions")
-            return Claim(share)
+            return _proportion(cell, context)
         if cell.estimator == "lr-test":
             tests = context.table("regressions", "tests").set_index("condition")
             return Claim(_evidence(tests.loc["causal_null"], "p", "p", "regressions"))
@@ -42,6 +41,15 @@ def _evidence(row: pd.Series, statistic: str, kind: str, source: str) -> Another
     )
 
 
+def _proportion(cell: Cell, context: Context) -> Claim:
+    shares = context.table("regressions", "proportions").set_index(["term", "reading"])
+    stated, corrected = (
+        _evidence(shares.loc[cell.term, r], "estimate", "proportion", "regressions")
+        for r in READINGS
+    )
+    return Claim(stated, corrected, "days-4-12") if cell.term in DAILY else Claim(stated)
+
+
 def _coefficient(cell: Cell, context: Context) -> Claim:
     fits = context.table("regressions", "coefficients").set_index(["table", "term", "reading"])
     stated, corrected = (
@@ -55,10 +63,18 @@ def _coefficient(cell: Cell, context: Context) -> Claim:
 
 
 def _effect(cell: Cell, context: Context) -> Claim:
-    fits = context.table("effects", "effects").set_index(["analysis", "term", "reading"])
+    fits = context.table("effects", "effects").set_index(["analysis", "term", "reading", "formula"])
     analysis, term = ANALYSES[cell.setting], TERM if cell.term == "difference" else cell.term
-    stated, corrected = (
-        _evidence(fits.loc[analysis, term, r], cell.statistic, "effect", "effects")
-        for r in READINGS
-    )
-    return Claim(stated, corrected, "gee-intercept" if analysis == "gee" else "employment")
+
+    def reading(applied: frozenset[str]) -> AnotherExtract:
+        formula = READINGS[analysis != "gee" or "gee-intercept" in applied]
+        row = fits.loc[analysis, term, READINGS["employment" in applied], formula]
+        return _evidence(row, cell.statistic, "effect", "effects")
+
+    departures = ["employment", "gee-intercept"] if analysis == "gee" else ["employment"]
+    # The printed coefficients say nothing of a p-value, or of the reversed order.
+    if cell.statistic == "p" or analysis == "reversed":
+        return Claim.under(departures, reading)
+    moved = context.table("reconciliation", "effects").set_index("term")["moved"]
+    value = moved["gee" if analysis == "gee" else cell.term]
+    return Claim.under(departures, reading, cause="other-coefficients", under_cause=value)

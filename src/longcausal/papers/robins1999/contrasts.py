@@ -1,4 +1,4 @@
-"""The effect of constant stress that a marginal logistic model implies."""
+"""The effect of constant stress that a logistic model implies."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -32,3 +32,8 @@ def logistic_effect(
 
 def difference(fit: Fit, term: str = TERM) -> pd.Series:
     return fit.tidy().set_index("term").loc[term]
+
+
+def long_run(transition: np.ndarray) -> np.ndarray:
+    """The share of its time that a Markov chain spends in each state."""
+    return np.linalg.matrix_power(transition, 1000)[0]

@@ -11,7 +11,7 @@ from longcausal.core.linalg import expit
 from longcausal.core.streams import stream
 from longcausal.papers.robins1999.models import COVARIATES, LAST_DAY
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.judging import published
+from longcausal.verdicts.listed import published
 
 PAIRS = 167
 _COLUMNS = {"emp": "employed", "race": "nonwhite", "housesize": "household"}

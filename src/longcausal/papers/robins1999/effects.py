@@ -74,18 +74,19 @@ def _day_later(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def printed_effects(data: pd.DataFrame) -> pd.DataFrame:
-    """The effects that the text prints, under both readings."""
-    rows, marginal = [], model_12(data)
+    """The effects that the text prints, under each `reading` of employment and each `formula`."""
+    # As printed, the unstressed term has the first lag's coefficient in place of the intercept.
+    unstressed = {"stated": {"Intercept": 0, m.STRESS_LAGS[0]: 1}, "corrected": {}}
+    rows = []
     for reading, coded in {"stated": m.as_stated(data), "corrected": data}.items():
         for analysis, ordered in {"gformula": coded, "reversed": _day_later(coded)}.items():
-            rows.append(model_19(ordered).tidy().assign(analysis=analysis, reading=reading))
-    # As printed, the unstressed term has the first lag's coefficient in place of the intercept.
-    for reading, never in {
-        "stated": {"Intercept": 0, m.STRESS_LAGS[0]: 1},
-        "corrected": {},
-    }.items():
-        effect = pd.DataFrame([_gee_effect(marginal, m.PROFILE, never)]).reset_index(names="term")
-        rows.append(effect.assign(analysis="gee", reading=reading))
+            effect = model_19(ordered).tidy()
+            rows.append(effect.assign(analysis=analysis, reading=reading, formula="corrected"))
+        marginal = model_12(coded)
+        for formula, never in unstressed.items():
+            effect = pd.DataFrame([_gee_effect(marginal, m.PROFILE, never)])
+            effect = effect.reset_index(names="term")
+            rows.append(effect.assign(analysis="gee", reading=reading, formula=formula))
     return pd.concat(rows, ignore_index=True)
 
 

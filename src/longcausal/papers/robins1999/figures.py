@@ -12,6 +12,8 @@ from longcausal.plots.sensitivity import draw_sensitivity
 from longcausal.plots.style import MARKERS
 from longcausal.reporting.canvas import canvas, mark_simulated
 
+SCALES = {"27": "Log odds ratio (MSM)", "28": "Log risk ratio (SNMM)"}
+
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:
     drawn = {
@@ -20,6 +22,8 @@ def figures(context: Context) -> Iterator[tuple[str, Figure]]:
         "methods": _methods(context.table("methods", "comparison")),
         "sensitivity": _sensitivity(context.table("methods", "sensitivity")),
     }
+    if len(coefficients := context.table("by_day", "coefficients")):
+        drawn["models_27_28"] = _daily_coefficients(coefficients)
     for name, figure in drawn.items():
         yield name, mark_simulated(figure) if context.missing("mscm") else figure
 
@@ -52,6 +56,16 @@ def _methods(comparison: pd.DataFrame) -> Figure:
         ax.hlines(rows["place"], rows["conf_low"], rows["conf_high"], color=points.get_color())
     ax.set_yticks(table["place"], table["method"])
     ax.set_xlabel("Share of children ill: always minus never stressed")
+    return figure
+
+
+def _daily_coefficients(coefficients: pd.DataFrame) -> Figure:
+    figure, axes = canvas(1, coefficients["model"].nunique(), height=2.8, sharey=True)
+    for ax, (model, days) in zip(axes, coefficients.groupby("model"), strict=True):
+        ax.axhline(0, color="#555555", linewidth=0.8)
+        ax.vlines(days["day"], days["conf_low"], days["conf_high"])
+        ax.plot(days["day"], days["estimate"], "o")
+        ax.set(xlabel="Day", ylabel=SCALES[str(model)], title=f"Model {model}")
     return figure
 
 

@@ -1,64 +1,44 @@
 """The findings that open this paper's part of the report."""
 
-import pandas as pd
-
+from longcausal.papers.robins1999 import exhibits
+from longcausal.papers.robins1999.exhibits import with_interval
 from longcausal.pipeline.context import Context
-from longcausal.simulation.targets.sustained import TERM
-
-
-def with_interval(row: pd.Series) -> str:
-    return f"{row['estimate']:.3f} (95% interval {row['conf_low']:.3f} to {row['conf_high']:.3f})"
 
 
 def findings(context: Context) -> list[str]:
-    effects = context.table("effects", "effects").query(
-        f"reading == 'corrected' and term == {TERM!r}"
-    )
-    formula, later, marginal = (
-        effects.set_index("analysis").loc[name] for name in ("gformula", "reversed", "gee")
-    )
-    methods = context.table("methods", "comparison").set_index("method")
-    cell = "setting == 'model=19' and term == 'difference' and statistic == 'estimate'"
-    printed = context.verdicts.query(cell)["printed"].item()
-    beside = "" if context.missing("mscm") else f", with employment as coded; print has {printed}"
-    gap = marginal["estimate"] - formula["estimate"]
-    where = "In the simulated diaries" if context.missing("mscm") else "In the public diaries"
+    effects = exhibits.effects(context)
+    formula, marginal = effects.loc["gformula"], effects.loc["gee", "estimate"]
+    absent = context.missing("mscm")
+    where = "In the simulated diaries" if absent else "In the public diaries"
+    direction = "more" if formula["estimate"] > 0 else "less"
+    size = "larger" if marginal > formula["estimate"] else "smaller"
+    mixed = context.table("methods", "comparison").set_index("method")
+    within = mixed.loc["G-formula, random intercepts"]
+    doubt = "could be nil" if within["conf_low"] <= 0 <= within["conf_high"] else "remains"
     return [
-        _agreement(context),
-        f"{where}, constant stress changes the share of ill children by {with_interval(formula)} "
-        f"for the paper's profile{beside}. "
-        f"The GEE gives {marginal['estimate']:.3f}, {abs(gap):.3f} "
-        f"{'more' if gap > 0 else 'less'}. With stress first within a day the effect is "
-        f"{later['estimate']:.3f}.",
-        f"{where}, the effect over all pairs is "
-        f"{methods['estimate']['G-formula, model 19']:.3f} by "
-        f"the g-formula, {methods['estimate']['MSM, daily weights']:.3f} by the MSM and "
-        f"{methods['estimate']['SNMM, multiplicative']:.3f} by the SNMM. Allowing for lasting "
-        "differences between pairs by random intercepts gives "
-        f"{with_interval(methods.loc['G-formula, random intercepts'])}.",
-        _coverage(context.summary("feedback")),
+        f"{where}, children would be ill {direction} often if their mothers were always stressed "
+        "than if they never were. For the kind of family that the paper describes, the share of "
+        f"children ill changes by {with_interval(formula)}. A GEE, which ignores that illness "
+        f"causes stress, gives a {size} effect of {marginal:.3f}.",
+        _without_data() if absent else _against_print(context),
+        f"{where}, the effect {doubt} once families may differ in lasting ways that were not "
+        f"recorded. Over all families it is then {with_interval(within)}, where the paper's model "
+        f"gives {mixed['estimate']['G-formula, model 19']:.3f}.",
     ]
 
 
-def _agreement(context: Context) -> str:
-    if context.missing("mscm"):
-        return (
-            "The diaries could not be had, so no number was checked. Every analysis ran on "
-            "diaries simulated from the printed models."
-        )
-    counts = context.verdicts["verdict"].value_counts()
+def _without_data() -> str:
     return (
-        f"The public file is another extract of the study. Of {counts.sum()} printed numbers, "
-        f"{counts.get('compatible', 0)} are compatible with it, {counts.get('differs', 0)} differ, "
-        f"and {counts.get('not_checkable', 0)} need the severity of illness, which it lacks."
+        "The diaries could not be had, so no number was checked. Every analysis ran on diaries "
+        "simulated from the printed models."
     )
 
 
-def _coverage(summary: pd.DataFrame) -> str:
-    rows = summary[(summary["statistic"] == "coverage") & (summary["term"] == TERM)]
-    covers = rows.set_index("estimator")["value"]
+def _against_print(context: Context) -> str:
+    effect = context.table("reconciliation", "effects").set_index("term").loc["difference"]
+    size = "smaller" if effect["printed"] < effect["ours"] else "larger"
     return (
-        f"In a simulated world with feedback, 95% intervals cover the true effect "
-        f"{covers['gformula']:.0%} of the time for the g-formula, {covers['msm']:.0%} for the MSM, "
-        f"{covers['snmm']:.0%} for the SNMM and {covers['gee/independence']:.0%} for the GEE."
+        f"The paper used another extract of the study, and prints a {size} effect of "
+        f"{effect['printed']:.3f}. Moving our coefficients to match its tables gives "
+        f"{effect['moved']:.3f}. That calculation uses print, so it explains and does not confirm."
     )

@@ -32,6 +32,7 @@ WEEK = [f"lag(stress, {k}, fill=0)" for k in range(1, LAGS + 1)]
 STRESS_PAST = [*WEEK[:3], m.TERMS["stress_mean"]]
 ILLNESS_PAST = ["lag(illness, fill=0)", "lag(illness, 2, fill=0)", m.TERMS["illness_mean"]]
 EXPOSURE = m.formula("stress", *STRESS_PAST, "illness", *ILLNESS_PAST)
+NUMERATOR = " + ".join([*STRESS_PAST, *m.COVARIATES])
 NESTED: dict[str, Any] = {"treatment": EXPOSURE, "lags": LAGS, **m.PANEL}
 ONE_LAG = "illness ~ lag(stress) + lag(illness)"
 # A running mean would stand in for the random intercept.
@@ -97,7 +98,7 @@ def _marginal(data: pd.DataFrame, pairs: pd.DataFrame, level: WeightLevel, corr:
         m.formula("illness", recent),
         data,
         treatment=EXPOSURE,
-        numerator=" + ".join([*STRESS_PAST, *m.COVARIATES]),
+        numerator=NUMERATOR,
         family="binomial",
         level=level,
         corr=corr,

@@ -15,15 +15,25 @@ PLAN = Plan(
             2000,
             ("gformula", "weighted_gee", "nested_mean"),
         ),
+        Study("propositions", f"{__package__}.propositions:scenarios", 1000, ("weighted_gee",)),
     ),
     steps=(
         *(
             Step(name, f"{__package__}.{name}:analyse", data=("mscm",))
-            for name in ("regressions", "effects", "methods")
+            for name in ("regressions", "effects", "methods", "by_day")
         ),
         Step("severity", f"{__package__}.severity:analyse"),
+        Step("theory", f"{__package__}.theory:analyse"),
+        Step(
+            "reconciliation",
+            f"{__package__}.reconciliation:analyse",
+            data=("mscm",),
+            needs=("regressions",),
+        ),
     ),
     claims=f"{__package__}.claims:claims",
+    conclusions=f"{__package__}.conclusions:CONCLUSIONS",
+    relations=f"{__package__}.relations:relations",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
 )

@@ -1,16 +1,15 @@
 """This paper's part of the report."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 
-import pandas as pd
-
-from longcausal.papers.robins1999 import designs, effects, methods, regressions
-from longcausal.papers.robins1999.findings import findings, with_interval
+from longcausal.papers.robins1999 import effects, exhibits, methods
+from longcausal.papers.robins1999.display import ESTIMATE, LABELS, TEST, Display
+from longcausal.papers.robins1999.findings import findings
+from longcausal.papers.robins1999.known_truths import known_truths
 from longcausal.papers.robins1999.models import COVARIATES
+from longcausal.papers.robins1999.regressions import SEARCH_LEVEL, STAY_LEVEL
 from longcausal.pipeline.context import Context
-from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
-from longcausal.reporting.measure_tables import wide
+from longcausal.reporting.blocks import Block, Heading, Section, Text
 from longcausal.simulation.targets.sustained import TERM
 
 QUESTION = (
@@ -18,111 +17,46 @@ QUESTION = (
     "they never were? A child's illness also stresses the mother, so can a GEE answer that, or "
     "does it take the g-formula?"
 )
-CAPTIONS = {
-    "1": "Table 1. Proportions over all days and pairs.",
-    "2": "Table 2. Illness on the same day's stress, a test of condition 11.",
-    "3": "Table 3. Stress on the same day's illness, a test of condition 15.",
-    "4": "Table 4. Illness on the previous day's illness, a test of condition 14.",
-    "text": "Results in the text. Effects are for a white, married, unemployed mother in a small "
-    "household.",
-}
-LABELS = {
-    **{f"stress_lag{k}": f"Stress (t - {k})" for k in (1, 2, 3)},
-    "stress_mean": "Mean stress up to t - 4",
-    "illness_lag1": "Illness (t - 1)",
-    "nonwhite": "Non-white",
-    "household": "Household > 3",
-    "stress_history": "Test of stress history",
-    "severity_history": "Test of severity history",
-    "model=12": "GEE, model 12",
-    "model=17": "Model 17",
-    "model=19": "G-formula, model 19",
-    "model=19;order=reversed": "G-formula, stress first",
-    "model=25": "Model 25",
-    "model=exposure-severity": "Model of stress",
-    "model=25-26": "G-formula, models 25 and 26",
-    "se": "SE",
-    "p": "p",
-}
-DIGITS = {"model19": 5, "tests": 4, "engines": 4, "profiles": 4}
-ESTIMATE = {"estimate": "Estimate", "std_error": "SE", "conf_low": "Lower", "conf_high": "Upper"}
-TEST = {"equation": "Condition", "hypothesis": "Says that", "statistic": "Chi-square"}
-TEST |= {"df": "df", "p_value": "p", "rows": "Days"}
-ESTIMATORS = {"gformula": "G-formula", "msm": "MSM", "snmm": "SNMM"}
-ESTIMATORS |= {f"gee/{corr}": f"GEE, {corr}" for corr in ("independence", "exchangeable")}
-
-
-@dataclass(frozen=True)
-class _Exhibits:
-    """Tables and figures, marked as simulated where they do not come from the real diaries."""
-
-    context: Context
-
-    @property
-    def simulated(self) -> bool:
-        return bool(self.context.missing("mscm"))
-
-    def table(
-        self,
-        step: str,
-        name: str,
-        caption: str,
-        columns: Mapping[str, str],
-        frame: pd.DataFrame | None = None,
-    ) -> Table:
-        frame = self.context.table(step, name) if frame is None else frame
-        shown = frame[list(columns)].rename(columns=columns)
-        simulated = self.simulated or step == "severity"
-        return Table(f"{step}_{name}", caption, shown, step, DIGITS.get(name, 3), simulated)
-
-    def figure(self, name: str, caption: str) -> Figure:
-        return Figure(name, caption, self.simulated)
-
-    def text(self, text: str) -> Text:
-        return Text(f"In the simulated diaries: {text}" if self.simulated else text)
-
-    def printed(self, table: str) -> PrintedTable:
-        cells = self.context.verdicts.query(f"table == {table!r}").copy()
-        for heading, column in {"Analysis": "setting", "Term": "term", "Of": "statistic"}.items():
-            cells[heading] = cells[column].map(lambda name: LABELS.get(name, name.capitalize()))
-        if table == "text":
-            cells = cells.sort_values("setting", key=lambda setting: setting.str[:8], kind="stable")
-        rows = ["Analysis", "Term"] if table == "text" else ["Term"]
-        return PrintedTable(f"table{table}", CAPTIONS[table], cells, rows, ["Of"])
 
 
 def section(context: Context) -> Section:
-    show = _Exhibits(context)
-    parts = (_conditions, _model_search, _effects, _other_methods, _severity, _known_truth)
+    show = Display(context)
+    parts = (_conditions, _model_search, _effects, _extracts, _other_methods, _by_day, known_truths)
     return Section(QUESTION, findings(context), [block for part in parts for block in part(show)])
 
 
-def _conditions(show: _Exhibits) -> Iterator[Block]:
+def _conditions(show: Display) -> Iterator[Block]:
     yield Heading("Can a GEE be read causally?")
-    yield Text("Each model uses days 4 to 28, and the days on which all its terms were recorded.")
+    yield Text(
+        "A GEE gives a causal effect if illness does not persist (condition 14) or does not feed "
+        "back into stress (condition 15). It may use a working correlation only if later stress "
+        "says nothing about today's illness (condition 11). Tables 2 to 4 test these. Each model "
+        "uses those of days 4 to 28 on which all its terms were recorded."
+    )
     yield from map(show.printed, "1234")
     if show.simulated:
         fits = show.context.table("regressions", "coefficients").query("reading == 'corrected'")
         columns = {"table": "Table", "term": "Term", **ESTIMATE, "p_value": "p"}
         yield show.table("regressions", "coefficients", "Tables 2 to 4.", columns, fits)
         columns = {"term": "Term", "estimate": "Proportion"}
-        yield show.table("regressions", "proportions", "Table 1.", columns)
+        shares = show.context.table("regressions", "proportions").query("reading == 'stated'")
+        yield show.table("regressions", "proportions", "Table 1.", columns, shares)
     caption = "Likelihood-ratio tests of the conditions. The paper has no test of 12."
     yield show.table("regressions", "tests", caption, TEST)
     yield show.text(show.context.table("regressions", "conclusion")["text"][0])
 
 
-def _model_search(show: _Exhibits) -> Iterator[Block]:
+def _model_search(show: Display) -> Iterator[Block]:
     tried, path = (show.context.table("regressions", n) for n in ("interactions", "elimination"))
-    last = path.loc[path["step"] == path["step"].max(), "term"]
-    means = last[last.str.startswith("past_mean")]
+    dropped = "; ".join(path.loc[path["dropped"], "term"]) or "none"
     yield Heading("From model 17 to model 19")
     yield show.text(
-        f"{(tried['p_value'] < 0.1).sum()} of {len(tried)} time and product terms have p below "
-        f"0.10 when added alone to model 17, and {(tried['p_value'] < 0.05).sum()} below 0.05; the "
-        f"paper found none. Backward elimination at {regressions.STAY_LEVEL} drops "
-        f"{'; '.join(path.loc[path['dropped'], 'term']) or 'nothing'}. The paper dropped only "
-        f"the running means, of which {len(means)} stay here. We go on with model 19 as printed."
+        "The paper found no trend or interaction worth adding to its model of illness, and then "
+        "dropped the running means of stress and illness. Here, "
+        f"{(tried['p_value'] < SEARCH_LEVEL).sum()} of {len(tried)} such terms have p below its "
+        f"threshold of {SEARCH_LEVEL}, and the smallest p is {tried['p_value'].min():.3f}. "
+        f"Backward elimination at {STAY_LEVEL} drops {exhibits.dropped_means(show.context)}. The "
+        f"terms that go, in order, are: {dropped}. We go on with model 19 as printed."
     )
     columns = {"term": "Added term", "estimate": "Estimate", "std_error": "SE", "p_value": "p"}
     yield show.table("regressions", "interactions", "The search for interactions.", columns)
@@ -136,16 +70,18 @@ def _model_search(show: _Exhibits) -> Iterator[Block]:
     yield show.table("effects", "model19", "Model 19.", columns)
 
 
-def _effects(show: _Exhibits) -> Iterator[Block]:
+def _effects(show: Display) -> Iterator[Block]:
     first, last = effects.DAYS
     by_day = show.context.table("effects", "over_time").query(
         f"time >= {first} and term == {TERM!r}"
     )
     yield Heading("The effect of constant stress")
     yield show.printed("text")
-    yield Text(
-        "An effect is compatible if print lies in our 95% interval, and these intervals are wide. "
-        "From here on, employment is the file's column as coded."
+    stated = exhibits.effects(show.context, "stated").loc["gformula", "estimate"]
+    yield show.text(
+        "An effect is compared with print through our 95% interval, which can be too wide to tell. "
+        "From here on, employment is the file's column as coded. Turned round, as the text "
+        f"describes it, the profile is another family's, and its effect is {stated:.3f}."
     )
     yield show.figure(
         "by_day",
@@ -174,11 +110,47 @@ def _effects(show: _Exhibits) -> Iterator[Block]:
     )
 
 
-def _other_methods(show: _Exhibits) -> Iterator[Block]:
-    yield Heading("What the paper left for later")
+def _extracts(show: Display) -> Iterator[Block]:
+    if show.simulated:
+        return
+    runs, subsets, moved = (
+        show.context.table("reconciliation", name) for name in ("windows", "subsets", "effects")
+    )
+    matching = [f"{row.first} to {row.last}" for row in runs[runs["matches"]].itertuples()]
+    found = subsets.iloc[0]
+    likeness = "much as" if found["low"] <= found["printed"] <= found["high"] else "otherwise than"
+    yield Heading("Why our figures are not the printed ones")
     yield Text(
-        f"The MSM (model 27) is logistic in the number of stressed days among the last "
-        f"{methods.LAGS}, and the SNMM (model 28) has an effect at each of those lags. Both model "
+        "These calculations use printed numbers, so they explain and are never scored. Of all "
+        f"{len(runs)} runs of days, those whose proportions of illness and stress round to Table "
+        f"1's are: {'; '.join(matching) or 'none'}."
+    )
+    yield Text(
+        f"The paper's tables behave like a fit to about {found['pairs']:.0f} of the file's "
+        f"{found['all_pairs']:.0f} pairs: our standard errors are between "
+        f"{found['least_ratio']:.0%} and {found['most_ratio']:.0%} of the printed ones. The "
+        f"printed coefficients differ from ours {likeness} those of a random set of that size do. "
+        f"The typical gap is {found['printed']:.2f} standard errors in print, and from "
+        f"{found['low']:.2f} to {found['high']:.2f} in 95% of {found['subsets']:.0f} such sets. "
+        "Which pairs the paper used is unknown."
+    )
+    names = {"always": "Always stressed", "never": "Never stressed", "difference": "Effect"}
+    yield show.table(
+        "reconciliation",
+        "effects",
+        "The effects after our models 19 and 12 are moved by the gaps between the printed Tables 4 "
+        "and 2 and ours. This does not explain why print has the same effect with stress first.",
+        {"term": "Quantity", "ours": "Ours", "moved": "Moved", "printed": "Print"},
+        moved.replace({"term": names | {"gee": "GEE effect"}}),
+    )
+
+
+def _other_methods(show: Display) -> Iterator[Block]:
+    yield Heading("What the paper left for later (not in print)")
+    yield Text(
+        "The paper describes a marginal structural model (MSM) and a structural nested mean model "
+        "(SNMM), and fits neither. Our MSM is logistic in the number of stressed days among the "
+        f"last {methods.LAGS}, and our SNMM has an effect at each of those lags. Both model "
         "stress on its own past and on illness up to that day, and assume no later effect. The "
         "conditional models of section 7 add correlated random intercepts to the models of illness "
         "and stress, or fit one lag of each to every pair separately."
@@ -194,32 +166,20 @@ def _other_methods(show: _Exhibits) -> Iterator[Block]:
     yield show.text(show.context.table("methods", "sensitivity_conclusion")["text"][0])
 
 
-def _severity(show: _Exhibits) -> Iterator[Block]:
-    pairs = show.context.table("severity", "effects")["pairs"][0]
-    found = show.context.table("severity", "coefficient").iloc[0]
-    yield Heading("Severity of illness, in simulated diaries")
+def _by_day(show: Display) -> Iterator[Block]:
+    fits, remarks = (show.context.table("by_day", name) for name in ("coefficients", "remarks"))
+    yield Heading("Models 27 and 28 as written (not in print)")
     yield Text(
-        f"The public file has no severity, so this analysis runs on {pairs:,} simulated pairs in "
-        "which severe illness lasts longer and adds to stress. It says nothing about the real "
-        f"diaries. The coefficient of severity in the model of stress is {with_interval(found)}, "
-        f"where the truth is {found['truth']:g}."
+        "As the paper writes them, both models give each day its own coefficient: the effect on "
+        "that day's illness of one more stressed day, however long before. Each rests on one day "
+        "of diaries, so the intervals are wide, and come from the jackknife."
     )
-    yield show.table("severity", "tests", "Is severity a confounder?", TEST)
-    columns = {"models": "Models", "term": "Term", **ESTIMATE, "truth": "Truth"}
-    yield show.table("severity", "effects", "The g-formula with and without severity.", columns)
-
-
-def _known_truth(show: _Exhibits) -> Iterator[Block]:
-    summary = show.context.summary("feedback").query(f"term == {TERM!r}")
-    shown = {"bias": "Bias", "mcsd": "SD", "asse": "Mean SE", "coverage": "Coverage"}
-    table = wide(summary, shown | {"failure_rate": "Failure rate"}).set_index("estimator")
-    table = table.loc[list(ESTIMATORS)].rename(index=ESTIMATORS).drop(columns=["setting", "term"])
-    yield Heading("The methods against a known truth")
-    yield Table(
-        "feedback",
-        f"{summary['replicates'].max():,} simulated studies of {designs.SUBJECTS} pairs over "
-        f"{designs.VISITS} days, in which illness raises stress and every model is right. The true "
-        f"effect of constant stress is {designs.BY_LAG.sum():.3f}.",
-        table.reset_index(names="Estimator"),
-        "feedback",
-    )
+    for model, days in fits.groupby("model"):
+        yield show.text(
+            f"In model {model}, the coefficient is positive on {(days['estimate'] > 0).sum()} of "
+            f"{len(days)} days, and its interval lies above 0 on {(days['conf_low'] > 0).sum()}."
+        )
+    for row in remarks.itertuples():
+        yield show.text(f"A caution on model {row.model}. {row.remark}")
+    if len(fits):
+        yield show.figure("models_27_28", "Each day's coefficient, with its 95% interval.")

@@ -11,16 +11,21 @@ import pandas as pd
 
 from longcausal.core.linalg import expit
 from longcausal.core.streams import stream
+from longcausal.data.panel import Panel
 from longcausal.diagnostics.feedback.api import feedback_tests
 from longcausal.estimators.gformula.api import gformula
 from longcausal.papers.robins1999 import models as m
+from longcausal.papers.robins1999.contrasts import long_run
 from longcausal.papers.robins1999.diaries import DiaryWorld
+from longcausal.papers.robins1999.regressions import elimination
 from longcausal.pipeline.context import Context
 from longcausal.simulation.targets.sustained import TERM
 
 PAIRS = 5000
 SEVERE_LAGS = ["lag(severe)", "lag(severe, 2)"]
 REDUCED = [*m.STRESS_LAGS, *m.ILLNESS_LAGS, *SEVERE_LAGS]
+SEVERE_MEAN = "past_mean(severe, 3)"
+FULL = [*m.STRESS_PAST, *m.ILLNESS_PAST, *SEVERE_LAGS, SEVERE_MEAN, *m.COVARIATES]
 MODELS = {
     "Models 25 and 26": [
         m.formula("illness", *REDUCED),
@@ -32,7 +37,7 @@ MODELS = {
 TESTS = {
     "confounders_outcome": {
         "model": m.MODEL_17,
-        "added": " + ".join([*SEVERE_LAGS, "past_mean(severe, 3)"]),
+        "added": " + ".join([*SEVERE_LAGS, SEVERE_MEAN]),
     },
     "confounders_treatment": {"model": m.EXPOSURE, "added": "severe"},
 }
@@ -61,7 +66,7 @@ def true_prevalence(world: DiaryWorld, stress: int) -> float:
             for model in (world.illness, world.severe)
         )
         transition.append([1 - ill, ill * (1 - severe), ill * severe])
-    return float(1 - np.linalg.matrix_power(np.array(transition), 1000)[0, 0])
+    return float(1 - long_run(np.array(transition))[0])
 
 
 def analyse(context: Context) -> dict[str, pd.DataFrame]:
@@ -93,4 +98,19 @@ def tables(seed: int, pairs: int) -> dict[str, pd.DataFrame]:
         "effects": effects.assign(truth=effects["term"].map(truth)).dropna(subset="truth"),
         "tests": tests.tidy().query(f"condition in {list(TESTS)}"),
         "coefficient": coefficient.assign(truth=source.stress["severe"]),
+        "elimination": _eliminated(source, data),
     }
+
+
+def _eliminated(world: DiaryWorld, data: pd.DataFrame) -> pd.DataFrame:
+    """Each term of models 25 and 26, with its true coefficient and its last p-value."""
+    panel, parts = Panel(data, **m.PANEL), []
+    days, typed = panel.numbers("day") > m.FIRST_DAY, m.TERMS | {"severe_lag1": SEVERE_LAGS[0]}
+    for model, response, rows, truth in (
+        ("25", "illness", days, world.illness),
+        ("26", "severe", days & (panel.numbers("illness") == 1), world.severe or {}),
+    ):
+        last = elimination(panel, response, FULL, rows).groupby("term", sort=False).last()
+        true = pd.Series(truth).rename(typed).reindex(last.index, fill_value=0.0)
+        parts.append(last.assign(model=model, truth=true).reset_index())
+    return pd.concat(parts, ignore_index=True)

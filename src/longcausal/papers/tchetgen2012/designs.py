@@ -1,4 +1,4 @@
-"""The two simulation studies, and the quadrature that predicts each."""
+"""The simulation studies, and the quadrature that predicts each. None is in print."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from longcausal.papers.tchetgen2012.limits import histories, limit
+from longcausal.papers.tchetgen2012.limits import histories, limit, variances
 from longcausal.papers.tchetgen2012.strategies import STRATEGIES, Comparison, held_at
 from longcausal.papers.tchetgen2012.worlds import TRUTH, CohortWorld
 from longcausal.pipeline.context import Context
@@ -19,10 +19,14 @@ SIMULATED_RHOS = (0.0, 0.5, 0.8)
 CURVE_RHOS = tuple(np.arange(19) / 20)
 TWO_OCCASION_SUBJECTS = 5_000
 COHORT_SUBJECTS = 1_000
-BENCHMARK = "ipw-gee/independence"
+ATTRITION_SUBJECTS = 500
+BENCHMARK, BY_SUBJECT = "ipw-gee/independence", "subject-gee/exchangeable"
+KNOWN = "ipw-gee/known"
 
+# Counts are never negative, so their odds of staying start lower.
+BASELINES = {"linear": 0.5, "logistic": 0.5, "poisson": -0.5, "msm": 0.0}
 TWO_OCCASIONS = {
-    f"model={model};g={g:g}": CohortWorld(model, 2, 0.0 if model == "msm" else 0.5, g)
+    f"model={model};g={g:g}": CohortWorld(model, 2, BASELINES[model], g)
     for model in TRUTH
     for g in STRENGTHS
 }
@@ -31,6 +35,12 @@ COHORTS = {
     "model=linear": CohortWorld("linear", 4, 1.25, 0.6),
     "model=logistic": CohortWorld("logistic", 4, 0.75, 1.5),
     "model=msm": CohortWorld("msm", 4, 0.0, 0.6),
+}
+# From the shortest study with the least dropout to the longest with the most.
+ATTRITION = {
+    f"visits={visits};dropout={dropout}": CohortWorld("linear", visits, baseline, 0.6)
+    for visits in (3, 5)
+    for dropout, baseline in {"light": 2.5, "heavy": 1.25}.items()
 }
 
 
@@ -52,10 +62,19 @@ def cohorts(settings: Settings) -> Iterator[Scenario]:
         yield _scenario(setting, COHORT_SUBJECTS, comparison)
 
 
-def _scenario(setting: str, subjects: int, comparison: Comparison) -> Scenario:
-    world = comparison.world
+def attrition(settings: Settings) -> Iterator[Scenario]:
+    """The paper's two strategies, and the first of them again with the true weights."""
+    proposed = [(name, STRATEGIES[name]) for name in (BENCHMARK, BY_SUBJECT)]
+    for setting, world in ATTRITION.items():
+        estimated = Comparison(world, proposed, known=False)
+        known = Comparison(world, [(KNOWN, STRATEGIES[BENCHMARK])], known=True)
+        yield _scenario(setting, ATTRITION_SUBJECTS, estimated, known)
+
+
+def _scenario(setting: str, subjects: int, *comparisons: Comparison) -> Scenario:
+    world = comparisons[0].world
     draw = partial(world.draw, subjects)
-    return Scenario(setting, subjects * world.visits, draw, {"weighted_gee": [comparison]})
+    return Scenario(setting, subjects * world.visits, draw, {"weighted_gee": comparisons})
 
 
 def efficiency(estimates: pd.DataFrame) -> Iterator[tuple[str, str, str, Measure]]:
@@ -69,7 +88,7 @@ def efficiency(estimates: pd.DataFrame) -> Iterator[tuple[str, str, str, Measure
 
 
 def quadrature(context: Context) -> dict[str, pd.DataFrame]:
-    """The limiting bias in both studies, and the share of subjects who complete each cohort."""
+    """Limiting biases and efficiencies, and the share of subjects who complete each cohort."""
     held = {held_name(rho): held_at(rho) for rho in CURVE_RHOS}
     tables = {}
     for name, worlds, strategies in (
@@ -88,4 +107,14 @@ def quadrature(context: Context) -> dict[str, pd.DataFrame]:
                     for term, bias in zip(world.terms, coef - world.truth, strict=True)
                 ]
         tables[name] = pd.DataFrame(rows)
-    return tables
+    return tables | {"attrition": pd.concat(map(efficiency_limits, ATTRITION), ignore_index=True)}
+
+
+def efficiency_limits(setting: str) -> pd.DataFrame:
+    """The large-sample efficiency of each analysis that `attrition` simulates."""
+    world = ATTRITION[setting]
+    found = {name: variances(world, STRATEGIES[name], False) for name in (BENCHMARK, BY_SUBJECT)}
+    found[KNOWN] = variances(world, STRATEGIES[BENCHMARK], known=True)
+    ratios = {name: found[BENCHMARK] / variance for name, variance in found.items()}
+    table = pd.DataFrame(ratios).assign(setting=setting, term=world.terms)
+    return table.melt(["term", "setting"], var_name="estimator", value_name="large_sample")

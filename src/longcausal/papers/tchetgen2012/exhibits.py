@@ -18,9 +18,11 @@ ANALYSES = {
 MODELS = {
     "linear": "Dropout, linear",
     "logistic": "Dropout, logistic",
+    "poisson": "Dropout, count",
     "msm": "Marginal structural model",
 }
-# The coefficient that selection on the past outcome distorts most directly.
+# The coefficient that selection on the past outcome distorts most directly, in each model
+# of the four-visit study.
 FOCUS = {"linear": "time", "logistic": "time", "msm": "exposure"}
 TERMS = {
     "never_smoker_slope": "Never-smokers' change per decade",
@@ -44,6 +46,12 @@ def beside_quadrature(context: Context, study: str) -> pd.DataFrame:
         z=(table["bias"] - table["limit"]) / table["bias_mcse"],
         sound=table["estimator"].isin([INDEPENDENCE, BY_SUBJECT]) | by_rrz,
     )
+
+
+def attrition(context: Context) -> pd.DataFrame:
+    """The measures of the study of length and dropout, beside each `large_sample` efficiency."""
+    measures = wide(context.summary("attrition"), {name: name for name in _STATISTICS})
+    return context.table("quadrature", "attrition").merge(measures)
 
 
 def in_focus(cohorts: pd.DataFrame) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def _bias(curves: pd.DataFrame, simulated: pd.DataFrame) -> Figure:
             ax, *(t[(t["term"] == term) & (t["model"] == model)] for t in (curves, simulated))
         )
         if term == "intercept":
-            ax.set_title(MODELS[model])
+            ax.set_title(MODELS[model], size=9)
         else:
             ax.set_xlabel("Working correlation")
         if model == "linear":
@@ -58,8 +58,8 @@ def draw_bias(ax: Axes, curves: pd.DataFrame, simulated: pd.DataFrame) -> None:
 
 
 def _strategies(cohorts: pd.DataFrame) -> Figure:
-    figure, axes = canvas(len(MODELS), 3, height=2.0, sharey=True)
-    for row, (model, title) in enumerate(MODELS.items()):
+    figure, axes = canvas(len(FOCUS), 3, height=2.0, sharey=True)
+    for row, model in enumerate(FOCUS):
         table = cohorts[cohorts["model"] == model].set_index("estimator").loc[list(ANALYSES)]
         bias, coverage, efficiency = axes[3 * row : 3 * row + 3]
         for ax, name, mark in (
@@ -71,7 +71,7 @@ def _strategies(cohorts: pd.DataFrame) -> Figure:
         bias.plot(
             table["limit"], range(len(table)), "k|", markersize=11, label="Bias by quadrature"
         )
-        bias.set_title(f"{title}: {FOCUS[model]}", size=9)
+        bias.set_title(f"{MODELS[model]}: {FOCUS[model]}", size=9)
         coverage.set_xlim(-0.04, 1.02)
     for ax, label in zip(axes[-3:], ("Bias", "Coverage", "Efficiency"), strict=True):
         ax.set_xlabel(label)

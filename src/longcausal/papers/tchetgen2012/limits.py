@@ -1,4 +1,4 @@
-"""What each strategy converges to: the root of its expected estimating equation.
+"""What each strategy converges to: the root of its expected estimating equation, and its variance.
 
 The expectation is a sum over every history, with Gauss-Hermite nodes for normal outcomes. The
 equation is written out as in the paper's appendix, apart from the kernel that it checks.
@@ -9,39 +9,19 @@ from functools import cache
 import numpy as np
 
 from longcausal.core.errors import ConvergenceError
+from longcausal.core.linalg import expit
 from longcausal.papers.tchetgen2012.strategies import Strategy
-from longcausal.papers.tchetgen2012.worlds import CohortWorld
+from longcausal.papers.tchetgen2012.worlds import CORRELATION, CohortWorld
+from longcausal.simulation.chance import Enumeration
 
-NODES = {2: 60, 4: 8}  # by number of visits
+NODES = {2: 60, 3: 20, 4: 8, 5: 6}  # by number of visits
 MAX_ITERATIONS = 100
-
-
-class _Enumeration:
-    """Each new variable takes all its values along a new leading axis."""
-
-    def __init__(self, nodes: int) -> None:
-        self.nodes, self.mass = nodes, np.ones(())
-
-    def _along_new_axis(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, *[1] * self.mass.ndim)
-
-    def normal(self, last: bool) -> np.ndarray:
-        # Two nodes are exact for the last outcome, which enters at most squared.
-        nodes, weights = np.polynomial.hermite_e.hermegauss(2 if last else self.nodes)
-        values = self._along_new_axis(nodes)
-        self.mass = self.mass * self._along_new_axis(weights / weights.sum())
-        return values
-
-    def coin(self, probability: np.ndarray | float) -> np.ndarray:
-        values = self._along_new_axis(np.array([False, True]))
-        self.mass = self.mass * np.where(values, probability, 1 - probability)
-        return values
 
 
 @cache
 def histories(world: CohortWorld) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Every history, as a batch of one cohort, and the probability of each."""
-    chance = _Enumeration(NODES[world.visits])
+    chance = Enumeration(NODES[world.visits])
     arrays = {k: a.reshape(1, world.visits, -1) for k, a in world.unfold(chance).items()}
     return arrays, chance.mass.ravel()
 
@@ -78,3 +58,26 @@ def limit(world: CohortWorld, strategy: Strategy) -> tuple[np.ndarray, float]:
         if np.abs(step).max() < 1e-9:
             return coef, float(rho)
     raise ConvergenceError(f"The expected equation of {strategy} has no root in {world}.")
+
+
+def variances(world: CohortWorld, strategy: Strategy, known: bool) -> np.ndarray:
+    """The sample size times each coefficient's variance, for a consistent strategy under dropout.
+
+    Estimating the weights takes out of the equation its projection on their model's score.
+    """
+    arrays, mass = histories(world)
+    outcome, seen, weights = arrays["outcome"][0], arrays["seen"][0], world.true_weights(arrays)[0]
+    design = world.design(arrays)[0].T.reshape(-1, *outcome.shape)
+    mean = world.family.mean(np.tensordot(world.truth, design, 1))
+    spread = np.sqrt(world.family.variance(mean))
+    slopes, rho = design * spread, CORRELATION * (strategy.corr == "exchangeable")
+    left = slopes - rho / (1 + (world.visits - 1) * rho) * slopes.sum(1, keepdims=True)
+    left = left * (weights[-1] if strategy.level == "subject" else weights)
+    equation = (left * (outcome - mean) / spread).sum(axis=1)
+    if not known:
+        surprise = seen[:-1] * (seen[1:] - expit(world.log_odds(outcome[:-1])))
+        score = np.stack([surprise, surprise * outcome[:-1]]).sum(axis=1)
+        shared = np.linalg.solve((mass * score) @ score.T, (mass * score) @ equation.T)
+        equation = equation - shared.T @ score
+    influence = np.linalg.solve(np.tensordot(mass * left, slopes, ([1, 2], [1, 2])), equation)
+    return influence**2 @ mass

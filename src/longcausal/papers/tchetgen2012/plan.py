@@ -20,6 +20,13 @@ PLAN = Plan(
             ("weighted_gee",),
             measures=f"{_DESIGNS}:efficiency",
         ),
+        Study(
+            "attrition",
+            f"{_DESIGNS}:attrition",
+            1000,
+            ("weighted_gee",),
+            measures=f"{_DESIGNS}:efficiency",
+        ),
     ),
     steps=(
         Step("quadrature", f"{_DESIGNS}:quadrature"),
@@ -27,6 +34,7 @@ PLAN = Plan(
         Step("amenorrhea", f"{__package__}.applications:amenorrhea", data=("amenorrhea",)),
     ),
     claims=f"{__package__}.claims:claims",
+    conclusions=f"{__package__}.conclusions:CONCLUSIONS",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
 )

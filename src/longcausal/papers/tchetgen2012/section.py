@@ -3,11 +3,17 @@
 import pandas as pd
 
 from longcausal.papers.tchetgen2012 import exhibits
-from longcausal.papers.tchetgen2012.designs import COHORT_SUBJECTS, TWO_OCCASION_SUBJECTS
+from longcausal.papers.tchetgen2012.designs import (
+    ATTRITION_SUBJECTS,
+    COHORT_SUBJECTS,
+    KNOWN,
+    TWO_OCCASION_SUBJECTS,
+)
 from longcausal.papers.tchetgen2012.exhibits import (
     ANALYSES,
     BY_SUBJECT,
     GENMOD,
+    INDEPENDENCE,
     MODELS,
     RRZ,
     TERMS,
@@ -40,6 +46,8 @@ HEADINGS = {
     "large": "Larger cohort",
     "truth": "Truth",
     "strength": "g",
+    "setting": "Study",
+    "large_sample": "Efficiency by quadrature",
 }
 ESTIMATES = ["term", "estimator", "estimate", "conf_low", "conf_high", "vcov", "rho"]
 
@@ -49,10 +57,11 @@ def section(context: Context) -> Section:
     blocks = [
         *_theorem(pairs),
         *_strategies(cohorts),
+        *_attrition(context),
         *_chap(context),
         *([] if context.missing("amenorrhea") else _amenorrhea(context)),
     ]
-    return Section(QUESTION, _findings(context, pairs, cohorts), blocks)
+    return Section(QUESTION, _findings(pairs, cohorts), blocks)
 
 
 def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -71,8 +80,10 @@ def _failures(table: pd.DataFrame) -> str:
 def _theorem(pairs: pd.DataFrame) -> list[Block]:
     at_truth = pairs[(pairs["rho"] == CORRELATION) & (pairs["strength"] > 0)]
     return [
-        Heading("The bias over two occasions"),
+        Heading("The bias over two occasions (our design, not in print)"),
         Text(
+            "The theorem says that the bias vanishes at a working correlation of 0, or if "
+            "selection ignores the past outcome, for a measurement, a yes or no, or a count. "
             f"Two outcomes have correlation {CORRELATION}, and g is the effect of the first on the "
             "log odds of staying for the second. In the marginal structural model it acts on the "
             "second treatment instead, and treatment has no effect. Weights are known and the "
@@ -97,7 +108,7 @@ def _strategies(cohorts: pd.DataFrame) -> list[Block]:
     completing = cohorts.loc[cohorts["model"] != "msm", "completing"].mean()
     columns = ["limit", "bias", "mcsd", "coverage", "coverage_fixed", "efficiency"]
     blocks: list[Block] = [
-        Heading("The strategies side by side"),
+        Heading("The strategies side by side (our design, not in print)"),
         Text(
             f"Cohorts of {COHORT_SUBJECTS:,} subjects and four visits, with the weights and the "
             f"correlation estimated. Under dropout about {completing:.0%} complete the study. The "
@@ -111,11 +122,38 @@ def _strategies(cohorts: pd.DataFrame) -> list[Block]:
         ),
         Figure("strategies", "One coefficient of each model, with 95% Monte Carlo intervals."),
     ]
-    for model, title in MODELS.items():
+    for model in exhibits.FOCUS:
         rows = cohorts[cohorts["model"] == model].sort_values("term", kind="stable")
         table = _shown(rows, ["term", "estimator", *columns])
-        blocks.append(Table(f"strategies_{model}", f"{title}.", table, source="cohorts"))
+        blocks.append(Table(f"strategies_{model}", f"{MODELS[model]}.", table, source="cohorts"))
     return blocks
+
+
+def _attrition(context: Context) -> list[Block]:
+    table = exhibits.attrition(context)
+    measures = ["bias", "coverage", "efficiency", "large_sample"]
+    lowest = table.groupby("estimator")["coverage"].min()
+    table["setting"] = table["setting"].str.replace(
+        r"visits=(.*);dropout=(.*)", r"\1 visits, \2 dropout", regex=True
+    )
+    table = table.replace({"estimator": {KNOWN: "True occasion weights, independence"}})
+    return [
+        Heading("Longer studies and heavier dropout (our design, not in print)"),
+        Text(
+            "One weight per subject uses only those who complete the study, so the paper expects "
+            "it to do worse as they become fewer. It also expects estimated weights to do better "
+            f"than the true ones. These cohorts have {ATTRITION_SUBJECTS} subjects and a linear "
+            f"model. The lowest coverage of a 95% interval is {lowest[BY_SUBJECT]:.0%} with "
+            f"subject weights, against {lowest[INDEPENDENCE]:.0%} with occasion weights. "
+            f"{_failures(table)}"
+        ),
+        Table(
+            "attrition",
+            "Efficiency against estimated occasion weights with independence.",
+            _shown(table, ["setting", "term", "estimator", *measures]),
+            source="attrition",
+        ),
+    ]
 
 
 def _intervals(estimates: pd.DataFrame) -> str:
@@ -168,7 +206,7 @@ def _amenorrhea(context: Context) -> list[Block]:
     effect = estimates[estimates["term"] == "dose_effect"].set_index("estimator")
     gap = effect.loc[GENMOD, "estimate"] - effect.loc[RRZ, "estimate"]
     return [
-        Heading("The same analyses on a real trial"),
+        Heading("The same analyses on a real trial (not in print)"),
         Text(
             f"In a contraceptive trial that the paper does not use, {subjects[BY_SUBJECT]:,} of "
             f"{subjects[RRZ]:,} women completed four intervals. Amenorrhea has a logistic model, "
@@ -182,33 +220,17 @@ def _amenorrhea(context: Context) -> list[Block]:
     ]
 
 
-def _span(values: pd.Series, form: str) -> str:
-    return " to ".join(dict.fromkeys(format(v, form) for v in (values.min(), values.max())))
-
-
-def _findings(context: Context, pairs: pd.DataFrame, cohorts: pd.DataFrame) -> list[str]:
+def _findings(pairs: pd.DataFrame, cohorts: pd.DataFrame) -> list[str]:
     z = pd.concat([pairs["z"], cohorts["z"]]).abs()
-    excused = (pairs["rho"] == 0) | (pairs["strength"] == 0)
-    sound, focus = cohorts[cohorts["sound"]], exhibits.in_focus(cohorts)
-    unbiased = sound["bias"].abs() <= Z_BAND * sound["bias_mcse"]
-    genmod = focus.loc[focus["estimator"] == GENMOD, "coverage"]
-
-    def efficiency(estimator: str, treatment: bool) -> str:
-        rows = (sound["estimator"] == estimator) & ((sound["model"] == "msm") == treatment)
-        return _span(sound.loc[rows, "efficiency"], ".2f")
-
+    focus = exhibits.in_focus(cohorts)
+    genmod = focus.loc[focus["estimator"] == GENMOD, "coverage"].min()
+    sound = cohorts.loc[cohorts["sound"], "coverage"].min()
     return [
-        f"None of the {len(context.verdicts)} printed numbers can be checked, as the cohort is "
-        "private, but the theorem can. By quadrature, the GENMOD weighting's largest bias is "
-        f"{pairs.loc[excused, 'limit'].abs().max():.3f} under independence or weights free of the "
-        f"past outcome, and {pairs['limit'].abs().max():.3f} otherwise. Of {len(z)} simulated "
-        f"biases, {(z <= Z_BAND).sum()} lie within {Z_BAND} Monte Carlo errors of their limit.",
-        f"With {COHORT_SUBJECTS:,} subjects, GENMOD's 95% intervals cover the time trend or "
-        f"treatment effect {_span(genmod, '.0%')} of the time. The consistent weightings cover "
-        f"{_span(sound['coverage'], '.1%')}, and {unbiased.sum()} of their {len(sound)} "
-        "coefficients show no bias beyond Monte Carlo error.",
-        "Against occasion weights with independence, one weight per subject "
-        f"has efficiency {efficiency(BY_SUBJECT, False)} under dropout and "
-        f"{efficiency(BY_SUBJECT, True)} in the marginal structural model; RRZ has "
-        f"{efficiency(RRZ, False)} under dropout.",
+        "The paper's cohort is private, so none of its printed numbers can be checked. Its theorem "
+        "can be. We worked out each analysis's bias in an endless sample, and then simulated "
+        f"studies of our own design: {(z <= Z_BAND).sum()} of {len(z)} simulated biases match the "
+        "calculation within Monte Carlo error.",
+        f"In studies of {COHORT_SUBJECTS:,} subjects, weights entered as GENMOD enters them give "
+        f"95% intervals that hold the truth as rarely as {genmod:.0%} of the time. With the "
+        f"paper's two remedies, or the default of lc.gee, that is at least {sound:.0%}.",
     ]

@@ -1,47 +1,32 @@
 """The data-generating processes, written once for both simulation and quadrature."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from longcausal.core.families import BINOMIAL, GAUSSIAN, Family
+from longcausal.core.families import Family, get_family
 from longcausal.core.linalg import expit, stack_columns
+from longcausal.simulation.chance import Chance, Sample
 from longcausal.simulation.scenarios import Arrays
 
 CORRELATION = 0.5
 TERMS = ("intercept", "exposure", "time")
-TRUTH = {"linear": (0.0, 1.0, -0.25), "logistic": (-0.5, 1.0, -0.25), "msm": (0.0, 0.0, 0.0)}
-
-
-class Chance(Protocol):
-    """A source of random variables: one value a subject, or every value with its probability."""
-
-    def normal(self, last: bool) -> np.ndarray:
-        """A standard normal. Nothing but the outcome itself depends on the `last` one."""
-
-    def coin(self, probability: np.ndarray | float) -> np.ndarray: ...
-
-
-@dataclass(frozen=True)
-class _Sample:
-    rng: np.random.Generator
-    subjects: int
-
-    def normal(self, last: bool) -> np.ndarray:
-        return self.rng.standard_normal(self.subjects)
-
-    def coin(self, probability: np.ndarray | float) -> np.ndarray:
-        return self.rng.random(self.subjects) < probability
+TRUTH = {
+    "linear": (0.0, 1.0, -0.25),
+    "logistic": (-0.5, 1.0, -0.25),
+    "msm": (0.0, 0.0, 0.0),
+    "poisson": (0.0, 0.5, 0.0),
+}
+FAMILIES = {"logistic": "binomial", "poisson": "poisson"}
 
 
 @dataclass(frozen=True)
 class CohortWorld:
     """Outcomes with exchangeable correlation 0.5, and an event that follows the previous one.
 
-    The event has probability expit(baseline + strength * previous outcome). In the "linear" and
-    "logistic" models it is staying in the study, and the exposure is a fixed coin toss. In "msm"
-    it is the exposure itself, which has no effect at all, and nobody leaves.
+    The event has probability expit(baseline + strength * previous outcome). In the "linear",
+    "logistic" and "poisson" models it is staying in the study, and the exposure is a fixed coin
+    toss. In "msm" it is the exposure itself, which has no effect at all, and nobody leaves.
     """
 
     model: str
@@ -51,7 +36,7 @@ class CohortWorld:
 
     @property
     def family(self) -> Family:
-        return BINOMIAL if self.model == "logistic" else GAUSSIAN
+        return get_family(FAMILIES.get(self.model, "gaussian"))
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -66,18 +51,23 @@ class CohortWorld:
         """`exposure`, `outcome` (also where it is not `seen`) and `seen`, as (visits, ...)."""
         exposure, seen, residuals = chance.coin(0.5), np.array(True), np.zeros(())
         visits: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        shared = np.zeros(())
         for visit in range(self.visits):
             if visit:
-                event = chance.coin(self.probability(visits[-1][1]))
+                event = chance.coin(expit(self.log_odds(visits[-1][1])))
                 exposure, seen = (event, seen) if self.model == "msm" else (exposure, seen & event)
             terms = zip(self.truth, (1, exposure, visit), strict=False)
             mean = self.family.mean(np.asarray(sum(coef * value for coef, value in terms)))
             spread = np.sqrt(self.family.variance(mean))
-            # A conditional mean that is linear in the past gives either family this correlation.
+            # A mean that is linear in the past gives normal or binary outcomes this correlation.
             carry = CORRELATION / (1 + (visit - 1) * CORRELATION)
             expected = mean + spread * carry * residuals
             if self.model == "logistic":
                 outcome = chance.coin(expected)
+            elif self.model == "poisson":
+                # A part that all visits share gives Poisson counts this correlation.
+                shared = shared if visit else chance.count(CORRELATION * mean)
+                outcome = shared + chance.count((1 - CORRELATION) * mean)
             else:
                 noise = chance.normal(last=visit == self.visits - 1)
                 outcome = expected + np.sqrt(1 - visit * carry * CORRELATION) * noise
@@ -88,11 +78,11 @@ class CohortWorld:
         return dict(zip(("exposure", "outcome", "seen"), map(np.stack, columns), strict=True))
 
     def draw(self, subjects: int, rng: np.random.Generator) -> Arrays:
-        arrays = self.unfold(_Sample(rng, subjects))
+        arrays = self.unfold(Sample(rng, subjects))
         return arrays | {"outcome": arrays["outcome"] * arrays["seen"]}
 
-    def probability(self, previous: np.ndarray) -> np.ndarray:
-        return expit(self.baseline + self.strength * previous)
+    def log_odds(self, previous: np.ndarray) -> np.ndarray:
+        return self.baseline + self.strength * previous
 
     def events(self, arrays: Arrays) -> np.ndarray:
         """Whether the event happened at each visit after the first. Arrays have a batch axis."""
@@ -103,8 +93,9 @@ class CohortWorld:
         return arrays["seen"] * (0.5 if self.model == "msm" else 1.0) ** self._time
 
     def true_weights(self, arrays: Arrays) -> np.ndarray:
-        chance = self.probability(arrays["outcome"][:, :-1])
-        chance = np.where(self.events(arrays), chance, 1 - chance).cumprod(axis=1)
+        # After a large count, 1 - probability would round to 0.
+        log_odds = self.log_odds(arrays["outcome"][:, :-1])
+        chance = expit(np.where(self.events(arrays), log_odds, -log_odds)).cumprod(axis=1)
         return self.stabiliser(arrays) / np.concatenate([np.ones_like(chance[:, :1]), chance], 1)
 
     def design(self, arrays: Arrays) -> np.ndarray:
