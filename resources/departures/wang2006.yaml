@@ -3,8 +3,8 @@
   text_says: An outcome is its mean plus standard normal noise.
   we_do: >-
     Each drawn outcome equals its mean. That leaves the bias as it is and makes the mean squared
-    error much smaller. The corrected reading of every other departure has no noise either.
-  cells: The diagnostic's cells in Table 3, and the rows of Table 2 without a cap.
+    error much smaller.
+  cells: All of Tables 1 to 4.
 - id: table1-clip
   title: Truncation in Table 1
   text_says: The weights are not truncated.

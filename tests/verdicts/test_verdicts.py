@@ -64,6 +64,28 @@ def test_only_a_heavy_tail_makes_a_disagreement_unstable():
     assert found == ["unstable", "differs", "differs"]
 
 
+def test_a_positive_quantity_is_compared_on_the_log_scale():
+    rmse = simulated(0.867, mcse=0.13, scale="positive")  # 0.867 x or / exp(0.7422)
+    assert verdict(replace(rmse, scale="signed", spread=9), "0.253") == "reproduced"
+    found = [verdict(rmse, text) for text in ("0.253", "0.411", "0.412", "1.822", "1.823")]
+    assert found == ["differs", "differs", "inconclusive", "inconclusive", "differs"]
+
+
+@pytest.mark.parametrize(
+    ("value", "more", "narrow", "wide"),
+    [
+        # The half-width is 4.95 errors and a printed unit.
+        (1.0, {"scale": "positive"}, 0.069, 0.071),
+        (0.9, {"scale": "proportion"}, 0.0199, 0.0201),
+        (1.0, {}, 0.100, 0.102),
+        (0.0, {"spread": 2}, 0.100, 0.102),
+    ],
+)
+def test_an_agreement_in_too_wide_a_band_is_inconclusive(value, more, narrow, wide):
+    found = [verdict(simulated(value, mcse=m, **more), f"{value:.3f}") for m in (narrow, wide)]
+    assert found == ["reproduced", "inconclusive"]
+
+
 def test_a_whole_number_has_the_precision_of_its_column():
     printed = published("avagyan2021").query("table == '1' and statistic == 'coverage'")
     found = judge("avagyan2021", printed, lambda cell: Claim(simulated(0.5)), {}, {}).verdicts
@@ -71,11 +93,11 @@ def test_a_whole_number_has_the_precision_of_its_column():
     assert (found["verdict"] == "differs").all()
 
 
-def table_one():
+def table_one(replicates=400):
     """Claims on the SEAVE rows of the stable-weights paper's Table 1, from a real simulation."""
     study = paper_plan("avagyan2021").study("scenario1")
     study = replace(study, estimators=["counterfactual_mean"])
-    estimates = recompute(study, "avagyan2021", Settings(1), "n=500", range(400)).to_pandas()
+    estimates = recompute(study, "avagyan2021", Settings(1), "n=500", range(replicates)).to_pandas()
     measures = Measures(summarise_frame(estimates).assign(source="scenario1"), 1000)
     printed = published("avagyan2021").query("table == '1' and setting == 'n=500'")
 
@@ -86,8 +108,21 @@ def table_one():
     return printed[printed["estimator"].str.endswith("seave")], claims
 
 
-def test_print_moved_by_ten_monte_carlo_errors_differs():
-    printed, claims = table_one()
+@pytest.fixture(scope="module")
+def sound():
+    return table_one()
+
+
+def test_few_replicates_give_inconclusive_and_not_more_agreement(sound):
+    full, few = (
+        judge("avagyan2021", *run, {}, {}).verdicts["verdict"] for run in (sound, table_one(15))
+    )
+    assert (full == "reproduced").all()
+    assert (few == "inconclusive").mean() > 0.5
+
+
+def test_print_moved_by_ten_monte_carlo_errors_differs(sound):
+    printed, claims = sound
     honest = judge("avagyan2021", printed, claims, {}, {}).verdicts
     assert (honest["verdict"] == "reproduced").all()
     moved = pd.to_numeric(honest["printed"]) + 10 * honest["mcse"]

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from support.browser import open_report
 from support.commands import ROOT, longcausal, planned_rules, snakemake
+from support.verdicts import judged, mixed_readings, too_wide
 
 from longcausal.pipeline.fingerprint import sha256
 from longcausal.pipeline.storage import read_frame, write_frame
@@ -47,6 +48,17 @@ def test_every_printed_number_is_judged(project):
     assert "1,144 numbers" in counts
     assert report == f"Report: {root / 'results' / 'report.html'}"
     assert not list((root / "results").glob("*/studies/*/data/*"))
+
+
+def test_a_small_run_keeps_the_rules_and_is_mostly_inconclusive(project):
+    results, found = project[0] / "results", []
+    for file in results.glob("*/verdicts.parquet"):
+        verdicts, tables = judged(results, file.parent.name)
+        assert not mixed_readings(verdicts, tables["departures"])
+        assert too_wide(verdicts, tables["bands"]).empty
+        assert len(tables["conclusions"])
+        found += verdicts["verdict"].tolist()
+    assert found.count("inconclusive") > len(found) / 2
 
 
 def test_the_report_is_self_contained_and_says_that_the_run_was_small(project, tmp_path):
@@ -178,5 +190,7 @@ def test_an_export_can_be_audited_against(project, tmp_path):
     place = _place(project)
     longcausal("audit", "--export", tmp_path / "kept", **place)
     assert "Identical" in longcausal("audit", "--against", tmp_path / "kept", **place)
+    arguments = "audit", "--against", tmp_path / "kept", "--conclusions"
+    assert "with the same verdict" in longcausal(*arguments, **place)
     assert "other files" in longcausal("audit", "--export", "src", expect=2, **place)
     assert "no manifest" in longcausal("audit", "src", expect=2, **place)

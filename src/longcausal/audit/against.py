@@ -52,7 +52,10 @@ def compare_runs(root: Path, ours: Manifest, other: Path, theirs: Manifest) -> T
 
     mine, others = _tables(ours, plans), _tables(theirs, plans)
     excerpt = ours.get("excerpt") or theirs.get("excerpt")
+    lacking = _lacking_data(root, other, mine.keys() & others.keys())
     for name in sorted(mine.keys() | others.keys()):
+        if "/judgement/" in name and name.partition("/")[0] in lacking:
+            continue
         if name not in mine or name not in others:
             tally.differences += [] if excerpt else [f"{name}: in one run only"]
         elif name.endswith(".parquet"):
@@ -72,16 +75,31 @@ def in_order(estimates: pd.DataFrame) -> pd.DataFrame:
     return estimates.sort_values([*LABELS, "replicate"])
 
 
+def _unchecked(verdicts: pd.DataFrame) -> pd.Series:
+    return verdicts["verdict"].isin(["not_checkable", "not checkable"])
+
+
+def _lacking_data(root: Path, other: Path, names: set[str]) -> set[str]:
+    """The papers that one run had less data for, whose departures and causes must differ too."""
+    return {
+        name.partition("/")[0]
+        for name in names
+        if name.endswith("/verdicts.parquet")
+        and not _unchecked(read_frame(root / name)).equals(_unchecked(read_frame(other / name)))
+    }
+
+
 def _checked_in_both(
     ours: pd.DataFrame, theirs: pd.DataFrame, tally: Tally
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Leave out the cells for which one run lacked the data."""
-    if len(ours) != len(theirs):
+    """Leave out the rows for which one run lacked the data, and columns that the older lacks."""
+    if len(ours) != len(theirs) or ours.empty:
         return ours, theirs
-    one = (ours["verdict"] == "not_checkable") != (theirs["verdict"] == "not_checkable")
+    paper, one = ours["paper"].iloc[0], _unchecked(ours) != _unchecked(theirs)
     if one.any():
-        paper = ours["paper"].iloc[0]
-        tally.notes.append(
-            f"Not compared: {one.sum()} cells of {paper} that one run had no data for."
-        )
-    return ours[~one], theirs[~one]
+        rows = f"{one.sum()} {'cells' if 'printed' in ours else 'conclusions'}"
+        tally.notes.append(f"Not compared: {rows} of {paper} that one run had no data for.")
+    if only := sorted(set(ours) ^ set(theirs)):
+        tally.notes.append(f"Not compared for {paper}, as one run lacks them: {', '.join(only)}.")
+    shared = [column for column in ours if column in theirs]
+    return ours.loc[~one, shared], theirs.loc[~one, shared]

@@ -19,7 +19,9 @@ def export(root: Path, manifest: dict[str, Any], target: Path) -> None:
     kept = {
         name: checksum
         for name, checksum in manifest["results"].items()
-        if name == "verdicts.csv" or name.endswith(("/summary.parquet", "/verdicts.parquet"))
+        if name == "verdicts.csv"
+        or name.endswith(("/summary.parquet", "/verdicts.parquet"))
+        or "/judgement/" in name
     }
     with atomic(target, folder=True) as scratch:
         for name in kept:

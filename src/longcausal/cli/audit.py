@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from longcausal.audit.conclusions import Comparison
     from longcausal.audit.numbers import Tally
 
 MOST_LINES = 30
@@ -22,21 +23,31 @@ def audit(
     export: Annotated[
         Path | None, typer.Option(help="Copy the verdicts and summaries there, to audit against.")
     ] = None,
+    conclusions: Annotated[
+        bool,
+        typer.Option("--conclusions", help="With --against, compare only the papers' conclusions."),
+    ] = False,
 ) -> None:
     """Check a run's files. Exits with 0 if all agrees, 1 if not, and 2 if it cannot tell."""
     from longcausal.audit import excerpt
     from longcausal.audit.against import compare_runs
+    from longcausal.audit.conclusions import compare_conclusions, read_conclusions
     from longcausal.audit.manifest import read_manifest
     from longcausal.audit.spot_check import spot_check
-    from longcausal.core.errors import LongcausalError
+    from longcausal.core.errors import InputError, LongcausalError
 
+    if conclusions and not against:
+        raise InputError("--conclusions needs a run to compare with. Add --against expected.")
     manifest = read_manifest(folder)
     other = excerpt.EXPECTED if against == "expected" else against and Path(against)
     theirs = read_manifest(other) if other else {}
     intact = _files(folder, manifest) & (_files(other, theirs) if other else True)
     agreed = intact
     try:
-        if other:
+        if other and conclusions:
+            pair = read_conclusions(folder, manifest), read_conclusions(other, theirs)
+            agreed &= _report(f"Conclusions against {against}", compare_conclusions(*pair))
+        elif other:
             agreed &= _report(f"Against {against}", compare_runs(folder, manifest, other, theirs))
         if recompute:
             seed = secrets.randbelow(10**6) if seed is None else seed
@@ -71,7 +82,7 @@ def _files(folder: Path, manifest: dict) -> bool:
     return not problems
 
 
-def _report(title: str, tally: "Tally") -> bool:
+def _report(title: str, tally: "Tally | Comparison") -> bool:
     print(f"{title}: {tally.outcome}")
     _details(tally.differences + tally.notes)
     return not tally.differences

@@ -35,10 +35,16 @@ class Judgement:
     tables: dict[str, pd.DataFrame]
 
 
-def _explanation(claim: Claim, printed: Printed, causes: Mapping[str, Cause]) -> str:
-    if not claim.cause:
+def _cause(claim: Claim, printed: Printed, shown: Collection[str]) -> str:
+    """A cause that is also a departure explains only the cells that agree under it."""
+    testable = claim.cause in claim.departures
+    refuted = testable and not claim.reading({*shown, claim.cause}).agrees(printed)
+    return "" if refuted else claim.cause
+
+
+def _explanation(claim: Claim, printed: Printed, cause: Cause | None) -> str:
+    if not cause:
         return UNEXPLAINED
-    cause = causes[claim.cause]
     label = "Cause" if cause.basis == "computed" else "Conjectured cause"
     digits = max(0, round(-log10(printed.unit)))
     gives = "" if isnan(claim.under_cause) else f" That gives {claim.under_cause:.{digits}f}."
@@ -52,19 +58,20 @@ def decide(
     evidence = claim.reading(shown)
     corrected = not unchanged(evidence, claim.stated)
     band = f"{' as corrected' if corrected else ''} (band: {evidence.rule})"
-    agrees = evidence.agrees(printed)
+    agrees, cause = evidence.agrees(printed), _cause(claim, printed, shown)
+    why = _explanation(claim, printed, causes[cause] if cause else None)
     if agrees and not evidence.informative(printed):
         verdict, reason = "inconclusive", f"Within a band that is too wide to tell{band}."
     elif agrees:
         verdict, reason = evidence.agreement, f"Agrees{band}."
         verdict += "_as_corrected" if verdict == "reproduced" and corrected else ""
     elif isnan(evidence.value):
-        verdict, reason = "differs", f"We have no value. {_explanation(claim, printed, causes)}"
+        verdict, reason = "differs", f"We have no value. {why}"
     elif evidence.heavy_tailed:
         verdict = "unstable"
         reason = f"Disagrees, but one replicate can dominate (tail shape {evidence.tail:.2f})."
     else:
-        verdict, reason = "differs", f"Disagrees{band}. {_explanation(claim, printed, causes)}"
+        verdict, reason = "differs", f"Disagrees{band}. {why}"
     low, high = evidence.band(printed)
     return {
         "ours": evidence.value,
@@ -80,7 +87,7 @@ def decide(
         "corrected_agrees": bool(claim.departures)
         and claim.reading(claim.departures).agrees(printed),
         "source": evidence.source,
-        "cause": claim.cause if verdict == "differs" else "",
+        "cause": cause if verdict == "differs" else "",
         "reading": JOIN.join(name for name in claim.departures if corrected and name in shown),
     }
 

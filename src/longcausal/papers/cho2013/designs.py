@@ -31,7 +31,22 @@ def draw(rng: np.random.Generator, setting: int, rho: float, n: int, t: int) -> 
         x[visit] = rho * x[visit - 1] + np.sqrt(1 - rho**2) * x[visit]
     if setting == 2:
         x /= np.sqrt(1 - rho**2)
-    return {"x": x[1:], "y": x[1:] + x[:-1] + rng.normal(size=n) + rng.normal(size=(t, n))}
+    return _with_outcome(rng, x)
+
+
+def draw_as_sds(rng: np.random.Generator, setting: int, rho: float, n: int, t: int) -> Arrays:
+    """The same, with each variance of the text used as a standard deviation."""
+    first, innovation = (1, 1 - rho**2) if setting == 1 else (1 / (1 - rho**2), 1)
+    x = rng.normal(size=(t + 1, n))
+    x[0] *= first
+    for visit in range(1, t + 1):
+        x[visit] = rho * x[visit - 1] + innovation * x[visit]
+    return _with_outcome(rng, x)
+
+
+def _with_outcome(rng: np.random.Generator, x: np.ndarray) -> Arrays:
+    level, noise = rng.normal(size=x.shape[1]), rng.normal(size=x[1:].shape)
+    return {"x": x[1:], "y": x[1:] + x[:-1] + level + noise}
 
 
 def by_subject(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
@@ -45,18 +60,23 @@ def regrouped(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return by_subject(cut)
 
 
-def _scenario(setting: int, rho: float, n: int, t: int) -> Scenario:
+def _scenario(setting: int, rho: float, n: int, t: int, as_sds: bool = False) -> Scenario:
     model = partial(QIFModel, terms=("intercept", "x"), truth=(0.0, 1 + rho), clusters=by_subject)
     models = [model(INDEPENDENCE, corr="independence")]
     for corr in BASES:
         models += [model(f"qif/{corr}", corr=corr)]
-        models += [model(f"qif/{corr}/type2", corr=corr, types=("I", "II"))]
+        if not as_sds:
+            models += [model(f"qif/{corr}/type2", corr=corr, types=("I", "II"))]
         if n in SIZES:
             models += [model(f"qif/{corr}/regrouped", corr=corr, clusters=regrouped)]
-    cohort = partial(draw, setting=setting, rho=rho, n=n, t=t)
+    cohort = partial(draw_as_sds if as_sds else draw, setting=setting, rho=rho, n=n, t=t)
     return Scenario(label(setting, rho, n, t), n * t, cohort, {"qif": models})
 
 
 def settings(_: Settings) -> list[Scenario]:
     larger = product([1], [PRINTED_RHO], LARGER_SIZES, VISITS[:1])
     return [_scenario(*key) for key in (*product((1, 2), CORRELATIONS, SIZES, VISITS), *larger)]
+
+
+def variances_as_sds(_: Settings) -> list[Scenario]:
+    return [_scenario(*key, as_sds=True) for key in product((1, 2), [PRINTED_RHO], SIZES, VISITS)]

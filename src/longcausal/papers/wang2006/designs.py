@@ -2,10 +2,11 @@
 
 Simulation 1 is the setting n=2000, gamma=3 of Simulation 3. An analysis is labelled
 "world|setting|reading". Its world is the "true" law, the models "fitted" to one sample, or the
-true models on one sample's "fixed" covariates.
+true models on one sample's "fixed" covariates. Its reading is as "stated" or fully "corrected".
+Where two departures meet, "noiseless" drops only the outcome noise and "noisy" makes only the other.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -49,13 +50,16 @@ def _scenario(
     return Scenario(next(iter(labelled)), law.n, draw_seed, {"positivity": [diagnosis]})
 
 
-def _both(
+def _readings(
     law: Law, setting: str, stated: Truncation, corrected: Truncation | None = None
 ) -> Analyses:
     model = law.treatment[0]
+    readings = {"stated": (stated, True), "corrected": (corrected or stated, False)}
+    if corrected:
+        readings |= {"noiseless": (stated, False), "noisy": (corrected, True)}
     return {
-        (setting, "stated"): Analysis(model=model, truncation=stated),
-        (setting, "corrected"): Analysis(model=model, truncation=corrected or stated, noise=False),
+        (setting, reading): Analysis(model=model, truncation=truncation, noise=noise)
+        for reading, (truncation, noise) in readings.items()
     }
 
 
@@ -64,9 +68,9 @@ def _truncations() -> list[tuple[Law, Analyses]]:
     clips: dict[tuple[str, str], Analysis] = {}
     caps: dict[tuple[str, str], Analysis] = {}
     for clip, cap in zip(CLIPS, CAPS, strict=True):
-        clips |= _both(plain, f"clip={clip:g}", Truncation(clip))
-        readings = Truncation(cap=cap), Truncation(cap=cap, cap_on="denominator")
-        caps |= _both(stabilised, f"cap={cap:g}", *readings)
+        clips |= _readings(plain, f"clip={clip:g}", Truncation(clip))
+        before = Truncation(cap=cap, cap_on="denominator") if cap < np.inf else None
+        caps |= _readings(stabilised, f"cap={cap:g}", Truncation(cap=cap), before)
     return [(plain, clips), (stabilised, caps)]
 
 
@@ -74,7 +78,8 @@ def _intensities() -> Iterator[tuple[Law, Analyses]]:
     for n, gamma in product((2000, 200), GAMMAS):
         law = main_law(n, gamma)
         plain, clipped = (
-            _both(law, f"n={n};clip={clip:g};gamma={gamma}", Truncation(clip)) for clip in (0, 0.1)
+            _readings(law, f"n={n};clip={clip:g};gamma={gamma}", Truncation(clip))
+            for clip in (0, 0.1)
         )
         yield law, {**plain, **clipped}
 
@@ -99,16 +104,17 @@ def simulation4(settings: Settings) -> list[Scenario]:
     """The reading "flipped" has print's sign on w3, but treatment from the true model."""
     stated, flipped = selection_law(10), selection_law(-10)
 
-    def candidates(reading: str) -> Analyses:
-        return {(f"model={m}", reading): Analysis(model=m) for m in stated.candidates}
+    def candidates(reading: str, models: Sequence[str] = stated.candidates) -> Analyses:
+        noise = reading not in ("corrected", "noiseless")
+        return {(f"model={m}", reading): Analysis(model=m, noise=noise) for m in models}
 
     scenarios = [
         _scenario("true", stated, candidates("stated"), settings),
         _scenario("true", flipped, candidates("flipped"), settings),
-        _scenario("fitted", stated, candidates("stated"), settings),
+        _scenario("fitted", stated, {**candidates("stated"), **candidates("noiseless")}, settings),
     ]
     for model in flipped.candidates:
-        own = {(f"model={model}", "corrected"): Analysis(model=model, noise=False)}
+        own = {**candidates("corrected", [model]), **candidates("noisy", [model])}
         scenarios.append(_scenario("fitted", flipped, own, settings, model))
     return scenarios
 

@@ -25,6 +25,8 @@ PLAN = Plan(
         Step("applications", f"{__package__}.applications:analyse", data=("nhefs",)),
     ),
     claims=f"{__package__}.claims:claims",
+    conclusions=f"{__package__}.conclusions:CONCLUSIONS",
+    relations=f"{__package__}.relations:relations",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
 )
