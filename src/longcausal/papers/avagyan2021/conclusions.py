@@ -197,7 +197,7 @@ CONCLUSIONS = [
     ),
     Conclusion(
         "coverage",
-        "In most settings, SEAVE's 95% intervals come nearer to covering the truth 95% of the time.",
+        "In most settings, SEAVE's 95% intervals come nearer to their promised coverage.",
         "Its corrected coverage is nearer to 95% in at least half of the comparisons of Tables 1 "
         "to 4.",
         _coverage,

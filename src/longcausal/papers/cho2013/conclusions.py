@@ -83,7 +83,7 @@ CONCLUSIONS = [
         "qif-inconsistent",
         "Quadratic inference functions (QIF), which use the correlation between visits, are then "
         "biased however large the study.",
-        f"With {LARGER_SIZES[-1]:,} subjects, the slope's bias exceeds {SMALL_BIAS} for both bases.",
+        f"With {LARGER_SIZES[-1]:,} subjects, each basis has a slope bias above {SMALL_BIAS}.",
         _inconsistent,
     ),
     Conclusion(

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from longcausal.papers.cho2013.claims import DESIGN_OF
+from longcausal.papers.cho2013.claims import DESIGN_OF, REGROUPED
+from longcausal.papers.cho2013.conclusions import SMALL_BIAS
 from longcausal.papers.cho2013.designs import (
     CORRELATIONS,
     INDEPENDENCE,
@@ -40,10 +41,11 @@ def section(context: Context) -> Section:
             "The outcome is x plus the previous x plus noise, and the model holds only the "
             "current x, whose true slope is 1 + rho. MSE sums both coefficients' squared errors, "
             "and SRE is independence's MSE over the estimator's. The text defines the QIF as the "
-            "minimum of Q; both readings here iterate its estimating equation, as R's qif does. "
+            "minimum of Q; every reading here iterates its estimating equation, as R's qif does. "
             + (f"At most {failed:.1%} of a cell's fits failed." if failed else "No fit failed.")
         ),
         *(_printed(verdicts, name) for name in DESIGN_OF),
+        *_singularity(context),
         Heading("The inconsistency, and a remedy"),
         Text(
             "A residual here is related to earlier values of x but not to later ones, which makes "
@@ -56,7 +58,7 @@ def section(context: Context) -> Section:
         Figure("autocorrelation", f"Bias at each autocorrelation, with {SIZES[-1]} subjects."),
         *(_unprinted(table, rho) for rho in CORRELATIONS if rho != PRINTED_RHO),
     ]
-    return Section(QUESTION, _findings(table, verdicts), blocks)
+    return Section(QUESTION, _findings(context, table), blocks)
 
 
 def _columns(table: pd.DataFrame, labels: list[str], measures: list[str]) -> pd.DataFrame:
@@ -90,30 +92,54 @@ def _unprinted(table: pd.DataFrame, rho: float) -> Table:
     return Table(f"rho{rho * 10:02.0f}", caption, frame.drop(columns="estimator"), "settings")
 
 
-def _findings(table: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
+def _singularity(context: Context) -> list[Block]:
+    ranks = context.table("singularity", "ranks")
+    frame = {
+        "Basis": ("qif/" + ranks["corr"]).map(NAMES),
+        "t": ranks["t"],
+        "Moments": ranks["moments"],
+        "Rank": ranks["rank"],
+        "Correlation of the intercept's two moments": ranks["correlation"],
+    }
+    return [
+        Text(
+            "The QIF inverts the covariance of its moments. If every subject has the same visits, "
+            "the exchangeable basis makes one moment of the intercept a multiple of the other, so "
+            "that covariance has no inverse. We drop the redundant moment. Inverting the whole "
+            "matrix gives rounding noise that depends on the processor, so we do not run it."
+        ),
+        Table(
+            "ranks",
+            f"The rank of the moments' covariance in one sample of {SIZES[-1]} subjects.",
+            pd.DataFrame(frame),
+            source="singularity",
+            digits=4,
+        ),
+    ]
+
+
+def _findings(context: Context, table: pd.DataFrame) -> list[str]:
     n = LARGER_SIZES[-1]
     largest = growing(table).query("n == @n").set_index("estimator")
-    plain, typed = (
-        largest.loc[[f"qif/ar1{end}", f"qif/exchangeable{end}"]] for end in ("", "/type2")
-    )
-
-    def both(rows: pd.DataFrame, column: str, style: str) -> str:
-        return " and ".join(format(value, style) for value in rows[column])
-
-    def agreeing(estimator: str) -> tuple[int, int, int]:
-        cells = verdicts[verdicts["estimator"] == estimator]
-        return len(cells), cells["stated_agrees"].sum(), cells["corrected_agrees"].sum()
-
-    counts = [*agreeing(INDEPENDENCE)[:2], *agreeing("qif/ar1"), *agreeing("qif/exchangeable")]
+    plain, typed = largest.loc["qif/ar1"], largest.loc["qif/ar1/type2"]
+    biased = "stays biased" if abs(plain["Slope bias"]) > SMALL_BIAS else "is nearly unbiased"
+    cured = "removes" if abs(typed["Slope bias"]) < SMALL_BIAS else "does not remove"
+    findings = [
+        f"The QIF {biased} in a large study. With {n:,} subjects and the AR(1) basis, it puts a "
+        f"true slope of {1 + PRINTED_RHO} at {1 + PRINTED_RHO + plain['Slope bias']:.2f}."
+    ]
+    if REGROUPED in context.judgement("departures").query("status == 'shown'")["id"].tolist():
+        findings.append(
+            "The paper's tables do not show that bias. They fit a simulation in which the rows "
+            "were sorted by visit and not by subject, so that each cluster held different people."
+        )
+    if singular := (context.verdicts["cause"] == "singular-moments").sum():
+        findings.append(
+            f"In the exchangeable rows, {singular} numbers differ from ours. The method as stated "
+            "there inverts a matrix that has no inverse, which may be the cause."
+        )
     return [
-        f"The paper's theorem says that the QIF is inconsistent here. With {n:,} subjects its "
-        f"slope is off by {both(plain, 'Slope bias', '.2f')} (AR(1) and exchangeable; true slope "
-        f"{1 + PRINTED_RHO}), and its 95% intervals cover "
-        f"{both(plain, 'Coverage', '.0%')} of the time.",
-        "Of {} printed independence cells, {} agree with ours. Of {} AR(1) cells, {} agree as "
-        "stated and {} when each cluster holds different people, which removes that bias. Of {} "
-        "exchangeable cells, {} agree as stated and {} regrouped.".format(*counts),
-        f"Keeping only the valid moments (type II) leaves a bias of "
-        f"{both(typed, 'Slope bias', 'z.3f')}, and gives the slope "
-        f"{both(typed, 'Slope SRE', '.2f')} times the efficiency of independence.",
+        *findings,
+        f"Keeping only the valid moments, which the paper does not try, {cured} the bias. The "
+        f"slope is then {typed['Slope SRE']:.2f} times as efficient as under independence.",
     ]

@@ -140,8 +140,8 @@ CONCLUSIONS = [
     Conclusion(
         "rarer-and-smaller",
         "That bias grows as the treatment gets rarer for some people, and as the study shrinks.",
-        f"The effect's bias is larger at gamma = {GAMMAS[-1]} than at {GAMMAS[0]} for each size and "
-        "clip, and there, without a clip, larger with 200 subjects than with 2,000.",
+        f"The effect's bias is larger at gamma = {GAMMAS[-1]} than at {GAMMAS[0]} for each size "
+        "and clip, and there, without a clip, larger with 200 subjects than with 2,000.",
         _rarer,
     ),
     Conclusion(
@@ -167,7 +167,7 @@ CONCLUSIONS = [
     ),
     Conclusion(
         "omit-confounder",
-        "Leaving a confounder that nearly decides treatment out of the weights can lower the error.",
+        "If a confounder nearly decides treatment, leaving it out of the weights lowers the error.",
         "In Simulation 4 the effect's true bias and mean squared error are smaller without W3, for "
         "either sign of its coefficient.",
         _omitting,

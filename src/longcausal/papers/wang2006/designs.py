@@ -3,7 +3,8 @@
 Simulation 1 is the setting n=2000, gamma=3 of Simulation 3. An analysis is labelled
 "world|setting|reading". Its world is the "true" law, the models "fitted" to one sample, or the
 true models on one sample's "fixed" covariates. Its reading is as "stated" or fully "corrected".
-Where two departures meet, "noiseless" drops only the outcome noise and "noisy" makes only the other.
+Where two departures meet, "noiseless" drops only the outcome noise, and "noisy" makes only the
+other.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from longcausal.papers.wang2006.applications import CAP
+from longcausal.papers.wang2006.claims import DESIGN, NO_NOISE
 from longcausal.papers.wang2006.cohort import COHORTS, COVARIATES
 from longcausal.papers.wang2006.plan import DRAWS, DRAWS_PER_SAMPLE, SAMPLES
 from longcausal.papers.wang2006.results import over_samples
@@ -87,7 +88,6 @@ def section(context: Context) -> Section:
         _selection_table(results),
         Heading("The printed application"),
         *(_printed(verdicts, table) for table in "5678"),
-        Text(_consistency(verdicts)),
         Heading("The same analysis on simulated cohorts"),
         Text(
             f"Two cohorts have REACH's sizes, {len(COVARIATES)} covariates and a known truth: one "
@@ -103,7 +103,7 @@ def section(context: Context) -> Section:
             Text("The treatment a is quitting smoking, and the outcome y is weight gain in kg."),
             *_application(tables, "nhefs", ["nhefs"]),
         ]
-    return Section(QUESTION, _findings(verdicts, results), blocks)
+    return Section(QUESTION, _findings(context, results), blocks)
 
 
 def _procedure(results: pd.DataFrame, settings: Settings) -> str:
@@ -148,22 +148,6 @@ def _selection_table(results: pd.DataFrame) -> Table:
     return Table("table4_readings", caption, frame, "simulation4")
 
 
-def _consistency(verdicts: pd.DataFrame) -> str:
-    printed = verdicts.set_index(["table", "estimator", "term", "statistic"])["printed"]
-    parts = []
-    for estimates, diagnostic, term in (("5", "6", "intercept"), ("7", "8", "a")):
-        mean, bias = (
-            printed[diagnostic, "iptw-stabilized", term, name]
-            for name in ("bootstrap_mean", "deb_bias")
-        )
-        gap = float(mean) - float(printed[estimates, "gcomp", term, "estimate"])
-        parts.append(f"{gap:.3f} for the term {term!r} in Table {diagnostic}, which prints {bias}")
-    return (
-        "The paper defines the bias as the mean of the draws minus the G-computation estimate. "
-        f"From its own tables that is {parts[0]}, and {parts[1]}."
-    )
-
-
 def _application(tables: dict[str, pd.DataFrame], name: str, studies: list[str]) -> list[Block]:
     estimates, diagnostic, models = (
         tables[table][tables[table]["study"].isin(studies)]
@@ -205,24 +189,31 @@ def _application(tables: dict[str, pd.DataFrame], name: str, studies: list[str])
     ]
 
 
-def _findings(verdicts: pd.DataFrame, results: pd.DataFrame) -> list[str]:
-    scored = verdicts[verdicts["verdict"] != "not_checkable"]
-    agree = scored["stated_agrees"] | scored["corrected_agrees"]
+def _findings(context: Context, results: pd.DataFrame) -> list[str]:
     effect = results.xs(("a", "bias"), level=("term", "statistic"))["value"]
-    both = effect.xs("corrected", level="reading").unstack("world")[["true", "fitted"]].dropna()
-    kept, omitted = (effect["true", f"model={m}", "flipped"] for m in ("w1+w3", "w1+w2"))
+    kept, omitted = (abs(effect["true", f"model={m}", "stated"]) for m in ("w1+w3", "w1+w2"))
     squared = results.xs(("fitted", "a", "mse"), level=("world", "term", "statistic"))["value"]
-    advice = "does not hold" if abs(omitted) > abs(kept) else "holds"
-    return [
-        f"{agree.sum()} of the {len(scored)} simulation results agree with print, "
-        f"{scored['stated_agrees'].sum()} of them as the text states the method; the other "
-        f"{len(verdicts) - len(scored)} numbers need private data. Over {len(both)} settings with "
-        f"a true bias of up to {both['true'].abs().max():.2f}, the diagnostic's mean is never "
-        f"more than {(both['fitted'] - both['true']).abs().max():.3f} from the true bias.",
-        "Table 4 concludes that leaving the confounder W3 out of the weights lowers the bias. That "
-        f"{advice}: the effect is off by {kept:.2f} with W3 and {omitted:.2f} without. The "
-        "printed row matches draws in which the reduced model also generates the treatment.",
-        "The printed mean squared errors match draws without outcome noise. For Table 2's "
-        f"untruncated effect we find {squared['clip=0', 'corrected']:.4f} without noise and "
-        f"{squared['clip=0', 'stated']:.4f} with it.",
+    shown = context.judgement("departures").query("status == 'shown'")["id"].tolist()
+    findings = [
+        "Table 4 suggests leaving a confounder that nearly decides treatment out of the weights. "
+        f"In the design that the text states, that {'raises' if omitted > kept else 'lowers'} the "
+        f"bias of the effect from {kept:.2f} to {omitted:.2f}."
     ]
+    if DESIGN in shown:
+        findings.append(
+            "The printed row fits a simulation in which the shorter model also assigned the "
+            "treatment, so that the confounder no longer confounded."
+        )
+    if NO_NOISE in shown:
+        ratio = squared["clip=0", "stated"] / squared["clip=0", "corrected"]
+        findings.append(
+            "The printed mean squared errors fit simulations whose outcomes have no random noise. "
+            f"With the noise that the text describes, that of Table 2's untruncated effect is "
+            f"{ratio:.0f} times as large."
+        )
+    if not context.judgement("print_checks").query("table in ('6', '8')")["consistent"].all():
+        findings.append(
+            "The biases printed for the HIV cohort in Tables 6 and 8 do not all follow from "
+            "Tables 5 and 7 by the paper's own definition."
+        )
+    return findings
