@@ -82,6 +82,7 @@ def _nearest_cbps(races: pd.DataFrame) -> Iterator[dict[str, Any]]:
                 for vcov in VCOVS
             )
         # Without a root the influence values do not sum to zero, and the paper centres them.
+        assert robust.influence is not None
         influence = robust.influence["mean"]
         yield {
             "setting": f"regime={str(level) * len(weeks)}",
