@@ -22,7 +22,8 @@ def _rows(context: Context, statistic: str, *studies: str) -> dict[tuple[str, st
     return {
         (f"{study};" * (len(studies) > 1) + row.setting, row.estimator, row.term): row
         for study in studies
-        for row in context.summary(study).query("statistic == @statistic").itertuples()
+        for row in context.summary(study).itertuples()
+        if row.statistic == statistic
     }
 
 
