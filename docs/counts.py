@@ -59,7 +59,7 @@ def by_paper(run: Path, _: str) -> str:
 
 
 def by_table(run: Path, paper: str) -> str:
-    verdicts = table(run, "verdicts").query("paper == @paper")
+    verdicts = table(run, "verdicts").query("paper == @paper").sort_values("table")
     return _tally("Table", verdicts["table"], verdicts)
 
 

@@ -147,8 +147,8 @@ CONCLUSIONS = [
     ),
     Conclusion(
         "completers",
-        "One weight for each subject is the less precise of the two, most of all in a long "
-        "study with much dropout.",
+        "One weight for each subject is less precise than a weight for each visit, most of all in "
+        "a long study with much dropout.",
         "Each coefficient's large-sample efficiency is below 1 in each of four designs, and lower "
         "with five visits and heavy dropout than with three and light dropout.",
         _completers,
