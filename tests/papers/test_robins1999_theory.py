@@ -13,7 +13,7 @@ from scipy.special import expit, logsumexp
 
 from longcausal.core.streams import stream
 from longcausal.papers.robins1999 import conditional, null_tests, propositions
-from longcausal.simulation.chance import Enumeration, Sample
+from longcausal.simulation.chance import Enumeration, Sampling
 from longcausal.simulation.targets.sustained import TERM
 
 
@@ -41,7 +41,7 @@ def test_a_gee_is_consistent_just_where_the_propositions_say(gee_limits):
 def test_the_limit_of_a_confounded_gee_is_statsmodels_fit_to_a_large_sample(gee_limits):
     setting = "condition=neither;effect=1"
     world = propositions.WORLDS[setting]
-    arrays = world.unfold(Sample(stream(0), 200_000))
+    arrays = world.unfold(Sampling(stream(0), 200_000))
     stress = np.vstack([np.zeros((3, 200_000)), arrays["a"]])
     days = pd.DataFrame({k: stress[3 - k : -k].ravel() for k in (1, 2, 3)})
     counts = days.assign(y=arrays["y"].ravel()).value_counts().reset_index()
@@ -88,7 +88,7 @@ def test_only_the_g_formula_is_both_valid_and_powerful():
 @pytest.mark.parametrize("name", conditional.WORLDS)
 def test_conditional_limits_are_those_of_a_brute_force_likelihood(name):
     world = conditional.WORLDS[name]
-    drawn = pd.DataFrame(np.column_stack(world.unfold(Sample(stream(0), 300_000)))).value_counts()
+    drawn = pd.DataFrame(np.column_stack(world.unfold(Sampling(stream(0), 300_000)))).value_counts()
     series, counts = np.array(drawn.index.tolist(), dtype=float), drawn.to_numpy()
     ill, lags = series[:, 2::2], [series[:, 1::2], series[:, :-1:2]][: len(world.truth)]
     courses = np.array(list(product((0, 1), repeat=ill.shape[1])))

@@ -18,7 +18,7 @@ from longcausal.reporting.marks import MARKS, OUTCOMES
 from longcausal.reporting.page import render_page
 from longcausal.reporting.printed import like_print
 from longcausal.reporting.sections import write_section
-from longcausal.verdicts.conclusions import Conclusion, Finding, conclude
+from longcausal.verdicts.conclusions import Assessment, Conclusion, conclude
 from longcausal.verdicts.evidence import Cell, Claim, NotCheckable, SameFile, Simulated
 from longcausal.verdicts.judging import VERDICTS, judge
 from longcausal.verdicts.listed import Cause, Departure
@@ -54,10 +54,12 @@ NUMBERS = {
 }
 LATER = {"Figs": "holds", "Pears": "holds", "Nuts": "holds in part", "Yams": "not checkable"}
 CONCLUSIONS = [
-    Conclusion("a", "Apples fall.", "All ten fall.", lambda _: Finding("holds", "Ten fell.")),
-    Conclusion("b", MARKUP, "One rises.", lambda _: Finding("does not hold", "None rose.", True)),
+    Conclusion("a", "Apples fall.", "All ten fall.", lambda _: Assessment("holds", "Ten fell.")),
+    Conclusion(
+        "b", MARKUP, "One rises.", lambda _: Assessment("does not hold", "None rose.", True)
+    ),
     *(
-        Conclusion(name, f"{name} float.", "", lambda _, verdict=verdict: Finding(verdict, ""))
+        Conclusion(name, f"{name} float.", "", lambda _, verdict=verdict: Assessment(verdict, ""))
         for name, verdict in LATER.items()
     ),
 ]

@@ -12,7 +12,7 @@ AGREEING = ["reproduced", "reproduced_as_corrected", "compatible"]
 
 
 def judged(run: Path, paper: str) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    files = (run / paper / "judgement").iterdir()
+    files = (run / paper / "judgement").glob("*.parquet")
     return read_frame(run / paper / "verdicts.parquet"), {f.stem: read_frame(f) for f in files}
 
 

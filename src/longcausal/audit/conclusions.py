@@ -9,7 +9,7 @@ from longcausal.core.errors import InputError
 from longcausal.pipeline.storage import read_frame
 
 
-class Comparison(NamedTuple):
+class Agreement(NamedTuple):
     """A line for each conclusion whose verdict changes: a note if both runs foresaw that."""
 
     same: int
@@ -29,7 +29,7 @@ def read_conclusions(root: Path, manifest: dict[str, Any]) -> pd.DataFrame:
     return pd.concat(read_frame(root / name) for name in names)
 
 
-def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame) -> Comparison:
+def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame) -> Agreement:
     shared = set(ours["paper"]) & set(theirs["paper"])
     if not shared:
         raise InputError("The two runs have no paper in common.")
@@ -46,4 +46,4 @@ def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame) -> Comparison:
             notes.append(f"{line}. Both runs mark it as depending on the seed.")
         else:
             differences.append(f"{line}.")
-    return Comparison(len(both) - len(changed), differences, notes)
+    return Agreement(len(both) - len(changed), differences, notes)

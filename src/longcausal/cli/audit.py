@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from longcausal.audit.conclusions import Comparison
+    from longcausal.audit.conclusions import Agreement
     from longcausal.audit.numbers import Tally
 
 MOST_LINES = 30
@@ -82,7 +82,7 @@ def _files(folder: Path, manifest: dict) -> bool:
     return not problems
 
 
-def _report(title: str, tally: "Tally | Comparison") -> bool:
+def _report(title: str, tally: "Tally | Agreement") -> bool:
     print(f"{title}: {tally.outcome}")
     _details(tally.differences + tally.notes)
     return not tally.differences

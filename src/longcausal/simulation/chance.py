@@ -23,7 +23,7 @@ class Chance(Protocol):
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sampling:
     rng: np.random.Generator
     subjects: int
 

@@ -16,7 +16,7 @@ COLUMNS = ["paper", "id", "sentence", "criterion", "verdict", "evidence", "depen
 Verdict = Literal["holds", "holds in part", "does not hold", "not checkable"]
 
 
-class Finding(NamedTuple):
+class Assessment(NamedTuple):
     """A conclusion's verdict, with a sentence of `evidence` for it."""
 
     verdict: Verdict
@@ -31,7 +31,7 @@ class Conclusion:
     id: str
     sentence: str
     criterion: str
-    evaluate: Callable[[Context], Finding]
+    evaluate: Callable[[Context], Assessment]
 
 
 class Check(NamedTuple):
@@ -57,7 +57,9 @@ def below(value: float, limit: float, mcse: float = 0.0) -> Check:
     return Check(limit - value, mcse)
 
 
-def weigh(checks: Iterable[Check], evidence: str, holds: float = 1, part: float = 0.5) -> Finding:
+def weigh(
+    checks: Iterable[Check], evidence: str, holds: float = 1, part: float = 0.5
+) -> Assessment:
     """`holds` and `part` are the shares of the checks that those two verdicts need.
 
     The finding depends on the seed if the close checks could change its verdict.
@@ -72,7 +74,7 @@ def weigh(checks: Iterable[Check], evidence: str, holds: float = 1, part: float 
 
     sure, close = sum(c.met and not c.close for c in made), sum(c.close for c in made)
     found = verdict(sum(check.met for check in made))
-    return Finding(found, evidence, verdict(sure) != verdict(sure + close))
+    return Assessment(found, evidence, verdict(sure) != verdict(sure + close))
 
 
 def conclude(context: Context, conclusions: Sequence[Conclusion]) -> pd.DataFrame:

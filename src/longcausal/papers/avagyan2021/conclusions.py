@@ -8,7 +8,7 @@ import pandas as pd
 
 from longcausal.papers.avagyan2021.further import PERIODS, SIZE
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Check, Conclusion, Finding, above, below, weigh
+from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, above, below, weigh
 
 SEAVE = "ipw/seave"
 RIVALS = ("ipw/mle", "sb-ipw/mle", "ipw/cbps", "sb-ipw/cbps")
@@ -49,7 +49,7 @@ def _count(checks: list[Check]) -> str:
     return f"{sum(check.met for check in checks)} of {len(checks)}"
 
 
-def _most_precise(context: Context) -> Finding:
+def _most_precise(context: Context) -> Assessment:
     terms = "mean", "all_history", "regime10", "binary"
     pairs = _pairs(context, "rmse", *terms)
     checks = [_smaller(*pair) for pair in pairs]
@@ -61,12 +61,12 @@ def _most_precise(context: Context) -> Finding:
     return weigh(checks, evidence, holds=0.8)
 
 
-def _structural_model(context: Context) -> Finding:
+def _structural_model(context: Context) -> Assessment:
     checks = [_smaller(*pair) for pair in _pairs(context, "rmse", "intercept", "r0", "r1")]
     return weigh(checks, f"SEAVE has the smaller error in {_count(checks)} comparisons.")
 
 
-def _coverage(context: Context) -> Finding:
+def _coverage(context: Context) -> Assessment:
     pairs = _pairs(context, "coverage", "mean", "all_history")
     checks = [
         below(abs(own.value - 0.95), abs(other.value - 0.95), hypot(own.mcse, other.mcse))
@@ -79,7 +79,7 @@ def _coverage(context: Context) -> Finding:
     return weigh(checks, evidence, holds=0.5, part=0.25)
 
 
-def _other_calibrations(context: Context) -> Finding:
+def _other_calibrations(context: Context) -> Assessment:
     ratios = _rows(context, "rmse_ratio", "rivals")
     rows = [row for row in ratios.values() if row.estimator in ("sb-ipw/stable", "sb-ipw/han")]
     checks = [above(row.value, 1 / LEEWAY, row.mcse) for row in rows]
@@ -95,7 +95,7 @@ def _other_calibrations(context: Context) -> Finding:
     return weigh(checks, evidence)
 
 
-def _overidentified(context: Context) -> Finding:
+def _overidentified(context: Context) -> Assessment:
     rows = _rows(context, "rmse", "rivals")
     checks = [
         _smaller(row, rows[setting, f"{estimator}_over", term])
@@ -106,7 +106,7 @@ def _overidentified(context: Context) -> Finding:
     return weigh(checks, evidence, part=0.25)
 
 
-def _more_conditions(context: Context) -> Finding:
+def _more_conditions(context: Context) -> Assessment:
     rmse = _rows(context, "rmse", "scenario3")
     checks = [
         _smaller(row, rmse[setting, estimator, "mean"])
@@ -125,7 +125,7 @@ def _more_conditions(context: Context) -> Finding:
     return weigh(checks, evidence)
 
 
-def _sparse(context: Context) -> Finding:
+def _sparse(context: Context) -> Assessment:
     failed = _rows(context, "failure_rate", "limits")
     small, long = (
         max(
@@ -141,7 +141,7 @@ def _sparse(context: Context) -> Finding:
     return weigh([above(row.value, OFTEN, row.mcse) for row in (small, long)], evidence)
 
 
-def _ridge(context: Context) -> Finding:
+def _ridge(context: Context) -> Assessment:
     failed, rmse = (_rows(context, name, "limits") for name in ("failure_rate", "rmse"))
     settings = [setting for setting, *rest in failed if rest == [SEAVE, "ridge"]]
     checks, before, after = [], 0.0, 0.0
@@ -155,9 +155,9 @@ def _ridge(context: Context) -> Finding:
     return weigh(checks, f"Without it up to {before:.0%} of replicates fail, and with it {left}.")
 
 
-def _election(context: Context) -> Finding:
+def _election(context: Context) -> Assessment:
     if missing := context.missing("blackwell"):
-        return Finding("not checkable", missing)
+        return Assessment("not checkable", missing)
     fits = context.table("election", "estimates").query("reading == 'corrected'")
     errors = fits.query("vcov == 'robust'").set_index(["setting", "estimator"])["se"].dropna()
     checks = [
@@ -168,9 +168,9 @@ def _election(context: Context) -> Finding:
     return weigh(checks, f"It is the smaller in {_count(checks)} comparisons.")
 
 
-def _five_weeks(context: Context) -> Finding:
+def _five_weeks(context: Context) -> Assessment:
     if missing := context.missing("blackwell"):
-        return Finding("not checkable", missing)
+        return Assessment("not checkable", missing)
     fits = context.table("election", "five_weeks")
     checks = [above(float(failed), 0.5) for failed in fits["refuse"].isna()]
     evidence = (

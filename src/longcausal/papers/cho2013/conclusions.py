@@ -8,7 +8,7 @@ import pandas as pd
 from longcausal.papers.cho2013.designs import CORRELATIONS, INDEPENDENCE, LARGER_SIZES, SIZES
 from longcausal.papers.cho2013.exhibits import growing, results
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Check, Conclusion, Finding, above, below, weigh
+from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, above, below, weigh
 
 # Against true slopes of 1.3 to 1.8.
 SMALL_BIAS = 0.05
@@ -37,14 +37,14 @@ def _met(checks: list[Check]) -> str:
     return f"{sum(check.met for check in checks)} of {len(checks)}"
 
 
-def _independence(context: Context) -> Finding:
+def _independence(context: Context) -> Assessment:
     rows = _settings(context, INDEPENDENCE)
     rows = rows[rows["n"] == SIZES[-1]]
     evidence = f"Its slope is never off by more than {rows['Slope bias'].abs().max():.3f}."
     return weigh(_each(rows, "Slope bias", below, SMALL_BIAS), evidence)
 
 
-def _inconsistent(context: Context) -> Finding:
+def _inconsistent(context: Context) -> Assessment:
     rows = growing(results(context)).set_index("estimator").loc[list(QIFS)]
     rows = rows[rows["n"] == LARGER_SIZES[-1]]
     ar1, exchangeable = rows["Slope bias"]
@@ -55,17 +55,17 @@ def _inconsistent(context: Context) -> Finding:
     return weigh(_each(rows, "Slope bias", above, SMALL_BIAS), evidence)
 
 
-def _no_gain(context: Context) -> Finding:
+def _no_gain(context: Context) -> Assessment:
     checks = _each(_settings(context, *QIFS), "SRE", below, 1)
     return weigh(checks, f"The QIF has the larger error in {_met(checks)} comparisons.")
 
 
-def _ar1_better(context: Context) -> Finding:
+def _ar1_better(context: Context) -> Assessment:
     checks = _exceeds(_settings(context, *QIFS), "MSE", "estimator", EXCHANGEABLE, AR1)
     return weigh(checks, f"AR(1) has the smaller error in {_met(checks)} settings.")
 
 
-def _slow_covariate(context: Context) -> Finding:
+def _slow_covariate(context: Context) -> Assessment:
     checks = _exceeds(_settings(context, *QIFS), "SRE", "rho", CORRELATIONS[-1], CORRELATIONS[0])
     evidence = f"Its efficiency rises with the autocorrelation in {_met(checks)} comparisons."
     return weigh(checks, evidence, holds=0.5, part=0.25)

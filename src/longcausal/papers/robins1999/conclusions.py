@@ -7,7 +7,7 @@ import pandas as pd
 from longcausal.papers.robins1999 import exhibits
 from longcausal.papers.robins1999.regressions import SEARCH_LEVEL, STAY_LEVEL
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Check, Conclusion, Finding, above, below, weigh
+from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, above, below, weigh
 
 LEVEL = 0.05
 # The usual limit on a change in an estimate that can be ignored.
@@ -17,12 +17,12 @@ NO_BIAS = 0.001
 # A 5% test, or a 95% interval, that errs more often than this is not valid.
 MOST_ERRORS = 0.1
 
-Evaluate = Callable[[Context], Finding]
+Evaluate = Callable[[Context], Assessment]
 
 
 def _on_diaries(evaluate: Evaluate) -> Evaluate:
     """The stand-in is built from print, so it cannot confirm print."""
-    absent = Finding("not checkable", "The diaries could not be had.")
+    absent = Assessment("not checkable", "The diaries could not be had.")
     return lambda context: absent if context.missing("mscm") else evaluate(context)
 
 
@@ -30,7 +30,7 @@ def _p_values(context: Context) -> pd.Series:
     return context.table("regressions", "tests").set_index("condition")["p_value"]
 
 
-def _effect(context: Context) -> Finding:
+def _effect(context: Context) -> Assessment:
     effect = exhibits.effects(context).loc["gformula"]
     return weigh(
         [below(_p_values(context)["causal_null"], LEVEL), above(effect["conf_low"], 0)],
@@ -39,7 +39,7 @@ def _effect(context: Context) -> Finding:
     )
 
 
-def _feedback(context: Context) -> Finding:
+def _feedback(context: Context) -> Assessment:
     p_values = _p_values(context)[["future_treatment", "outcome_history", "feedback"]]
     return weigh(
         [below(p, LEVEL) for p in p_values],
@@ -47,7 +47,7 @@ def _feedback(context: Context) -> Finding:
     )
 
 
-def _overstated(context: Context) -> Finding:
+def _overstated(context: Context) -> Assessment:
     profiles, effects = context.table("effects", "profiles"), exhibits.effects(context)["estimate"]
     return weigh(
         [above(row.gee, row.estimate) for row in profiles.itertuples()],
@@ -55,7 +55,7 @@ def _overstated(context: Context) -> Finding:
     )
 
 
-def _simple_model(context: Context) -> Finding:
+def _simple_model(context: Context) -> Assessment:
     tried = context.table("regressions", "interactions")["p_value"]
     means = exhibits.eliminated_means(context)
     return weigh(
@@ -66,7 +66,7 @@ def _simple_model(context: Context) -> Finding:
     )
 
 
-def _order(context: Context) -> Finding:
+def _order(context: Context) -> Assessment:
     effects = exhibits.effects(context)
     usual, other = effects.loc["gformula", "estimate"], effects.loc["reversed"]
     return weigh(
@@ -76,11 +76,11 @@ def _order(context: Context) -> Finding:
     )
 
 
-def _severity(context: Context) -> Finding:
-    return Finding("not checkable", "The public file does not record the severity of illness.")
+def _severity(context: Context) -> Assessment:
+    return Assessment("not checkable", "The public file does not record the severity of illness.")
 
 
-def _valid_gee(context: Context) -> Finding:
+def _valid_gee(context: Context) -> Assessment:
     rows = exhibits.propositions(context)
     valid = rows[rows["valid"]]
     confounded = rows.query("condition == 'neither' and estimator == 'gee/independence'")
@@ -105,7 +105,7 @@ def _often_rejects(row: pd.Series) -> Check:
     return above(row["rejected"], MOST_ERRORS, row["rejected_mcse"])
 
 
-def _regression_tests(context: Context) -> Finding:
+def _regression_tests(context: Context) -> Assessment:
     tests = exhibits.rejections(context)
     plain, adjusted, formula = (tests.loc[("null", test)] for test in ("5", "21", "gformula"))
     return weigh(
@@ -116,7 +116,7 @@ def _regression_tests(context: Context) -> Finding:
     )
 
 
-def _one_lag(context: Context) -> Finding:
+def _one_lag(context: Context) -> Assessment:
     tests = exhibits.rejections(context)
     null, delayed = (tests.loc[(world, "one_lag")] for world in ("null", "delayed"))
     formula = tests.loc[("delayed", "gformula")]
@@ -127,7 +127,7 @@ def _one_lag(context: Context) -> Finding:
     )
 
 
-def _conditional(context: Context) -> Finding:
+def _conditional(context: Context) -> Assessment:
     rows = context.table("theory", "conditional").set_index(["world", "term"])
     bias = (rows["limit"] - rows["truth"]).abs().groupby("world").max()
     lagged = rows.loc[("both", "illness_lag1")]
@@ -156,7 +156,8 @@ CONCLUSIONS = [
     Conclusion(
         "overstated",
         "A GEE, the usual regression for repeated outcomes, overstates the effect of stress.",
-        "Its estimate exceeds the g-formula's for each of the 16 profiles of covariates.",
+        "Its estimate exceeds the g-formula's for each of the 16 profiles of covariates. This "
+        "compares the estimates, and does not test their difference against sampling error.",
         _on_diaries(_overstated),
     ),
     Conclusion(

@@ -18,7 +18,7 @@ from longcausal.estimators.gee.clusters import Clusters
 from longcausal.estimators.gee.correlation import STRUCTURES
 from longcausal.estimators.gee.kernel import GeeProblem
 from longcausal.pipeline.plan import Settings
-from longcausal.simulation.chance import Chance, Enumeration, Sample
+from longcausal.simulation.chance import Chance, Enumeration, Sampling
 from longcausal.simulation.scenarios import Arrays, Scenario
 from longcausal.simulation.targets.gee import GeeTarget
 from longcausal.simulation.targets.sustained import TERM
@@ -68,7 +68,7 @@ class GeeWorld:
         return {"y": both[0], "a": both[1]}
 
     def draw(self, rng: np.random.Generator) -> Arrays:
-        return self.unfold(Sample(rng, PAIRS))
+        return self.unfold(Sampling(rng, PAIRS))
 
     def targets(self, arrays: Arrays) -> Iterator[GeeTarget]:
         equal = GridWeights(np.ones_like(arrays["y"]), lambda s: np.zeros_like(s[:, 0]))

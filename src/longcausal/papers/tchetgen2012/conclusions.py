@@ -7,7 +7,7 @@ from longcausal.papers.tchetgen2012.designs import ATTRITION, KNOWN
 from longcausal.papers.tchetgen2012.exhibits import BY_SUBJECT, GENMOD, INDEPENDENCE
 from longcausal.papers.tchetgen2012.worlds import CORRELATION
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Conclusion, Finding, above, below, weigh
+from longcausal.verdicts.conclusions import Assessment, Conclusion, above, below, weigh
 
 # Quadrature is good to far less than this, so a smaller limiting bias is none.
 NO_BIAS = 0.001
@@ -27,7 +27,7 @@ def _at_true_correlation(context: Context, model: str) -> pd.Series:
     return _largest_biases(context).query(rows)["limit"]
 
 
-def _biased(context: Context) -> Finding:
+def _biased(context: Context) -> Assessment:
     biases = _at_true_correlation(context, "linear")
     return weigh(
         [above(bias, NO_BIAS) for bias in biases],
@@ -36,7 +36,7 @@ def _biased(context: Context) -> Finding:
     )
 
 
-def _any_link(context: Context) -> Finding:
+def _any_link(context: Context) -> Assessment:
     binary, count = (_at_true_correlation(context, model) for model in ("logistic", "poisson"))
     return weigh(
         [above(bias, NO_BIAS) for bias in (*binary, *count)],
@@ -45,7 +45,7 @@ def _any_link(context: Context) -> Finding:
     )
 
 
-def _conditions(context: Context) -> Finding:
+def _conditions(context: Context) -> Assessment:
     biases = _largest_biases(context).query("rho == 0 or strength == 0")["limit"]
     return weigh(
         [below(bias, NO_BIAS) for bias in biases],
@@ -54,7 +54,7 @@ def _conditions(context: Context) -> Finding:
     )
 
 
-def _strategies(context: Context) -> Finding:
+def _strategies(context: Context) -> Assessment:
     cohorts = exhibits.beside_quadrature(context, "cohorts")
     rows = cohorts[cohorts["estimator"].isin([INDEPENDENCE, BY_SUBJECT])]
     checks = [below(abs(limit), NO_BIAS) for limit in rows["limit"]]
@@ -63,7 +63,7 @@ def _strategies(context: Context) -> Finding:
     return weigh(checks, f"{evidence}simulated studies.", part=0.75)
 
 
-def _null_effect(context: Context) -> Finding:
+def _null_effect(context: Context) -> Assessment:
     cohorts = exhibits.in_focus(exhibits.beside_quadrature(context, "cohorts"))
     row = cohorts.set_index(["model", "estimator"]).loc[("msm", GENMOD)]
     return weigh(
@@ -82,7 +82,7 @@ def _efficiencies(context: Context, estimator: str) -> pd.DataFrame:
     return rows.pivot(index="setting", columns="term", values="large_sample").loc[list(ATTRITION)]
 
 
-def _completers(context: Context) -> Finding:
+def _completers(context: Context) -> Assessment:
     found = _efficiencies(context, BY_SUBJECT)
     mild, severe = found.iloc[0], found.iloc[-1]
     checks = [below(value, 1) for value in found.to_numpy().ravel()]
@@ -94,7 +94,7 @@ def _completers(context: Context) -> Finding:
     )
 
 
-def _recovered(context: Context) -> Finding:
+def _recovered(context: Context) -> Assessment:
     found = _efficiencies(context, KNOWN)["time"]
     return weigh(
         [below(value, 1 - LEAST_GAIN) for value in found],
@@ -103,8 +103,8 @@ def _recovered(context: Context) -> Finding:
     )
 
 
-def _smoking(context: Context) -> Finding:
-    return Finding("not checkable", "The cohort's data are private.")
+def _smoking(context: Context) -> Assessment:
+    return Assessment("not checkable", "The cohort's data are private.")
 
 
 CONCLUSIONS = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from longcausal.core.families import Family, get_family
 from longcausal.core.linalg import expit, stack_columns
-from longcausal.simulation.chance import Chance, Sample
+from longcausal.simulation.chance import Chance, Sampling
 from longcausal.simulation.scenarios import Arrays
 
 CORRELATION = 0.5
@@ -78,7 +78,7 @@ class CohortWorld:
         return dict(zip(("exposure", "outcome", "seen"), map(np.stack, columns), strict=True))
 
     def draw(self, subjects: int, rng: np.random.Generator) -> Arrays:
-        arrays = self.unfold(Sample(rng, subjects))
+        arrays = self.unfold(Sampling(rng, subjects))
         return arrays | {"outcome": arrays["outcome"] * arrays["seen"]}
 
     def log_odds(self, previous: np.ndarray) -> np.ndarray:

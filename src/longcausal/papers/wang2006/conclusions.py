@@ -11,7 +11,7 @@ import pandas as pd
 from longcausal.papers.wang2006.designs import CAPS, CLIPS, GAMMAS
 from longcausal.papers.wang2006.results import over_samples
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Check, Conclusion, Finding, below, weigh
+from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, below, weigh
 
 # Against a true effect of 1.
 NEAR = 0.05
@@ -38,7 +38,7 @@ def _intensity(n: int, clip: float, gamma: int) -> str:
     return f"n={n};clip={clip:g};gamma={gamma}"
 
 
-def _tracks(context: Context) -> Finding:
+def _tracks(context: Context) -> Assessment:
     results = over_samples(context)
     settings = [
         *CLIPPED,
@@ -54,7 +54,7 @@ def _tracks(context: Context) -> Finding:
     return weigh((below(gap, NEAR, mcse) for gap, mcse in gaps), evidence)
 
 
-def _rarer(context: Context) -> Finding:
+def _rarer(context: Context) -> Assessment:
     results = over_samples(context)
     mild, severe, small = (
         _bias(results, _intensity(n, 0, gamma))
@@ -72,7 +72,7 @@ def _rarer(context: Context) -> Finding:
     return weigh([*checks, _smaller(severe, small)], evidence)
 
 
-def _stabilised(context: Context) -> Finding:
+def _stabilised(context: Context) -> Assessment:
     results = over_samples(context)
     checks = [
         _smaller(measure(results, CAPPED[-1], term), measure(results, CLIPPED[-1], term))
@@ -86,7 +86,7 @@ def _stabilised(context: Context) -> Finding:
     return weigh(checks, evidence)
 
 
-def _truncation(context: Context) -> Finding:
+def _truncation(context: Context) -> Assessment:
     results, checks = over_samples(context), []
     for series in (CLIPPED, CAPPED):
         checks += [_smaller(_bias(results, b), _bias(results, a)) for a, b in pairwise(series)]
@@ -100,7 +100,7 @@ def _truncation(context: Context) -> Finding:
     return weigh(checks, evidence)
 
 
-def _best_cap(context: Context) -> Finding:
+def _best_cap(context: Context) -> Assessment:
     results, checks, found = over_samples(context), [], []
     for term, claimed in BEST_CAPS.items():
         errors = {setting: _mse(results, setting, term) for setting in CAPPED}
@@ -117,7 +117,7 @@ def _best_cap(context: Context) -> Finding:
     return weigh(checks, evidence)
 
 
-def _omitting(context: Context) -> Finding:
+def _omitting(context: Context) -> Assessment:
     results = over_samples(context)
     pairs = [
         [results.loc["true", f"model={m}", reading, "a", statistic] for m in ("w1+w2", "w1+w3")]
@@ -177,6 +177,6 @@ CONCLUSIONS = [
         "In an HIV cohort, pill boxes improve adherence, and the apparent gain from once-daily "
         "therapy may be this bias.",
         "The estimates and the diagnostic on the REACH cohort.",
-        lambda _: Finding("not checkable", "The cohort's data are private."),
+        lambda _: Assessment("not checkable", "The cohort's data are private."),
     ),
 ]
