@@ -62,7 +62,9 @@ def test_a_summary_does_not_depend_on_blocks_or_passes(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("key", "study"), STUDIES, ids=[f"{k}-{s.name}" for k, s in STUDIES])
 def test_a_replicate_does_not_depend_on_its_batch(key, study):
     settings = Settings(3, 0.02)
-    setting = next(iter(scenarios_of(study.design, settings)))
+    # Rounding depends on memory order only in models of many terms, as over six periods.
+    found = list(scenarios_of(study.design, settings))
+    setting = next((name for name in found if "periods=6" in name), found[0])
     together = recompute(study, key, settings, setting, [0, 1, 2]).to_pandas()
     alone = recompute(study, key, settings, setting, [1]).to_pandas()
     together = together[together["replicate"] == 1].reset_index(drop=True)

@@ -55,7 +55,8 @@ def newton(
     third derivative is bounded by its second. Finished members are frozen, so a result does not
     depend on the rest of the batch.
     """
-    last = np.array(start, dtype=float)
+    # In any other order a member's stride, and so its rounding, would vary with the batch's size.
+    last = np.array(start, dtype=float, order="C")
     status = np.full(len(last), Status.NOT_CONVERGED, dtype=np.int8)
     active, tolerances = np.arange(len(last)), np.broadcast_to(tolerance, len(last))
     with np.errstate(all="ignore"):
