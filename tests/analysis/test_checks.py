@@ -44,7 +44,7 @@ def test_weights_with_a_working_correlation():
 
 
 def test_dropout_without_weights():
-    entry, name = {"type": "gee", "formula": "y ~ time"}, "Dropout that depends on the outcome"
+    entry, name = {"type": "gee", "formula": "y ~ time"}, "Dropout without weights"
     assert findings(entry, dropout_cohort())[name].tone == "warning"
     by_chance = exposure_cohort(0).query("time <= id % 5")
     assert findings(entry, by_chance)[name].tone == "ok"
@@ -93,7 +93,7 @@ def test_a_check_that_needs_the_visits_says_so():
 def test_treatment_weights_do_not_excuse_dropout():
     entry = {"type": "gee", "formula": "y ~ a", "treatment_weights": "a ~ group"}
     data = dropout_cohort().assign(a=np.random.default_rng(1).integers(0, 2, 2000))
-    assert findings(entry, data)["Dropout that depends on the outcome"].tone == "warning"
+    assert findings(entry, data)["Dropout without weights"].tone == "warning"
 
 
 def test_chance_imbalance_in_small_groups_is_no_warning():

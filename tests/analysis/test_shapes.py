@@ -20,7 +20,7 @@ from longcausal.analysis.starter import starter_spec
 from longcausal.analysis.wording import for_spec
 from longcausal.validation.worlds import Sequential, Trial, long_table
 
-DROPOUT, FEEDBACK = "Dropout that depends on the outcome", "Feedback from outcome to exposure"
+DROPOUT, FEEDBACK = "Dropout without weights", "Feedback from outcome to exposure"
 KEYS = {"id": "id", "time": "time"}
 TRIAL = {"type": "gee", "formula": "y ~ arm * time"}
 MSM = {"type": "msm", "formula": "y ~ a + lag(a, fill=0) + lag(a, 2, fill=0)"}
@@ -80,8 +80,8 @@ def test_dropout_in_opposite_directions_is_seen_and_its_advice_mends_it():
 )
 def test_dropout_weights_do_not_silence_the_check_unless_their_model_suffices(dropout, terms, tone):
     entry = TRIAL | {"formula": "y ~ arm * time", "dropout_weights": f"y ~ {terms}"}
-    tables = analyse(entry, drawn(Trial(2000, dropout=dropout)), ["unweighted_dropout"])
-    assert verdicts(tables)[DROPOUT].tone == tone
+    tables = analyse(entry, drawn(Trial(2000, dropout=dropout)), ["dropout_model"])
+    assert verdicts(tables)["Model of dropout"].tone == tone
 
 
 def test_dropout_by_what_the_model_conditions_on_is_no_fault():

@@ -7,13 +7,14 @@ from longcausal.analysis.entry import Checks, Entry, OptionValues
 _NO_CHECKS = Checks(
     weights_with_correlation=False,
     unweighted_dropout=False,
+    dropout_model=False,
     feedback=False,
     time_varying_covariates=False,
     unstable_weights=False,
     positivity=False,
 )
 _WEIGHT_CHECKS = replace(_NO_CHECKS, unstable_weights=True)
-_NESTED_CHECKS = replace(_WEIGHT_CHECKS, unweighted_dropout=True)
+_NESTED_CHECKS = replace(_WEIGHT_CHECKS, unweighted_dropout=True, dropout_model=True)
 _OUTCOME_MODEL = "The outcome model was {outcome_model}."
 
 
@@ -52,6 +53,7 @@ CATALOGUE = {
         checks=Checks(
             weights_with_correlation=True,
             unweighted_dropout=True,
+            dropout_model=True,
             feedback=True,
             time_varying_covariates=True,
             unstable_weights=True,
@@ -72,6 +74,7 @@ CATALOGUE = {
         checks=Checks(
             weights_with_correlation=False,
             unweighted_dropout=True,
+            dropout_model=True,
             feedback=True,
             time_varying_covariates=True,
             unstable_weights=False,
@@ -93,6 +96,7 @@ CATALOGUE = {
         checks=Checks(
             weights_with_correlation=False,
             unweighted_dropout=True,
+            dropout_model=True,
             feedback=False,
             time_varying_covariates=False,
             unstable_weights=True,
@@ -112,6 +116,7 @@ CATALOGUE = {
         checks=Checks(
             weights_with_correlation=True,
             unweighted_dropout=True,
+            dropout_model=True,
             feedback=True,
             time_varying_covariates=False,
             unstable_weights=True,

@@ -13,6 +13,7 @@ class Checks:
 
     weights_with_correlation: bool
     unweighted_dropout: bool
+    dropout_model: bool
     feedback: bool
     time_varying_covariates: bool
     unstable_weights: bool

@@ -72,8 +72,8 @@ CHECK_CELLS = [
     calls.point_msm(L(COIN, 200, 1), "iptw"),
     _judging(calls.gee(Trial(300, dropout="moderate")), unweighted_dropout=True),
     _judging(calls.gee(Trial(300, dropout="opposite")), unweighted_dropout=True),
-    _judging(_WEIGHTED_GEE, unweighted_dropout=False),
-    _judging(calls.weighted_gee(Trial(300, dropout="opposite")), unweighted_dropout=True),
+    _judging(_WEIGHTED_GEE, dropout_model=False),
+    _judging(calls.weighted_gee(Trial(300, dropout="opposite")), dropout_model=True),
     _judging(calls.repeated_msm(L(0.5, 300), "mle"), feedback=False),
     _judging(calls.repeated_msm(_FEEDBACK, "mle"), feedback=True),
     _judging(

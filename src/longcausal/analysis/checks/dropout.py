@@ -1,4 +1,4 @@
-"""The check of dropout: does the outcome predict who is missed, beyond what any weights allow?"""
+"""The checks of dropout: does the outcome predict who is missed, beyond what any weights allow?"""
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,8 @@ MOST_ARMS = 5
 
 def unweighted_dropout(analysed: Analysed) -> Judgement:
     call, panel, outcome = analysed.call, analysed.panel, analysed.outcome
-    if "weights" in call.options or outcome is None:
+    if "weights" in call.options or outcome is None or call.weights_for("attendance"):
         return None
-    if call.weights_for("attendance"):
-        return _beyond_the_weights(analysed, outcome)
     if (found := follow_up(panel, outcome)) is None:
         return None
     seen, kinds = found
@@ -63,8 +61,11 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
     )
 
 
-def _beyond_the_weights(analysed: Analysed, outcome: str) -> Judgement:
+def dropout_model(analysed: Analysed) -> Judgement:
     """The score test of the last outcome in each arm, added to the weights' own model."""
+    call, outcome = analysed.call, analysed.outcome
+    if "weights" in call.options or outcome is None or not call.weights_for("attendance"):
+        return None
     panel, weights = analysed.panel, analysed.own_weights
     parts = [part for part in (weights.components if weights else ()) if part.kind == "dropout"]
     if len(parts) != 1 or panel.n_visits == 1 or panel.shape.final(outcome) or analysed.event:

@@ -15,10 +15,11 @@ CHECKS = {
         marginal.weights_with_correlation,
     ),
     "unweighted_dropout": (
-        "Dropout that depends on the outcome",
+        "Dropout without weights",
         "Robins et al. 1995",
         dropout.unweighted_dropout,
     ),
+    "dropout_model": ("Model of dropout", "Robins et al. 1995", dropout.dropout_model),
     "feedback": ("Feedback from outcome to exposure", "Robins et al. 1999", feedback.feedback),
     "time_varying_covariates": (
         "Time-varying covariates",
