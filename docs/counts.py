@@ -65,7 +65,13 @@ def by_table(run: Path, paper: str) -> str:
 
 def conclusions(run: Path, paper: str) -> str:
     rows = [
-        [row.sentence, row.verdict + ", depending on the seed" * row.depends_on_seed, row.evidence]
+        [
+            row.sentence,
+            row.verdict
+            + " in our design" * row.own_design
+            + ", depending on the seed" * row.depends_on_seed,
+            row.evidence,
+        ]
         for row in table(run, "conclusions").query("paper == @paper").itertuples()
     ]
     return _markdown(["The paper concludes", "Verdict", "We find"], rows)
@@ -77,7 +83,7 @@ def departures(run: Path, paper: str) -> str:
         for d in table(run, "departures").query("paper == @paper").itertuples()
     ]
     return _markdown(
-        ["Departure", "Status", "Cells changed", "In band without it", "With it"], rows
+        ["Departure", "Status", "Cells touched", "In band without it", "With it"], rows
     )
 
 

@@ -1,10 +1,11 @@
 - id: cbps-no-root
   sentence: >-
     The CBPS equations have no solution in week 3, because incumbency predicts some campaigns
-    perfectly. Software that minimises the imbalance returns a point anyway, and where it stops
-    decides the last digits. The fit of least imbalance comes near print, more so under regime (0,0,0).
+    perfectly. Software that minimises the imbalance returns a point anyway, which depends on where
+    it stops. Print may be such a point: the fit of least imbalance is close to it under regime
+    (0,0,0), and less so under (1,1,1).
   cells: The CBPS rows of Table 7.
-  basis: computed
+  basis: conjectured
 - id: divided-by-mean-weight
   sentence: >-
     Print is our standard error divided by the mean weight. The paper's formula has that divisor

@@ -2,8 +2,8 @@
   title: No outcome noise in the draws
   text_says: An outcome is its mean plus standard normal noise.
   we_do: >-
-    Each drawn outcome equals its mean. That leaves the bias as it is and makes the mean squared
-    error much smaller.
+    Each drawn outcome equals its mean. That makes the mean squared error much smaller. A bias
+    keeps its expected value, but has less Monte Carlo error, and so is judged in a narrower band.
   cells: All of Tables 1 to 4.
 - id: table1-clip
   title: Truncation in Table 1

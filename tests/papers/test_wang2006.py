@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,11 @@ import longcausal as lc
 from longcausal.core.streams import stream
 from longcausal.diagnostics.positivity.draws import Analysis, run_draws
 from longcausal.papers.wang2006.cohort import COHORTS
+from longcausal.papers.wang2006.designs import stabilising
 from longcausal.papers.wang2006.plan import DRAWS
 from longcausal.papers.wang2006.results import full_run_sd
 from longcausal.papers.wang2006.worlds import main_law, selection_law
+from longcausal.pipeline.plan import Settings
 from longcausal.weights.recipe import Truncation
 
 
@@ -62,3 +66,18 @@ def test_the_stand_in_cohorts_have_their_stated_truth_and_overlap(name, overlaps
     assert (np.abs(fit.coef - [cohort.untreated, cohort.effect]) < 3 * fit.bse).all()
     result = lc.positivity_bias("y ~ a", data, id="id", numerator="1", cap=10, draws=100, **models)
     assert ("it is small" if overlaps else "it matters") in result.conclusion
+
+
+def test_the_small_gain_from_stabilising_is_measured_on_the_same_draws():
+    gains = stabilising(SimpleNamespace(settings=Settings(4)))["gains"]
+    gains = gains.set_index(["statistic", "term"])
+    # From a separate program's 20,000 paired samples, with their Monte Carlo errors.
+    known = {
+        ("bias", "a"): (5.3e-4, 5e-5),
+        ("mse", "a"): (1.36e-3, 9e-5),
+        ("mse", "a:v"): (6.7e-3, 3e-4),
+    }
+    for key, (gain, error) in known.items():
+        row = gains.loc[key]
+        assert row["gain"] == pytest.approx(gain, abs=3.5 * np.hypot(error, row["mcse"]))
+        assert row["gain"] > 3 * row["mcse"]

@@ -37,10 +37,12 @@ def test_a_changed_verdict_is_excused_only_by_both_runs_marks_or_by_missing_data
         ("holds", False), ("holds", True), ("holds", False), ("holds", False), ("holds", True)
     )
     theirs = run(("holds", False), *[("holds in part", True)] * 2, ("not checkable", False))
-    found = compare_conclusions(ours, theirs)
+    found = compare_conclusions(ours, theirs, lacking={"paper"})
     assert found.same == 1
     assert [line[:8] for line in found.differences] == ["paper, c", "paper, e"]
     assert [line[:8] for line in found.notes] == ["paper, b", "paper, d"]
+    with_data = compare_conclusions(ours, theirs, lacking=set())
+    assert [line[:8] for line in with_data.differences] == ["paper, c", "paper, d", "paper, e"]
 
 
 @pytest.mark.parametrize(

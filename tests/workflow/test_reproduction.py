@@ -171,6 +171,15 @@ def test_one_changed_number_is_found_despite_a_forged_manifest(project, copy):
     assert "scenario2/estimates/counterfactual_mean, estimate: 1 value differs" in output
 
 
+def test_a_flattering_table_of_verdicts_is_found_despite_a_forged_manifest(project, copy):
+    table, manifest = copy / "verdicts.csv", json.loads((copy / "manifest.json").read_text())
+    table.write_bytes(table.read_bytes().replace(b",differs,", b",reproduced,"))
+    manifest["results"]["verdicts.csv"] = sha256(table)
+    (copy / "manifest.json").write_text(json.dumps(manifest))
+    output = longcausal("audit", copy, "--against", "results", expect=1, **_place(project))
+    assert "verdicts.csv: not the verdicts" in output
+
+
 def test_rounding_is_forgiven_only_across_platforms(project, copy):
     pattern = "avagyan2021/studies/scenario2/summary.parquet"
     for factor, code, words in ((1 + 1e-10, 0, "Equal up to rounding"), (1.001, 1, "DIFFERENT")):

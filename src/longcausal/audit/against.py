@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from longcausal.audit.collected import unfaithful_copies
 from longcausal.audit.numbers import Tally
 from longcausal.core.errors import InputError
+from longcausal.papers import paper_keys, paper_plan
 from longcausal.pipeline.storage import read_frame
 from longcausal.simulation.replicates import LABELS
 from longcausal.simulation.summaries import passes
@@ -52,15 +54,19 @@ def compare_runs(root: Path, ours: Manifest, other: Path, theirs: Manifest) -> T
 
     mine, others = _tables(ours, plans), _tables(theirs, plans)
     excerpt = ours.get("excerpt") or theirs.get("excerpt")
-    lacking = _lacking_data(root, other, mine.keys() & others.keys())
+    tally.differences += unfaithful_copies(root, ours) + unfaithful_copies(other, theirs)
+    lacking = lacking_data(ours, theirs)
     for name in sorted(mine.keys() | others.keys()):
-        if "/judgement/" in name and name.partition("/")[0] in lacking:
+        excused = name.partition("/")[0] in lacking
+        if "/judgement/" in name and excused:  # its departures and causes must differ too
             continue
         if name not in mine or name not in others:
             tally.differences += [] if excerpt else [f"{name}: in one run only"]
         elif name.endswith(".parquet"):
             pair = read_frame(root / name), read_frame(other / name)
-            tally.compare(name, *(_checked_in_both(*pair, tally) if "verdict" in pair[0] else pair))
+            if "verdict" in pair[0]:
+                pair = _checked_in_both(*pair, tally, excused)
+            tally.compare(name, *pair)
         else:
             sides = ((root, mine[name]), (other, others[name]))
             frames = [passes([str(top / n) for n in names], LABELS) for top, names in sides]
@@ -79,23 +85,22 @@ def _unchecked(verdicts: pd.DataFrame) -> pd.Series:
     return verdicts["verdict"].isin(["not_checkable", "not checkable"])
 
 
-def _lacking_data(root: Path, other: Path, names: set[str]) -> set[str]:
-    """The papers that one run had less data for, whose departures and causes must differ too."""
-    return {
-        name.partition("/")[0]
-        for name in names
-        if name.endswith("/verdicts.parquet")
-        and not _unchecked(read_frame(root / name)).equals(_unchecked(read_frame(other / name)))
-    }
+def lacking_data(ours: Manifest, theirs: Manifest) -> set[str]:
+    """The papers with a data set that just one of the runs records as absent."""
+    absent = [
+        {name for name, sha in run["inputs"].items() if sha is None} for run in (ours, theirs)
+    ]
+    papers = set(ours["plans"]) & set(theirs["plans"]) & set(paper_keys())
+    return {key for key in papers if (absent[0] ^ absent[1]) & set(paper_plan(key).data)}
 
 
 def _checked_in_both(
-    ours: pd.DataFrame, theirs: pd.DataFrame, tally: Tally
+    ours: pd.DataFrame, theirs: pd.DataFrame, tally: Tally, lacked_data: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Leave out the rows for which one run lacked the data, and columns that the older lacks."""
     if len(ours) != len(theirs) or ours.empty:
         return ours, theirs
-    paper, one = ours["paper"].iloc[0], _unchecked(ours) != _unchecked(theirs)
+    paper, one = ours["paper"].iloc[0], (_unchecked(ours) != _unchecked(theirs)) & lacked_data
     if one.any():
         rows = f"{one.sum()} {'cells' if 'printed' in ours else 'conclusions'}"
         tally.notes.append(f"Not compared: {rows} of {paper} that one run had no data for.")

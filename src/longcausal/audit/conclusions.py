@@ -29,7 +29,8 @@ def read_conclusions(root: Path, manifest: dict[str, Any]) -> pd.DataFrame:
     return pd.concat(read_frame(root / name) for name in names)
 
 
-def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame) -> Agreement:
+def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame, lacking: set[str]) -> Agreement:
+    """`lacking` names the papers whose data one run did not have."""
     shared = set(ours["paper"]) & set(theirs["paper"])
     if not shared:
         raise InputError("The two runs have no paper in common.")
@@ -40,9 +41,13 @@ def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame) -> Agreement:
     for row in changed.itertuples():
         verdicts = row.verdict_x, row.verdict_y
         line = f"{row.paper}, {row.id}: '{row.verdict_x}' here and '{row.verdict_y}' there"
-        if "not checkable" in verdicts:
+        if "not checkable" in verdicts and row.paper in lacking:
             notes.append(f"{line}, as one run lacked the data.")
-        elif "absent" not in verdicts and row.depends_on_seed_x and row.depends_on_seed_y:
+        elif (
+            {"absent", "not checkable"}.isdisjoint(verdicts)
+            and row.depends_on_seed_x
+            and row.depends_on_seed_y
+        ):
             notes.append(f"{line}. Both runs mark it as depending on the seed.")
         else:
             differences.append(f"{line}.")

@@ -30,7 +30,7 @@ def audit(
 ) -> None:
     """Check a run's files. Exits with 0 if all agrees, 1 if not, and 2 if it cannot tell."""
     from longcausal.audit import excerpt
-    from longcausal.audit.against import compare_runs
+    from longcausal.audit.against import compare_runs, lacking_data
     from longcausal.audit.conclusions import compare_conclusions, read_conclusions
     from longcausal.audit.manifest import read_manifest
     from longcausal.audit.spot_check import spot_check
@@ -46,7 +46,8 @@ def audit(
     try:
         if other and conclusions:
             pair = read_conclusions(folder, manifest), read_conclusions(other, theirs)
-            agreed &= _report(f"Conclusions against {against}", compare_conclusions(*pair))
+            found = compare_conclusions(*pair, lacking_data(manifest, theirs))
+            agreed &= _report(f"Conclusions against {against}", found)
         elif other:
             agreed &= _report(f"Against {against}", compare_runs(folder, manifest, other, theirs))
         if recompute:

@@ -28,9 +28,13 @@ def spreadsheet(cell: object) -> object:
     return f"'{cell}" if risky and not _NUMBER.fullmatch(str(cell)) else cell
 
 
-def write_csv(path: Path | str, frame: pd.DataFrame) -> None:
+def for_spreadsheet(frame: pd.DataFrame) -> pd.DataFrame:
     safe = frame.rename(columns=spreadsheet)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype(object).map(spreadsheet)
+    return safe
+
+
+def write_csv(path: Path | str, frame: pd.DataFrame) -> None:
     with atomic(path) as scratch:
-        safe.to_csv(scratch, index=False, lineterminator="\n")
+        for_spreadsheet(frame).to_csv(scratch, index=False, lineterminator="\n")

@@ -11,7 +11,10 @@ from longcausal.pipeline.context import Context
 
 # A comparison this close to its limit, in Monte Carlo errors, may go the other way on a new seed.
 CLOSE = 3.0
-COLUMNS = ["paper", "id", "sentence", "criterion", "verdict", "evidence", "depends_on_seed"]
+COLUMNS = [
+    *("paper", "id", "sentence", "criterion"),
+    *("verdict", "evidence", "depends_on_seed", "own_design"),
+]
 
 Verdict = Literal["holds", "holds in part", "does not hold", "not checkable"]
 
@@ -26,12 +29,16 @@ class Assessment(NamedTuple):
 
 @dataclass(frozen=True)
 class Conclusion:
-    """What a paper claims, in a plain `sentence`, and the `criterion` that `evaluate` applies."""
+    """What a paper claims, in a plain `sentence`, and the `criterion` that `evaluate` applies.
+
+    With `own_design`, the verdict rests on a simulation that is not in print.
+    """
 
     id: str
     sentence: str
     criterion: str
     evaluate: Callable[[Context], Assessment]
+    own_design: bool = False
 
 
 class Check(NamedTuple):
@@ -79,6 +86,7 @@ def weigh(
 
 def conclude(context: Context, conclusions: Sequence[Conclusion]) -> pd.DataFrame:
     rows = [
-        (context.plan.key, c.id, c.sentence, c.criterion, *c.evaluate(context)) for c in conclusions
+        (context.plan.key, c.id, c.sentence, c.criterion, *c.evaluate(context), c.own_design)
+        for c in conclusions
     ]
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"depends_on_seed": bool})
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"depends_on_seed": bool, "own_design": bool})

@@ -120,7 +120,8 @@ def _more_conditions(context: Context) -> Assessment:
     evidence = (
         f"Leaving earlier covariates out multiplies the error by {gain.value:.2f} over "
         f"{PERIODS[1]} periods. Over {PERIODS[-1]} periods, keeping them leaves {lost.value:.0%} "
-        "of replicates without a solution."
+        "of replicates without a solution. Among the rest, leaving them out multiplies the error "
+        f"by {ratio[many, SEAVE, 'current'].value:.2f}."
     )
     return weigh(checks, evidence)
 
@@ -144,15 +145,20 @@ def _sparse(context: Context) -> Assessment:
 def _ridge(context: Context) -> Assessment:
     failed, rmse = (_rows(context, name, "limits") for name in ("failure_rate", "rmse"))
     settings = [setting for setting, *rest in failed if rest == [SEAVE, "ridge"]]
-    checks, before, after = [], 0.0, 0.0
+    checks, before, after, cost = [], 0.0, 0.0, 0.0
     for setting in settings:
         plain, ridge = (failed[setting, SEAVE, term] for term in ("mean", "ridge"))
         before, after = max(before, plain.value), max(after, ridge.value)
         solved, every = (rmse[setting, SEAVE, term] for term in ("mean", "ridge"))
+        cost = max(cost, every.value / solved.value)
         checks.append(below(ridge.value, 0.01, ridge.mcse))
         checks.append(below(every.value, 1.5 * solved.value, hypot(every.mcse, solved.mcse)))
     left = f"at most {after:.1%}" if after else "none"
-    return weigh(checks, f"Without it up to {before:.0%} of replicates fail, and with it {left}.")
+    evidence = (
+        f"Without it up to {before:.0%} of replicates fail, and with it {left}. The error is then "
+        f"up to {cost:.2f} times that of the replicates which needed no penalty."
+    )
+    return weigh(checks, evidence)
 
 
 def _election(context: Context) -> Assessment:
@@ -208,6 +214,7 @@ CONCLUSIONS = [
         "SEAVE does well beside two other balancing methods, stable weights and Han's calibration.",
         f"Its RMSE is at most {LEEWAY} times that of each, in each of our four designs.",
         _other_calibrations,
+        own_design=True,
     ),
     Conclusion(
         "overidentified",
@@ -215,13 +222,16 @@ CONCLUSIONS = [
         "Its RMSE exceeds that of exact CBPS for IPW and SB-IPW in all four of our designs, or "
         "for a partial verdict in a quarter of those comparisons.",
         _overidentified,
+        own_design=True,
     ),
     Conclusion(
         "more-conditions",
-        "Balancing earlier covariates too helps over a few periods, but not over many.",
+        "Balancing earlier covariates too adds precision, but over many periods it often leaves "
+        "no solution.",
         f"It lowers SEAVE's RMSE in Scenario 3 and over {PERIODS[1]} periods of our own design, "
         f"and over {PERIODS[-1]} periods more than {OFTEN:.0%} of replicates have no solution.",
         _more_conditions,
+        own_design=True,
     ),
     Conclusion(
         "sparse",
@@ -229,13 +239,15 @@ CONCLUSIONS = [
         f"In Scenario 3, more than {OFTEN:.0%} of replicates fail under one of its two working "
         f"models, both with {SIZE} subjects and with a third period.",
         _sparse,
+        own_design=True,
     ),
     Conclusion(
         "ridge",
-        "A small ridge penalty gives an answer where SEAVE has no solution.",
+        "A small ridge penalty gives a usable answer where SEAVE has no solution.",
         "In each of three settings with failures, under 1% remain, and the RMSE over all "
         "replicates is at most 1.5 times that over those which needed no penalty.",
         _ridge,
+        own_design=True,
     ),
     Conclusion(
         "election",

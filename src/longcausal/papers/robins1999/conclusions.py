@@ -59,7 +59,7 @@ def _simple_model(context: Context) -> Assessment:
     tried = context.table("regressions", "interactions")["p_value"]
     means = exhibits.eliminated_means(context)
     return weigh(
-        [above(tried.min(), SEARCH_LEVEL), *(above(p, STAY_LEVEL) for p in means["p_value"])],
+        [above(tried.min() * len(tried), SEARCH_LEVEL), above(means["p_value"].min(), STAY_LEVEL)],
         f"In the public file, elimination drops {exhibits.dropped_means(context)}. Of {len(tried)} "
         f"further terms, {(tried < SEARCH_LEVEL).sum()} pass the paper's threshold, where chance "
         f"alone would pass about {SEARCH_LEVEL * len(tried):.0f}.",
@@ -163,8 +163,9 @@ CONCLUSIONS = [
     Conclusion(
         "simple-model",
         "The last three days are enough to model illness, with no trend or interaction.",
-        f"No added time or product term has p below {SEARCH_LEVEL}, and backward elimination at "
-        f"{STAY_LEVEL} drops each of the two running means. These are the paper's thresholds.",
+        f"No added time or product term has p below {SEARCH_LEVEL} after a Bonferroni correction, "
+        f"and backward elimination at {STAY_LEVEL} drops both running means (in part: one of "
+        "these). The thresholds are the paper's, and the correction is ours.",
         _on_diaries(_simple_model),
     ),
     Conclusion(
@@ -188,6 +189,7 @@ CONCLUSIONS = [
         f"is above {1 - MOST_ERRORS:.0%}. With neither condition, or with feedback and a working "
         "correlation of 0.5, the bias is larger.",
         _valid_gee,
+        own_design=True,
     ),
     Conclusion(
         "regression-tests",
@@ -196,6 +198,7 @@ CONCLUSIONS = [
         f"With no true effect, 5% tests of hypotheses 5 and 21 reject more than {MOST_ERRORS:.0%} "
         "of the time, and the g-formula's test less.",
         _regression_tests,
+        own_design=True,
     ),
     Conclusion(
         "one-lag",
@@ -203,6 +206,7 @@ CONCLUSIONS = [
         f"It rejects less than {MOST_ERRORS:.0%} of the time both with no effect and with a "
         "delayed one, which the g-formula's test finds more often than that.",
         _one_lag,
+        own_design=True,
     ),
     Conclusion(
         "conditional",
@@ -211,5 +215,6 @@ CONCLUSIONS = [
         f"A coefficient's large-sample bias exceeds {NO_BIAS} if illness persists or feeds back "
         "into stress, and not otherwise.",
         _conditional,
+        own_design=True,
     ),
 ]

@@ -115,6 +115,7 @@ CONCLUSIONS = [
         f"Over two occasions, the large-sample bias of a linear model exceeds {NO_BIAS} at each "
         "of three strengths of selection.",
         _biased,
+        own_design=True,
     ),
     Conclusion(
         "any-link",
@@ -122,6 +123,7 @@ CONCLUSIONS = [
         f"The large-sample bias of a logistic and of a Poisson model exceeds {NO_BIAS} at each "
         "strength of selection.",
         _any_link,
+        own_design=True,
     ),
     Conclusion(
         "conditions",
@@ -129,6 +131,7 @@ CONCLUSIONS = [
         "earlier outcomes.",
         f"In every such design over two occasions, the large-sample bias is below {NO_BIAS}.",
         _conditions,
+        own_design=True,
     ),
     Conclusion(
         "strategies",
@@ -137,6 +140,7 @@ CONCLUSIONS = [
         f"Over four visits, every coefficient has a large-sample bias below {NO_BIAS}, and its "
         f"95% interval has coverage above {LEAST_COVERAGE:.0%}.",
         _strategies,
+        own_design=True,
     ),
     Conclusion(
         "null-effect",
@@ -144,6 +148,7 @@ CONCLUSIONS = [
         f"With no true effect, the large-sample bias exceeds {NO_BIAS} and coverage is below "
         f"{LEAST_COVERAGE:.0%}.",
         _null_effect,
+        own_design=True,
     ),
     Conclusion(
         "completers",
@@ -152,13 +157,16 @@ CONCLUSIONS = [
         "Each coefficient's large-sample efficiency is below 1 in each of four designs, and lower "
         "with five visits and heavy dropout than with three and light dropout.",
         _completers,
+        own_design=True,
     ),
     Conclusion(
         "recovered",
-        "Estimating the weights wins back precision that is lost by ignoring the correlation.",
+        "With visits treated as independent, estimated weights give more precision than the true "
+        "ones would.",
         "In each of four designs, the time trend's large-sample variance is at least "
         f"{LEAST_GAIN:.0%} smaller with estimated weights than with the true ones.",
         _recovered,
+        own_design=True,
     ),
     Conclusion(
         "smoking",

@@ -11,7 +11,7 @@ import pandas as pd
 from longcausal.papers.wang2006.designs import CAPS, CLIPS, GAMMAS
 from longcausal.papers.wang2006.results import over_samples
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, below, weigh
+from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, above, below, weigh
 
 # Against a true effect of 1.
 NEAR = 0.05
@@ -73,17 +73,17 @@ def _rarer(context: Context) -> Assessment:
 
 
 def _stabilised(context: Context) -> Assessment:
-    results = over_samples(context)
-    checks = [
-        _smaller(measure(results, CAPPED[-1], term), measure(results, CLIPPED[-1], term))
-        for measure, term in product((_bias, _mse), EFFECTS)
-    ]
-    plain, stabilised = (_mse(results, s[-1], "a")["value"] for s in (CLIPPED, CAPPED))
+    gains = context.table("stabilising", "gains")
+    gains = gains[gains["term"].isin(EFFECTS)].set_index(["statistic", "term"])
+    bias, mse = gains.loc["bias", "a"], gains.loc["mse", "a"]
     evidence = (
-        f"Stabilising takes the effect's mean squared error from {plain:.3f} to {stabilised:.3f}, "
-        f"and lowers {sum(check.met for check in checks[:2])} of the 2 biases."
+        f"Stabilising takes the size of the effect's bias from {bias['plain']:.4f} to "
+        f"{bias['stabilised']:.4f}, and its mean squared error from {mse['plain']:.4f} to "
+        f"{mse['stabilised']:.4f}."
     )
-    return weigh(checks, evidence)
+    if failed := int(bias["failed"]):
+        evidence += f" Draws without a solution, which are left out: {failed:,}."
+    return weigh((above(row.gain, 0, row.mcse) for row in gains.itertuples()), evidence)
 
 
 def _truncation(context: Context) -> Assessment:
@@ -100,6 +100,10 @@ def _truncation(context: Context) -> Assessment:
     return weigh(checks, evidence)
 
 
+def _cap_words(setting: str) -> str:
+    return "no cap" if setting == CAPPED[-1] else setting.replace("cap=", "a cap of ")
+
+
 def _best_cap(context: Context) -> Assessment:
     results, checks, found = over_samples(context), [], []
     for term, claimed in BEST_CAPS.items():
@@ -107,12 +111,12 @@ def _best_cap(context: Context) -> Assessment:
         ranked = sorted(CAPPED, key=lambda setting: errors[setting]["value"])
         rival = next(setting for setting in ranked if setting != claimed)
         checks.append(_smaller(errors[claimed], errors[rival]))
-        found.append(
-            "no cap" if ranked[0] == CAPPED[-1] else ranked[0].replace("cap=", "a cap of ")
-        )
+        found.append(_cap_words(ranked[0]))
+    printed = min(CAPPED, key=lambda s: results.loc["fitted", s, "corrected", "a", "mse"]["value"])
     evidence = (
         f"With the stated outcome noise, the effect does best with {found[0]}, and the "
-        f"interaction with {found[1]}."
+        f"interaction with {found[1]}. Without the noise and with the cap before the numerator, "
+        f"the effect does best with {_cap_words(printed)}."
     )
     return weigh(checks, evidence)
 
@@ -147,8 +151,8 @@ CONCLUSIONS = [
     Conclusion(
         "stabilised",
         "Stabilised weights give less bias and less error than plain ones.",
-        "Without truncation, both the bias and the mean squared error are smaller, for the effect "
-        "and for its interaction (in part: half of these).",
+        "On the same draws and without truncation, both the bias and the mean squared error are "
+        "smaller, for the effect and for its interaction (in part: half of these).",
         _stabilised,
     ),
     Conclusion(
@@ -167,7 +171,8 @@ CONCLUSIONS = [
     ),
     Conclusion(
         "omit-confounder",
-        "If a confounder nearly decides treatment, leaving it out of the weights lowers the error.",
+        "In its example of a confounder that nearly decides treatment, leaving that out of the "
+        "weights lowers the error.",
         "In Simulation 4 the effect's true bias and mean squared error are smaller without W3, for "
         "either sign of its coefficient.",
         _omitting,

@@ -14,8 +14,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from longcausal.core import measures
 from longcausal.core.streams import stream
-from longcausal.diagnostics.positivity.draws import Analysis, World
+from longcausal.diagnostics.positivity.draws import Analysis, World, run_draws
 from longcausal.papers.wang2006.plan import DRAWS, DRAWS_PER_SAMPLE, SAMPLES
 from longcausal.papers.wang2006.worlds import Law, main_law, selection_law
 from longcausal.pipeline.context import Context
@@ -64,8 +65,12 @@ def _readings(
     }
 
 
+def _plain_and_stabilised() -> list[Law]:
+    return [main_law(2000, 10, intercept=4, stabilised=s) for s in (False, True)]
+
+
 def _truncations() -> list[tuple[Law, Analyses]]:
-    plain, stabilised = (main_law(2000, 10, intercept=4, stabilised=s) for s in (False, True))
+    plain, stabilised = _plain_and_stabilised()
     clips: dict[tuple[str, str], Analysis] = {}
     caps: dict[tuple[str, str], Analysis] = {}
     for clip, cap in zip(CLIPS, CAPS, strict=True):
@@ -131,3 +136,24 @@ def one_sample(context: Context) -> dict[str, pd.DataFrame]:
             values = zip(found.terms, found.estimate[0], strict=True)
             rows += [(found.estimator, term, value) for term, value in values]
     return {"measures": pd.DataFrame(rows, columns=["estimator", "term", "value"])}
+
+
+def stabilising(context: Context) -> dict[str, pd.DataFrame]:
+    """Simulation 2's two kinds of weight on the same draws, since the gain is far smaller than the
+    Monte Carlo error of either. `gain` is the fall in the absolute bias or the squared error."""
+    settings, errors = context.settings, []
+    for law in _plain_and_stabilised():
+        analyses = [Analysis(model=law.treatment[0], noise=noise) for noise in (False, True)]
+        key = "wang2006", "stabilising"
+        found = run_draws(law, analyses, settings.draws(DRAWS), settings.seed, key, errors=False)
+        errors.append(found.estimates - law.truth)
+    solved = np.isfinite(errors).all(axis=(0, 1, 3))
+    quiet, noisy = np.array(errors)[:, :, solved].swapaxes(0, 1)
+    sizes = {"bias": quiet * np.sign(quiet.mean(axis=1, keepdims=True)), "mse": noisy**2}
+    rows = [
+        (statistic, term, plain.mean(), stabilised.mean(), *measures.mean(plain - stabilised)[:2])
+        for statistic, size in sizes.items()
+        for term, (plain, stabilised) in zip(TERMS, np.moveaxis(size, -1, 0), strict=True)
+    ]
+    columns = ["statistic", "term", "plain", "stabilised", "gain", "mcse"]
+    return {"gains": pd.DataFrame(rows, columns=columns).assign(failed=(~solved).sum())}

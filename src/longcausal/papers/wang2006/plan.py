@@ -22,6 +22,7 @@ PLAN = Plan(
     studies=(_study("simulation2", 1), _study("simulation3", 3), _study("simulation4", 1)),
     steps=(
         Step("one_sample", f"{__package__}.designs:one_sample"),
+        Step("stabilising", f"{__package__}.designs:stabilising"),
         Step("applications", f"{__package__}.applications:analyse", data=("nhefs",)),
     ),
     claims=f"{__package__}.claims:claims",
