@@ -256,12 +256,6 @@ def test_what_would_mislead_is_refused(options, message):
         lc.msm("y ~ a", treated_cohort(100), **{"treatment": "a ~ x", **PANEL, **options})
 
 
-def test_stable_weights_warn_of_a_modifier_within_which_nothing_is_balanced():
-    for model, warned in (("a ~ x + v", True), ("a ~ x * v", False)):
-        fit = lc.msm("y ~ a * v", point(300), treatment=model, method="stable")
-        assert any("within levels of v" in text for text in fit.warnings) == warned
-
-
 def test_positivity_bias_runs_every_method_on_its_draws():
     methods = ["mle", "stable", "han", "cbps_over", "cbps_nearest"]
     models = {"treatment": "a ~ x", "outcome_model": "y ~ a + x", "method": methods, "draws": 20}
@@ -281,3 +275,4 @@ def test_a_spec_runs_and_describes_stable_weights_for_the_treated():
     assert "does not cover" in checks["Positivity bias"]
     methods = " ".join(describe_call(call))
     assert all(words in methods for words in ("Zubizarreta", "by 0.02 standard", "in the treated"))
+    assert "in the treated" in run_analysis(call, point(300))["sample"]["text"][0]

@@ -122,12 +122,14 @@ def _ratios(fit: Fit, estimates: pd.DataFrame) -> Tables:
 def _sample(analysed: Analysed) -> Iterator[str]:
     """The rows and subjects used and left out, and why."""
     result, lost = analysed.result, 0
+    parts = analysed.weights.components if analysed.weights else ()
+    treated = any(part.recipe.denominator.estimand == "att" for part in parts)
     if result.nobs is not None and result.n_subjects is not None:
         rows, subjects = analysed.panel.rows, analysed.panel.n_subjects
         lost = subjects - result.n_subjects
         yield (
             f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "
-            f"{subjects:,} subjects."
+            f"{subjects:,} subjects.{' Effects are those in the treated.' * treated}"
         )
     yield from describe_dropped(result.dropped)
     if lost > 0:

@@ -12,6 +12,7 @@ from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
 from longcausal.weights.numerators import holds_visit, numerator_doubts
+from longcausal.weights.population import early_row_doubts, subgroup_doubts
 from longcausal.weights.stability import stability_doubts
 from longcausal.weights.weights import Weights
 
@@ -65,7 +66,8 @@ def weighting_doubts(
             doubts += _order_doubts(part, model, timed, repeated)
             doubts += _conditioning_doubts(part, model, timed)
             doubts += _trend_doubts(part, model, timed) if repeated else []
-            doubts += _subgroup_doubts(part, model, timed)
+            doubts += subgroup_doubts(part, model, timed)
+            doubts += early_row_doubts(part, outcomes, timed) if repeated else []
     unstable = stability_doubts(weights) if weights.instability is None else weights.instability
     return list(dict.fromkeys([*doubts, *unstable]))
 
@@ -166,32 +168,6 @@ def _conditioning_doubts(part: Component, model: Formula, panel: Panel) -> list[
         f"The model {model.text!r} uses {first_few(affected)}, which changes over time and "
         "predicts treatment. If earlier treatment affects it, conditioning on it biases the "
         "effect: leave it to the treatment model."
-    ]
-
-
-def _subgroup_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
-    """Stable weights come from no model of treatment, so balance does not carry into subgroups."""
-    treatment = part.grid.design.formula
-    if part.recipe.denominator.method != "stable":
-        return []
-
-    def crossed(formula: Formula) -> list[set[str]]:
-        read = ({f.column for f in formula.features_in(str(t)).values()} for t in formula.terms)
-        return [columns for columns in read if len(columns) > 1]
-
-    name = treatment.response_column
-    modifiers = {column for columns in crossed(model) if name in columns for column in columns}
-    lacking = [
-        column
-        for column in sorted(modifiers.difference([name], *crossed(treatment)))
-        if not panel.shape.tells_time(column) and set(treatment.columns) != {name, column}
-    ]
-    if not lacking:
-        return []
-    return [
-        f"Stable weights balance the terms over all subjects, but not within levels of "
-        f"{first_few(lacking)}, so effects that vary with it stay confounded. Cross it with the "
-        f"other terms of the treatment model, as in {lacking[0]} * (...)."
     ]
 
 

@@ -63,6 +63,11 @@ class WeightOptions:
     gaps: Gaps = "refuse"
 
     def __post_init__(self) -> None:
+        if str(self.estimand).lower() in ("atc", "atu"):
+            raise InputError(
+                "For the effect in the untreated, set estimand='att' and make the treated level "
+                "the reference. The estimate then has the opposite sign."
+            )
         check_choices(WeightOptions, vars(self))
         self.truncation  # noqa: B018  # checks clip and cap
         if self.ridge is not None and not (is_number(self.ridge) and 0 <= self.ridge < np.inf):
@@ -80,6 +85,12 @@ class WeightOptions:
         method = f"method={self.method!r}"
         if self.estimand == "att" and self.method not in ("mle", "stable"):
             raise InputError(f"estimand='att' needs method='mle' or 'stable', not {method}.")
+        if self.estimand == "att" and self.separation == "limit":
+            raise InputError(
+                "estimand='att' takes no separation='limit'. Leave out the rows whose treatment is "
+                "certain: the untreated among them count for nothing, and the treated have "
+                "no match."
+            )
         if self.clip and (self.method in ("stable", "han") or self.estimand == "att"):
             which = "estimand='att'" if self.estimand == "att" else method
             raise InputError(f"clip does not apply to the weights of {which}. Bound them with cap.")

@@ -201,7 +201,7 @@ def _fit(
         if options.method.startswith("cbps") and levels > 2:
             notes.append("CBPS models the regime's level against all other levels together.")
 
-    notes += check_scope(options, grids, treatment, at_risk, regime)
+    notes += check_scope(options, grids, panel, treatment, at_risk, regime)
 
     def model(grid: GridDesign, how: str, name: str) -> list[Piece]:
         pieces = options.pieces(

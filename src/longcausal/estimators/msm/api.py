@@ -145,6 +145,11 @@ def msm(
         weighting,
     )
     caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
+    if estimator == "dr" and method == "stable":
+        caution(
+            "Stable weights fit no model of treatment, so with them estimator='dr' needs a right "
+            "outcome model, and is not doubly robust. Use method='mle' or 'seave'."
+        )
     for name in () if repeated else models.outcome_columns:
         doubt_final(panel, name)
         caution(*event_doubts(panel, name) if form == "final" else ())

@@ -94,14 +94,23 @@ class Stable(Propensity):
         notes = [
             "Stable weights balance the means of the treatment model's terms, so they remove "
             "confounding where the outcome is linear in those terms. They fit no probabilities.",
-            f"{idle:,} rows have a stable weight of 0, which is held as {LEAST_FACTOR:g}.",
         ]
-        if self.tolerance:
+        if idle:
             notes.append(
-                f"Each mean may miss its target by {self.tolerance:g} standard deviations. "
-                "Intervals do not allow for the bias that this leaves."
+                f"{idle:,} rows have a stable weight of 0, which is held as {LEAST_FACTOR:g}."
             )
         return notes
+
+    def doubts(self, fit: PropensityFit) -> list[str]:
+        """The least variable weights use all their slack, on the side that the confounding is."""
+        if not self.tolerance:
+            return []
+        apart = self.tolerance * (1 if self.estimand == "att" else 2)
+        return [
+            f"With tolerance={self.tolerance:g} the groups can still differ by {apart:g} standard "
+            "deviations on each term, and the intervals do not allow for the bias that this "
+            "leaves. See how far the estimate moves with a lower tolerance."
+        ]
 
 
 def _solve_dual(
