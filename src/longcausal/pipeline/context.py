@@ -69,6 +69,10 @@ class Context:
         """One of "conclusions", "departures", "causes", "print_checks", "equal" and "bands"."""
         return self._frame("verdicts", f"{self.layout.judgement(self.plan.key)}/{name}.parquet")
 
+    @property
+    def shown_departures(self) -> list[str]:
+        return list(self.judgement("departures").query("status == 'shown'")["id"])
+
 
 def job_context(snakemake: Any, step: str | None = None) -> Context:
     """The context of a workflow job."""

@@ -28,13 +28,13 @@ def spreadsheet(cell: object) -> object:
     return f"'{cell}" if risky and not _NUMBER.fullmatch(str(cell)) else cell
 
 
-def for_spreadsheet(frame: pd.DataFrame) -> pd.DataFrame:
+def csv_bytes(frame: pd.DataFrame) -> bytes:
     safe = frame.rename(columns=spreadsheet)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype(object).map(spreadsheet)
-    return safe
+    return str(safe.to_csv(index=False, lineterminator="\n")).encode()
 
 
 def write_csv(path: Path | str, frame: pd.DataFrame) -> None:
     with atomic(path) as scratch:
-        for_spreadsheet(frame).to_csv(scratch, index=False, lineterminator="\n")
+        scratch.write_bytes(csv_bytes(frame))

@@ -18,6 +18,12 @@ def wide(summary: pd.DataFrame, statistics: Mapping[str, str]) -> pd.DataFrame:
     return table
 
 
+def headed(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """These columns under their headings, each with its Monte Carlo error if it has one."""
+    names = {name + end: text + end for name, text in headings.items() for end in ("", "_mcse")}
+    return table[[name for name in names if name in table]].rename(columns=names)
+
+
 def with_settings(frame: pd.DataFrame) -> pd.DataFrame:
     """Add a column for each part of settings such as "n=20;t=6", as numbers where they are."""
     parts = [dict(p.split("=", 1) for p in s.split(";") if "=" in p) for s in frame["setting"]]

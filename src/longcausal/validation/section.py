@@ -6,6 +6,7 @@ import pandas as pd
 
 from longcausal.pipeline.context import Context
 from longcausal.reporting.blocks import Block, Bullets, Figure, Heading, Section, Table, Text
+from longcausal.reporting.measure_tables import headed
 from longcausal.validation.findings import findings
 from longcausal.validation.plan import CHECKS, INTERVALS
 from longcausal.validation.results import check_table, interval_table
@@ -32,13 +33,8 @@ def intervals_of(context: Context) -> pd.DataFrame:
 
 def _shown(rows: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     """Those columns under their headings, each with its error, and shares as percentages."""
-    columns = {}
-    for name, heading in headings.items():
-        for suffix in ("", "_mcse"):
-            if name + suffix in rows:
-                values = rows[name + suffix]
-                columns[heading + suffix] = 100 * values if name in _SHARES else values
-    return pd.DataFrame(columns)
+    shares = {name: 100 * rows[name] for name in rows if name.removesuffix("_mcse") in _SHARES}
+    return headed(rows.assign(**shares), headings)
 
 
 def _interval_blocks(intervals: pd.DataFrame) -> list[Block]:

@@ -64,6 +64,11 @@ def below(value: float, limit: float, mcse: float = 0.0) -> Check:
     return Check(limit - value, mcse)
 
 
+def count_met(checks: Sequence[Check]) -> str:
+    """For a sentence of evidence, as in "6 of 8"."""
+    return f"{sum(check.met for check in checks)} of {len(checks)}"
+
+
 def weigh(
     checks: Iterable[Check], evidence: str, holds: float = 1, part: float = 0.5
 ) -> Assessment:

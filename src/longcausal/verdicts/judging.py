@@ -10,7 +10,6 @@ import pandas as pd
 from longcausal.core.errors import check_choice
 from longcausal.verdicts.evidence import JOIN, Cell, Claim, NotCheckable, Printed
 from longcausal.verdicts.listed import Cause, Departure, parsed
-from longcausal.verdicts.listed import published as published
 from longcausal.verdicts.readings import Fits, settle, unchanged
 
 VERDICTS = (

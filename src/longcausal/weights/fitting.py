@@ -174,8 +174,7 @@ def _terms_at_fault(piece: Piece, last: np.ndarray, model: Propensity) -> list[s
         others = column[~had].mean() if model.calibrates else column[~had]
         outside = np.max(others) <= column[had].min() or np.min(others) >= column[had].max()
         apart += [name] if outside and np.ptp(column) > 0 else []
-    if (
-        isinstance(model, Stable) and model.tolerance
-    ):  # its coefficients are of the terms themselves
+    if isinstance(model, Stable) and model.tolerance:
+        # Its coefficients are of the terms themselves.
         last = np.linalg.solve(columns.basis, last / np.maximum(columns.matrix.std(axis=0), 1e-9))
     return apart or columns.at_fault(last) or list(columns.names)

@@ -129,8 +129,7 @@ class Propensity:
             return solution
         with np.errstate(all="ignore"):
             slope, _ = loss.loss_derivatives(predict(piece.design, solution.coef), piece.response)
-            gap = np.abs(project(piece.design, np.where(prior > 0, prior * slope, 0.0)))
-            balanced = (gap <= BALANCE_TOLERANCE * project(np.abs(piece.design), prior)).all(-1)
+            balanced = is_balanced(piece.design, prior, slope)
         status = np.where(balanced, Status.OK, Status.NO_BALANCE).astype(np.int8)
         return Solution(np.where(balanced[:, None], solution.coef, np.nan), status, solution.last)
 
@@ -267,6 +266,12 @@ class Propensity:
         if stabiliser is not None:
             previous = previous * stabiliser.values[:, piece.visit - 1]
         return np.where(piece.at_risk, previous[:, self._unit(piece)], 0.0)
+
+
+def is_balanced(design: np.ndarray, prior: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """Whether each member's equations, sum prior slope Z = 0, hold for every term."""
+    gap = np.abs(project(design, np.where(prior > 0, prior * slope, 0.0)))
+    return (gap <= BALANCE_TOLERANCE * project(np.abs(design), prior)).all(axis=-1)
 
 
 def from_each_visit_on(sensitivity: np.ndarray) -> np.ndarray:

@@ -8,7 +8,15 @@ import pandas as pd
 
 from longcausal.papers.avagyan2021.further import PERIODS, SIZE
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, above, below, weigh
+from longcausal.verdicts.conclusions import (
+    Assessment,
+    Check,
+    Conclusion,
+    above,
+    below,
+    count_met,
+    weigh,
+)
 
 SEAVE = "ipw/seave"
 RIVALS = ("ipw/mle", "sb-ipw/mle", "ipw/cbps", "sb-ipw/cbps")
@@ -45,17 +53,13 @@ def _smaller(own: Any, other: Any) -> Check:
     return above(log(other.value / own.value), 0, error)
 
 
-def _count(checks: list[Check]) -> str:
-    return f"{sum(check.met for check in checks)} of {len(checks)}"
-
-
 def _most_precise(context: Context) -> Assessment:
     terms = "mean", "all_history", "regime10", "binary"
     pairs = _pairs(context, "rmse", *terms)
     checks = [_smaller(*pair) for pair in pairs]
     typical = pd.Series([other.value / own.value for own, other in pairs]).median()
     evidence = (
-        f"SEAVE has the smaller error in {_count(checks)} comparisons, and its rival's is "
+        f"SEAVE has the smaller error in {count_met(checks)} comparisons, and its rival's is "
         f"typically {typical:.1f} times as large."
     )
     return weigh(checks, evidence, holds=0.8)
@@ -63,7 +67,7 @@ def _most_precise(context: Context) -> Assessment:
 
 def _structural_model(context: Context) -> Assessment:
     checks = [_smaller(*pair) for pair in _pairs(context, "rmse", "intercept", "r0", "r1")]
-    return weigh(checks, f"SEAVE has the smaller error in {_count(checks)} comparisons.")
+    return weigh(checks, f"SEAVE has the smaller error in {count_met(checks)} comparisons.")
 
 
 def _coverage(context: Context) -> Assessment:
@@ -73,7 +77,7 @@ def _coverage(context: Context) -> Assessment:
         for own, other in pairs
     ]
     evidence = (
-        f"SEAVE is nearer in {_count(checks)} comparisons, though its own coverage falls as low "
+        f"SEAVE is nearer in {count_met(checks)} comparisons, though its own coverage falls as low "
         f"as {min(own.value for own, _ in pairs):.0%}."
     )
     return weigh(checks, evidence, holds=0.5, part=0.25)
@@ -89,8 +93,8 @@ def _other_calibrations(context: Context) -> Assessment:
         "where the models are wrong" if "wrong" in best.setting else "where the models are right"
     )
     evidence = (
-        f"In our own designs SEAVE keeps up in {_count(checks)} comparisons. At worst its error is "
-        f"{1 / best.value:.2f} times that of {rival}, {where}."
+        f"In our own designs SEAVE keeps up in {count_met(checks)} comparisons. At worst its "
+        f"error is {1 / best.value:.2f} times that of {rival}, {where}."
     )
     return weigh(checks, evidence)
 
@@ -102,7 +106,7 @@ def _overidentified(context: Context) -> Assessment:
         for (setting, estimator, term), row in rows.items()
         if estimator.endswith("/cbps")
     ]
-    evidence = f"In our own designs it has the larger error in {_count(checks)} comparisons."
+    evidence = f"In our own designs it has the larger error in {count_met(checks)} comparisons."
     return weigh(checks, evidence, part=0.25)
 
 
@@ -171,7 +175,7 @@ def _election(context: Context) -> Assessment:
         for setting, rival in product(("regime=00", "regime=000"), RIVALS)
         if (setting, rival) in errors
     ]
-    return weigh(checks, f"It is the smaller in {_count(checks)} comparisons.")
+    return weigh(checks, f"It is the smaller in {count_met(checks)} comparisons.")
 
 
 def _five_weeks(context: Context) -> Assessment:
@@ -180,7 +184,7 @@ def _five_weeks(context: Context) -> Assessment:
     fits = context.table("election", "five_weeks")
     checks = [above(float(failed), 0.5) for failed in fits["refuse"].isna()]
     evidence = (
-        f"There is no finite solution in {_count(checks)} fits. Giving perfectly predicted "
+        f"There is no finite solution in {count_met(checks)} fits. Giving perfectly predicted "
         f"campaigns probability 1 rescues {(fits['refuse'].isna() & fits['limit'].notna()).sum()}."
     )
     return weigh(checks, evidence)

@@ -137,7 +137,7 @@ def _findings(context: Context) -> list[str]:
         f"Their 95% intervals {'can be too narrow' if coverage.min() < 0.92 else 'hold up'}: in "
         f"the worst setting they cover the truth {coverage.min():.0%} of the time.",
     ]
-    shown = context.judgement("departures").query("status == 'shown'")["id"].tolist()
+    shown = context.shown_departures
     if "scenario2-slope" in shown:
         findings.append(
             "Table 2 fits a slightly different simulation from the one that the text describes: "

@@ -5,7 +5,7 @@ import pandas as pd
 from longcausal.papers.avagyan2021.further import RIDGE, RIVALS, SIZE
 from longcausal.pipeline.context import Context
 from longcausal.reporting.blocks import Block, Heading, Table, Text
-from longcausal.reporting.measure_tables import wide, with_settings
+from longcausal.reporting.measure_tables import headed, wide, with_settings
 
 MEASURES = {
     "bias": "Bias",
@@ -63,7 +63,7 @@ def _measured(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown(table: pd.DataFrame, *labels: str) -> pd.DataFrame:
-    return table[[*labels, *(c for name in MEASURES.values() for c in (name, f"{name}_mcse"))]]
+    return headed(table, {name: name for name in (*labels, *MEASURES.values())})
 
 
 def _other_target(context: Context, name: str, study: str, term: str, caption: str) -> Table:

@@ -8,7 +8,15 @@ import pandas as pd
 from longcausal.papers.cho2013.designs import CORRELATIONS, INDEPENDENCE, LARGER_SIZES, SIZES
 from longcausal.papers.cho2013.exhibits import growing, results
 from longcausal.pipeline.context import Context
-from longcausal.verdicts.conclusions import Assessment, Check, Conclusion, above, below, weigh
+from longcausal.verdicts.conclusions import (
+    Assessment,
+    Check,
+    Conclusion,
+    above,
+    below,
+    count_met,
+    weigh,
+)
 
 # Against true slopes of 1.3 to 1.8.
 SMALL_BIAS = 0.05
@@ -33,10 +41,6 @@ def _exceeds(rows: pd.DataFrame, column: str, by: str, high: object, low: object
     return [Check(*pair) for pair in zip(a[column] - b[column], errors, strict=True)]
 
 
-def _met(checks: list[Check]) -> str:
-    return f"{sum(check.met for check in checks)} of {len(checks)}"
-
-
 def _independence(context: Context) -> Assessment:
     rows = _settings(context, INDEPENDENCE)
     rows = rows[rows["n"] == SIZES[-1]]
@@ -58,14 +62,14 @@ def _inconsistent(context: Context) -> Assessment:
 
 def _no_gain(context: Context) -> Assessment:
     checks = _each(_settings(context, *QIFS), "SRE", below, 1)
-    return weigh(checks, f"The QIF has the larger error in {_met(checks)} comparisons.")
+    return weigh(checks, f"The QIF has the larger error in {count_met(checks)} comparisons.")
 
 
 def _ar1_better(context: Context) -> Assessment:
     checks = _exceeds(_settings(context, *QIFS), "MSE", "estimator", EXCHANGEABLE, AR1)
     evidence = (
-        f"AR(1) has the smaller error in {_met(checks)} settings. Our exchangeable QIF leaves out "
-        "its redundant moments, which the paper's program may not have done."
+        f"AR(1) has the smaller error in {count_met(checks)} settings. Our exchangeable QIF "
+        "leaves out its redundant moments, which the paper's program may not have done."
     )
     return weigh(checks, evidence)
 
@@ -80,8 +84,8 @@ def _slow_covariate(context: Context) -> Assessment:
     best = max(groups, key=lambda name: sum(check.met for check in groups[name]))
     others = [check for name in groups if name != best for check in groups[name]]
     evidence = (
-        f"Its efficiency rises with the autocorrelation in {_met(groups[best])} comparisons of "
-        f"{best}, and in {_met(others)} others."
+        f"Its efficiency rises with the autocorrelation in {count_met(groups[best])} comparisons "
+        f"of {best}, and in {count_met(others)} others."
     )
     return weigh(groups[best], evidence)
 

@@ -128,7 +128,7 @@ def _findings(context: Context, table: pd.DataFrame) -> list[str]:
         f"The QIF {biased} in a large study. With {n:,} subjects and the AR(1) basis, it puts a "
         f"true slope of {1 + PRINTED_RHO} at {1 + PRINTED_RHO + plain['Slope bias']:.2f}."
     ]
-    if REGROUPED in context.judgement("departures").query("status == 'shown'")["id"].tolist():
+    if REGROUPED in context.shown_departures:
         findings.append(
             "The paper's tables do not show that bias. They fit a simulation in which the rows "
             "were sorted by visit and not by subject, so that each cluster held different people."

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from longcausal.papers.robins1999 import conditional, designs, exhibits, null_tests, propositions
 from longcausal.papers.robins1999.display import ESTIMATE, TEST, Display
 from longcausal.papers.robins1999.regressions import STAY_LEVEL
 from longcausal.pipeline.context import Context
 from longcausal.reporting.blocks import Block, Heading, Table, Text
-from longcausal.reporting.measure_tables import wide
+from longcausal.reporting.measure_tables import headed, wide
 from longcausal.simulation.targets.sustained import TERM
 
 OURS = "(our design, not in print)"
@@ -33,12 +31,6 @@ def known_truths(show: Display) -> Iterator[Block]:
     yield from _severity(show)
 
 
-def _headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
-    """These columns, with their Monte Carlo errors."""
-    names = {name + end: text + end for name, text in headings.items() for end in ("", "_mcse")}
-    return table[[name for name in names if name in table]].rename(columns=names)
-
-
 def _valid_gee(context: Context) -> Iterator[Block]:
     rows = exhibits.propositions(context)
     rows = rows.assign(
@@ -60,7 +52,7 @@ def _valid_gee(context: Context) -> Iterator[Block]:
     yield Table(
         "propositions",
         "The GEE's log odds ratio of constant stress.",
-        _headed(rows, headings | {"coverage": "Coverage", "failure_rate": "Failure rate"}),
+        headed(rows, headings | {"coverage": "Coverage", "failure_rate": "Failure rate"}),
         "propositions",
     )
 
@@ -96,7 +88,7 @@ def _null_tests(context: Context) -> Iterator[Block]:
     yield Table(
         "null_tests",
         "The share of studies in which a 5% test finds an effect.",
-        _headed(rows, headings | {"rejected": "Simulated", "failed": "Failed fits"}),
+        headed(rows, headings | {"rejected": "Simulated", "failed": "Failed fits"}),
         "theory",
     )
 
@@ -112,7 +104,7 @@ def _conditional(context: Context) -> Iterator[Block]:
         "its chance, and treat earlier illness as any other covariate, as software does."
     )
     caption = "Log odds ratios of conditional logistic regression in an endless sample."
-    yield Table("conditional", caption, _headed(rows, headings), "theory")
+    yield Table("conditional", caption, headed(rows, headings), "theory")
 
 
 def _severity(show: Display) -> Iterator[Block]:

@@ -21,6 +21,7 @@ from longcausal.papers.tchetgen2012.exhibits import (
 from longcausal.papers.tchetgen2012.worlds import CORRELATION
 from longcausal.pipeline.context import Context
 from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table, Text
+from longcausal.reporting.measure_tables import headed
 from longcausal.verdicts.evidence import Z_BAND
 
 QUESTION = (
@@ -68,8 +69,7 @@ def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """These columns, with their Monte Carlo errors, under readable names."""
     table = table.replace({"model": MODELS, "estimator": ANALYSES, "term": TERMS})
     table = table.round({column: 5 for column in table if column.startswith(("limit", "effic"))})
-    names = {c + end: HEADINGS[c] + end for c in columns for end in ("", "_mcse")}
-    return table[[column for column in names if column in table]].rename(columns=names)
+    return headed(table, {column: HEADINGS[column] for column in columns})
 
 
 def _failures(table: pd.DataFrame) -> str:

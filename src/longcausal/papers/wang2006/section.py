@@ -193,7 +193,7 @@ def _findings(context: Context, results: pd.DataFrame) -> list[str]:
     effect = results.xs(("a", "bias"), level=("term", "statistic"))["value"]
     kept, omitted = (abs(effect["true", f"model={m}", "stated"]) for m in ("w1+w3", "w1+w2"))
     squared = results.xs(("fitted", "a", "mse"), level=("world", "term", "statistic"))["value"]
-    shown = context.judgement("departures").query("status == 'shown'")["id"].tolist()
+    shown = context.shown_departures
     findings = [
         "Table 4 suggests leaving a confounder that nearly decides treatment out of the weights. "
         f"In the design that the text states, that {'raises' if omitted > kept else 'lowers'} the "

@@ -24,7 +24,6 @@ class WeightModel:
     method: WeightMethod
     regime: tuple[int, ...] | None
     history: History = "all"
-    tolerance: float = 0.0
     ridge: float | None = None
 
     def _recipe(self, arrays: Arrays) -> Recipe:

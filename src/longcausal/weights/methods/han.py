@@ -19,17 +19,17 @@ import numpy as np
 from longcausal.core import jackknife
 from longcausal.core.families import BINOMIAL
 from longcausal.core.jackknife import OwnInformation
-from longcausal.core.linalg import expit, invert, predict, project
+from longcausal.core.linalg import expit, invert, predict
 from longcausal.core.sandwich import sum_by
 from longcausal.core.solver import Solution, minimise_rows
 from longcausal.core.status import Status, first_failure
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.propensity import (
-    BALANCE_TOLERANCE,
     Piece,
     Propensity,
     PropensityFit,
     from_each_visit_on,
+    is_balanced,
 )
 
 
@@ -135,8 +135,7 @@ class Han(Propensity):
             near = minimise_rows(*problem, tolerance=1e-9, safe_step=0.0)
             found = minimise_rows(*problem, start=near.last, safe_step=1e-6)
             slope, _ = _Loss().loss_derivatives(predict(terms, found.coef), response)
-            gap = np.abs(project(terms, prior * slope))
-            balanced = (gap <= BALANCE_TOLERANCE * project(np.abs(terms), prior)).all(axis=-1)
+            balanced = is_balanced(terms, prior, slope)
         status = first_failure(mle.status, np.where(balanced, Status.OK, Status.NO_BALANCE))
         coef = np.hstack([np.broadcast_to(mle.coef, found.coef.shape), found.coef])
         last = np.where(mle.status[:, None] == Status.OK, found.last, mle.last)
