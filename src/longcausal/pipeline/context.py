@@ -9,7 +9,7 @@ import pandas as pd
 
 from longcausal.pipeline.atomic import read_json
 from longcausal.pipeline.layout import Layout
-from longcausal.pipeline.plan import Plan, Settings, Step
+from longcausal.pipeline.plan import CROSSCHECKED_REPLICATES, Plan, Settings, Step
 from longcausal.pipeline.registry import data_set
 from longcausal.pipeline.storage import read_frame
 
@@ -51,6 +51,17 @@ class Context:
         """Columns: setting, estimator, term, statistic, value, mcse, tail, replicates, source."""
         frame = self._frame(study, self.layout.summary(self.plan.key, study))
         return frame.assign(source=study)
+
+    def first_estimates(self, study: str) -> pd.DataFrame:
+        """For a crosscheck, the stored estimates of the study's first few replicates."""
+        blocks = map(read_frame, self.layout.estimate_blocks(self.plan.key, study))
+        first = (block[block["replicate"] < CROSSCHECKED_REPLICATES] for block in blocks)
+        return pd.concat(first, ignore_index=True)
+
+    @property
+    def crosscheck(self) -> pd.DataFrame:
+        """Our numbers beside statsmodels', for the paper's section."""
+        return self._frame("crosscheck", self.layout.crosscheck(self.plan.key))
 
     def table(self, step: str, name: str) -> pd.DataFrame:
         return self._frame(step, f"{self.layout.step(self.plan.key, step)}/{name}.parquet")

@@ -20,6 +20,13 @@ class Layout:
     def estimates(self, plan: str, study: str, estimator: str, block: str) -> str:
         return self.block(plan, study, f"estimates/{estimator}", block)
 
+    def estimate_blocks(self, plan: str, study: str) -> list[str]:
+        """Those that are there to be read, of every estimator."""
+        return sorted(map(str, self.root.glob(f"{plan}/studies/{study}/estimates/*/[!.]*")))
+
+    def crosscheck(self, plan: str) -> str:
+        return self._at(plan, "crosscheck.parquet")
+
     def summary(self, plan: str, study: str) -> str:
         return self._at(plan, "studies", study, "summary.parquet")
 

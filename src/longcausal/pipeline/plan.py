@@ -14,6 +14,7 @@ from typing import Any
 from longcausal.core.errors import check_choice
 
 MIN_REPLICATES = 4
+CROSSCHECKED_REPLICATES = 3
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,11 @@ class Settings:
 class Study:
     """A Monte Carlo study.
 
-    `design(settings)` returns its scenarios. Each of `estimators` is a script in
+    `design(settings, **options)` returns its scenarios. Each of `estimators` is a script in
     scripts/estimators/, and `propensities` puts scripts/fit_propensities.py before them.
     `measures(frame)` adds summaries across terms or estimators of one setting. `blocks` is the
-    number of jobs per stage at the paper's `replicates`.
+    number of jobs per stage at the paper's `replicates`, and `effort` multiplies the run time that
+    each asks of a cluster.
     """
 
     name: str
@@ -48,6 +50,8 @@ class Study:
     propensities: bool = False
     measures: str | None = None
     blocks: int = 1
+    options: Mapping[str, Any] = field(default_factory=dict)
+    effort: int = 1
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,8 @@ class Plan:
     `claims(context)` maps each printed cell to our evidence (None where nothing is in print),
     `figures(context)` yields (name, figure), and `section(context)` is the part of the report.
     `conclusions` names a list of the paper's conclusions, and `relations(cell)` yields what must
-    hold among its printed numbers beyond the usual.
+    hold among its printed numbers beyond the usual. `crosscheck(context)` yields what statsmodels
+    makes of the same fits, and `variations` names the designs that a config may vary.
     """
 
     key: str
@@ -84,6 +89,8 @@ class Plan:
     steps: tuple[Step, ...] = ()
     conclusions: str | None = None
     relations: str | None = None
+    crosscheck: str | None = None
+    variations: str | None = None
 
     def study(self, name: str) -> Study:
         check_choice(f"study of {self.key}", name, [study.name for study in self.studies])

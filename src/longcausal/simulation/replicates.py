@@ -51,12 +51,14 @@ class Chunk:
     arrays: Arrays
 
 
-def scenarios_of(design: str, settings: Settings) -> dict[str, Scenario]:
-    return {scenario.setting: scenario for scenario in load(design)(settings)}
+def scenarios_of(design: str, settings: Settings, **options: Any) -> dict[str, Scenario]:
+    return {scenario.setting: scenario for scenario in load(design)(settings, **options)}
 
 
 def job_scenarios(snakemake: Any) -> dict[str, Scenario]:
-    return scenarios_of(snakemake.params.design, Settings(**snakemake.params.settings))
+    params = snakemake.params
+    options = params.get("options", {})
+    return scenarios_of(params.design, Settings(**params.settings), **options)
 
 
 def draw(
@@ -154,7 +156,7 @@ def recompute(
     study: Study, key: str, settings: Settings, setting: str, replicates: Sequence[int]
 ) -> pa.Table:
     """The estimates of some replicates of one setting."""
-    scenario = scenarios_of(study.design, settings)[setting]
+    scenario = scenarios_of(study.design, settings, **study.options)[setting]
     return run_stages(study, key, settings.seed, scenario, replicates)
 
 
