@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from longcausal.pipeline.job import logged
+from longcausal.pipeline.running import running
 from longcausal.pipeline.storage import read_frame, write_frame
 
-with logged(snakemake):
+with running(snakemake) as job:
     frames = (
         read_frame(path).assign(study=study)
-        for study, paths in snakemake.input.items()
-        for path in paths
+        for study in job.params["studies"]
+        for path in job.layout.estimate_blocks(job.params["plan"], study)
     )
     order = ["study", "setting", "estimator", "term", "replicate"]
     write_frame(snakemake.output.table, pd.concat(frames).sort_values(order))

@@ -1,10 +1,9 @@
 """Run one step on a table: a paper's real data or stand-in, or one of the user's analyses."""
 
-from longcausal.pipeline.context import job_context
-from longcausal.pipeline.job import logged
 from longcausal.pipeline.plan import load
+from longcausal.pipeline.running import running
 from longcausal.pipeline.storage import write_frames
 
-with logged(snakemake):
-    context = job_context(snakemake, snakemake.wildcards.step)
+with running(snakemake) as job:
+    context = job.context()
     write_frames(snakemake.output.folder, load(context.step.function)(context))

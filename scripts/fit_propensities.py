@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from longcausal.pipeline.job import logged
+from longcausal.pipeline.running import running
 from longcausal.simulation.replicates import job_scenarios, read_chunks, write_chunks
 
 
@@ -12,7 +12,7 @@ def fit(scenario, arrays):
 
 
 if __name__ == "__main__":
-    with logged(snakemake):
-        chunks = read_chunks([snakemake.input.data], job_scenarios(snakemake))
+    with running(snakemake) as job:
+        chunks = read_chunks(job.inputs, job_scenarios(job))
         fitted = (replace(chunk, arrays=fit(chunk.scenario, chunk.arrays)) for chunk in chunks)
         write_chunks(snakemake.output.coefficients, fitted)

@@ -1,19 +1,18 @@
 """Give each printed number and each conclusion of one paper its verdict."""
 
-from longcausal.pipeline.context import job_context
-from longcausal.pipeline.job import logged
 from longcausal.pipeline.plan import load
+from longcausal.pipeline.running import running
 from longcausal.pipeline.storage import write_frame, write_frames
 from longcausal.verdicts.conclusions import conclude
 from longcausal.verdicts.judging import judge
 from longcausal.verdicts.listed import causes, departures, published
 from longcausal.verdicts.relations import against_itself
 
-with logged(snakemake):
-    context = job_context(snakemake)
+with running(snakemake) as job:
+    context = job.context()
     plan, paper = context.plan, context.plan.key
-    printed = published(paper)
-    found = judge(paper, printed, load(plan.claims)(context), departures(paper), causes(paper))
+    printed, *lists = (read(paper, job.layout.inputs) for read in (published, departures, causes))
+    found = judge(paper, printed, load(plan.claims)(context), *lists)
     print(found.verdicts["verdict"].value_counts().to_string())
     write_frame(snakemake.output.verdicts, found.verdicts)
 

@@ -1,11 +1,8 @@
-"""Record what was run, on what, and the checksums of what came out."""
-
-from pathlib import Path
+"""Gather the jobs' records into the manifest."""
 
 from longcausal.audit.manifest import build_manifest
 from longcausal.pipeline.atomic import write_json
-from longcausal.pipeline.job import logged
+from longcausal.pipeline.running import running
 
-with logged(snakemake):
-    path, params = Path(snakemake.output.manifest), snakemake.params
-    write_json(path, build_manifest(path.parent, params.config, params.plans, snakemake.input))
+with running(snakemake) as job:
+    write_json(snakemake.output.manifest, build_manifest(job.layout, **job.params))

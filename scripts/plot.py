@@ -1,8 +1,7 @@
 """Draw one plan's figures as PNG and PDF."""
 
-from longcausal.pipeline.context import job_context
-from longcausal.pipeline.job import logged
 from longcausal.pipeline.plan import load
+from longcausal.pipeline.running import running
 from longcausal.reporting.canvas import save_figures
 from longcausal.reporting.plots.verdicts import against_print
 
@@ -13,5 +12,5 @@ def figures(context):
         yield "against_print", against_print(context.verdicts)
 
 
-with logged(snakemake):
-    save_figures(snakemake.output.folder, figures(job_context(snakemake)))
+with running(snakemake) as job:
+    save_figures(snakemake.output.folder, figures(job.context()))

@@ -1,11 +1,10 @@
 """Draw one block of replicates for every scenario of a study."""
 
-from longcausal.pipeline.job import logged
+from longcausal.pipeline.running import running
 from longcausal.simulation.replicates import draw, job_scenarios, write_chunks
 
-with logged(snakemake):
-    wildcards, seed = snakemake.wildcards, snakemake.params.settings["seed"]
-    replicates = range(int(wildcards.start), int(wildcards.stop))
-    scenarios = job_scenarios(snakemake).values()
-    chunks = draw(scenarios, f"{wildcards.plan}/{wildcards.study}", seed, replicates)
+with running(snakemake) as job:
+    replicates = range(*map(int, job.params["block"].partition(".")[0].split("-")))
+    scenarios = job_scenarios(job).values()
+    chunks = draw(scenarios, job.params["stream"], job.settings.seed, replicates)
     write_chunks(snakemake.output.data, chunks)

@@ -1,10 +1,9 @@
 """Write one plan's tables as CSV and LaTeX, and its section of the report."""
 
-from longcausal.pipeline.context import job_context
-from longcausal.pipeline.job import logged
 from longcausal.pipeline.plan import load
+from longcausal.pipeline.running import running
 from longcausal.reporting.sections import write_section
 
-with logged(snakemake):
-    context = job_context(snakemake)
+with running(snakemake) as job:
+    context = job.context()
     write_section(snakemake.output.folder, load(context.plan.section)(context), context)

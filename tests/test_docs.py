@@ -26,3 +26,9 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), flags=re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_schema_the_environment_and_the_rule_graph_are_current():
+    generator = runpy.run_path(ROOT / "docs" / "generate_workflow.py")
+    for path, text in generator["files"]().items():
+        assert path.read_text() == text, f"Run docs/generate_workflow.py to rewrite {path.name}."

@@ -37,3 +37,14 @@ def planned_rules(*arguments, **options):
     headers = (line.split() for line in output.splitlines() if line.endswith(":"))
     rules = {words[1][:-1] for words in headers if words[0] in ("rule", "localrule")}
     return rules - {"all", *arguments}
+
+
+def audit(*arguments, expect=0):
+    """`longcausal audit` in this process, which spares the tests its start-up."""
+    from typer.testing import CliRunner
+
+    from longcausal.cli import app
+
+    done = CliRunner().invoke(app, ["audit", *map(str, arguments)], catch_exceptions=False)
+    assert done.exit_code == expect, done.output
+    return done.output

@@ -9,7 +9,7 @@ import time
 
 import pandas as pd
 import pytest
-from support.commands import QUICK, ROOT, longcausal, planned_rules, snakemake
+from support.commands import QUICK, ROOT, audit, longcausal, planned_rules, snakemake
 
 PAPER = "avagyan2021"
 
@@ -56,7 +56,9 @@ def test_a_killed_run_with_other_cores_and_blocks_resumes_to_the_same_numbers(
 
     snakemake(*arguments, cwd=tmp_path, env=no_data)
     assert not list(tmp_path.rglob(".partial-*"))
-    assert "Identical" in longcausal("audit", "--against", baseline[0] / "results", cwd=tmp_path)
+    assert "Identical" in audit(
+        tmp_path / "results", "--no-derive", "--against", baseline[0] / "results"
+    )
 
 
 def test_a_papers_target_runs_that_paper_alone(baseline):
@@ -71,33 +73,33 @@ def test_without_its_data_the_run_finishes_and_says_what_to_do(baseline):
     assert "Put Blackwell.tab.gz" in (folder / "results" / "report.html").read_text()
 
 
-def test_supplying_the_data_reruns_just_those_steps(copy, no_data, public_file):
+def test_supplying_the_data_reruns_just_those_steps(baseline, copy, no_data, public_file):
     env = no_data | {"LONGCAUSAL_DATA": public_file("Blackwell.tab.gz").parent}
     rules = planned_rules(PAPER, cwd=copy, env=env)
     assert {"fetch_data", "fit", "judge"} <= rules
-    assert not rules & {"simulate", "estimate", "summarise"}
+    assert not rules & {"simulate", "counterfactual_mean", "summarise"}
     snakemake(PAPER, cwd=copy, env=env)
     assert (election(copy) == "reproduced_as_corrected").sum() >= 56
     assert planned_rules(PAPER, cwd=copy, env=env) == set()
+    output = audit(copy / "results", "--no-derive", "--against", baseline[0] / "results")
+    assert "72 cells of avagyan2021 that one run had no data for" in output
 
 
-def test_a_wrong_checksum_is_an_error(copy, no_data, tmp_path):
+def test_a_wrong_checksum_is_an_error_and_is_not_retried(copy, no_data, tmp_path):
     (tmp_path / "Blackwell.tab.gz").write_bytes(b"something else")
-    output = snakemake(PAPER, cwd=copy, env=no_data | {"LONGCAUSAL_DATA": tmp_path}, expect=1)
+    env = no_data | {"LONGCAUSAL_DATA": tmp_path}
+    output = snakemake(PAPER, "--retries", "2", cwd=copy, env=env, expect=1)
+    assert "Trying to restart" not in output
     assert "is not the registered file" in output.splitlines()[-1]
 
 
-def test_a_corrupt_intermediate_is_named_and_can_be_rebuilt(baseline, copy, no_data):
+def test_a_corrupt_intermediate_is_rebuilt(baseline, copy, no_data):
     summary = copy / "results" / PAPER / "studies" / "scenario2" / "summary.parquet"
-    content = bytearray(summary.read_bytes())
-    content[len(content) // 3] ^= 0xFF
-    summary.write_bytes(content)
-    output = snakemake(PAPER, cwd=copy, env=no_data, expect=1)
-    assert "scenario2/summary.parquet is missing or damaged" in output.splitlines()[-1]
-    assert "Traceback" not in output
-    summary.unlink()
-    snakemake(PAPER, cwd=copy, env=no_data)
-    assert "Identical" in longcausal("audit", "--against", baseline[0] / "results", cwd=copy)
+    content = summary.read_bytes()
+    summary.write_bytes(content[:100] + bytes([content[100] ^ 0xFF]) + content[101:])
+    output = snakemake(summary.relative_to(copy), cwd=copy, env=no_data)
+    assert "scenario2/summary.parquet is out of date: it is not as its job left it" in output
+    assert summary.read_bytes() == content
 
 
 def test_another_seed_reruns_the_simulations(copy, no_data):

@@ -1,7 +1,7 @@
 """The whole workflow at the quick size."""
 
-import json
 import os
+import re
 import shutil
 import subprocess
 
@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 from support.browser import open_report
 from support.commands import ROOT, longcausal, planned_rules, snakemake
+from support.forging import launder, reword
 from support.verdicts import judged, mixed_readings, too_wide
 
-from longcausal.pipeline.fingerprint import sha256
-from longcausal.pipeline.storage import read_frame, write_frame
+from longcausal.pipeline.atomic import remove
+from longcausal.pipeline.storage import read_frame
 from longcausal.reporting.marks import MARKS
 
 DOWNSTREAM = {"render", "manifest"}
@@ -102,7 +103,7 @@ def test_a_second_run_and_a_touch_rerun_nothing(project):
         ("src/longcausal/reporting/plots/errors.py", {"plot"} | DOWNSTREAM),
         ("src/longcausal/reporting/templates/report.css", DOWNSTREAM),
         ("src/longcausal/papers/cho2013/claims.py", JUDGED - {"summarise"}),
-        ("scripts/estimators/qif.py", {"simulate", "estimate"} | JUDGED),
+        ("scripts/estimators/qif.py", {"simulate", "qif", "crosscheck"} | JUDGED),
         ("src/longcausal/cli/audit.py", set()),
     ],
 )
@@ -134,72 +135,49 @@ def test_snakemakes_own_report(project, tmp_path):
     assert (tmp_path / "report.zip").stat().st_size > 100_000
 
 
-def test_audit_passes_and_recomputes_every_study(project, copy):
-    output = longcausal("audit", copy, "--recompute", 30, "--seed", 1, **_place(project))
-    assert "match the manifest" in output
-    assert "Identical" in output
+def test_audit_derives_everything_and_recomputes_every_study_and_step(project):
+    output = longcausal("audit", "--recompute", 20, "--seed", 1, **_place(project))
+    assert "summaries, verdicts, tables, figures and report follow" in output
+    assert re.search(r"20 replicates and (\d+) of \1 steps .*: Identical", output)
 
 
 def _place(project):
     return {"cwd": project[0], "env": project[1]["env"]}
 
 
-def _change_numbers(run, pattern, column, factor, rows=slice(0, 1), forge=True):
-    """Scale some stored numbers, and with `forge` hide that from the manifest."""
-    manifest = json.loads((run / "manifest.json").read_text())
-    for path in run.glob(pattern):
-        frame = read_frame(path)
-        frame.iloc[rows, frame.columns.get_loc(column)] *= factor
-        write_frame(path, frame)
-        if forge:
-            manifest["results"][path.relative_to(run).as_posix()] = sha256(path)
-    (run / "manifest.json").write_text(json.dumps(manifest))
-    return manifest
+def test_statsmodels_agrees_and_the_report_gives_the_largest_gap(project):
+    results = project[0] / "results"
+    gaps = [read_frame(path)["gap"].max() for path in results.glob("*/crosscheck.parquet")]
+    assert len(gaps) == 5
+    assert max(gaps) < 1e-4
+    assert "largest gap" in (results / "report.html").read_text()
 
 
-def test_audit_names_a_changed_and_a_missing_file(project, copy):
-    _change_numbers(copy, "cho2013/verdicts.parquet", "ours", 1.01, forge=False)
-    (copy / "report.html").unlink()
-    output = longcausal("audit", copy, expect=1, **_place(project))
-    assert "changed: cho2013/verdicts.parquet" in output
-    assert "missing: report.html" in output
+def test_a_run_that_lacked_the_diaries_is_no_false_alarm(project, copy, public_file, tmp_path):
+    public_file("mscm.rda")
+    for made in ("data/mscm", "records/fetch_data.mscm.json"):
+        remove(copy / made)
+    env = project[1]["env"] | {"LONGCAUSAL_DATA": None, "LONGCAUSAL_CACHE": tmp_path / "cache"}
+    snakemake("--config", f"outdir={copy}", **project[1] | {"env": env})
+    output = longcausal("audit", "--no-derive", "--against", copy, **_place(project))
+    assert "Identical" in output
+    assert "as one run lacked their data: robins1999/steps/regressions" in output
 
 
-def test_one_changed_number_is_found_despite_a_forged_manifest(project, copy):
-    _change_numbers(copy, "avagyan2021/studies/scenario2/estimates/*/*", "estimate", 1 + 1e-10)
-    output = longcausal("audit", copy, "--against", "results", expect=1, **_place(project))
-    assert "scenario2/estimates/counterfactual_mean, estimate: 1 value differs" in output
-
-
-def test_a_flattering_table_of_verdicts_is_found_despite_a_forged_manifest(project, copy):
-    table, manifest = copy / "verdicts.csv", json.loads((copy / "manifest.json").read_text())
-    table.write_bytes(table.read_bytes().replace(b",differs,", b",reproduced,"))
-    manifest["results"]["verdicts.csv"] = sha256(table)
-    (copy / "manifest.json").write_text(json.dumps(manifest))
-    output = longcausal("audit", copy, "--against", "results", expect=1, **_place(project))
-    assert "verdicts.csv: not the verdicts" in output
-
-
-def test_rounding_is_forgiven_only_across_platforms(project, copy):
-    pattern = "avagyan2021/studies/scenario2/summary.parquet"
-    for factor, code, words in ((1 + 1e-10, 0, "Equal up to rounding"), (1.001, 1, "DIFFERENT")):
-        manifest = _change_numbers(copy, pattern, "value", factor)
-        manifest["platform"]["blas"] = "another"
-        (copy / "manifest.json").write_text(json.dumps(manifest))
-        arguments = ("audit", copy, "--against", "results")
-        assert words in longcausal(*arguments, expect=code, **_place(project))
-
-
-def test_recomputing_finds_forged_replicates(project, copy):
-    _change_numbers(copy, "*/studies/*/estimates/*/*", "estimate", 1.001, slice(None))
-    assert "DIFFERENT" in longcausal("audit", copy, "--recompute", 1, expect=1, **_place(project))
+def test_a_flattering_table_of_verdicts_in_the_other_run_is_found(project, copy):
+    reword(copy / "verdicts.csv", ",differs,", ",reproduced,")
+    launder(copy)
+    arguments = "audit", "--no-derive", "--against", copy
+    assert "verdicts.csv: not the verdicts" in longcausal(*arguments, expect=1, **_place(project))
 
 
 def test_an_export_can_be_audited_against(project, tmp_path):
     place = _place(project)
-    longcausal("audit", "--export", tmp_path / "kept", **place)
-    assert "Identical" in longcausal("audit", "--against", tmp_path / "kept", **place)
-    arguments = "audit", "--against", tmp_path / "kept", "--conclusions"
+    longcausal("audit", "--no-derive", "--export", tmp_path / "kept", **place)
+    assert "Identical" in longcausal(
+        "audit", "--no-derive", "--against", tmp_path / "kept", **place
+    )
+    arguments = "audit", "--no-derive", "--against", tmp_path / "kept", "--conclusions"
     assert "with the same verdict" in longcausal(*arguments, **place)
-    assert "other files" in longcausal("audit", "--export", "src", expect=2, **place)
+    assert "other files" in longcausal("audit", "--no-derive", "--export", "src", expect=2, **place)
     assert "no manifest" in longcausal("audit", "src", expect=2, **place)

@@ -13,8 +13,13 @@ def test_the_wheel_carries_a_workflow_that_runs_anywhere(tmp_path):
         wheel.extractall(site)
     work.mkdir()
     place = {"cwd": work, "env": {"PYTHONPATH": site}}
-    output = longcausal("reproduce", "cho2013", "--quick", "--out", "out {1}", **place)
-    assert "132 numbers" in output
+    longcausal("new-paper", "student", **place)
+    output = longcausal("reproduce", "student", "--out", "out {1}", **place)
+    assert "7 numbers: 7 reproduced" in output
+    assert "The second drug gives more sleep" in (work / "out {1}" / "report.html").read_text()
     assert '"modified": false' in (work / "out {1}" / "manifest.json").read_text()
-    assert "Identical" in longcausal("audit", "out {1}", "--recompute", 2, **place)
+    assert "Identical" in longcausal(
+        "audit", "out {1}", "--paper", "student", "--recompute", 2, **place
+    )
+    assert "rule qif" in longcausal("reproduce", "--snakemake=-n --quiet reason", **place)
     assert "all" in longcausal("audit", site / "longcausal/_workflow/resources/expected", **place)

@@ -1,36 +1,63 @@
 # Reduce a study's replicates to measures with Monte Carlo errors.
 rule summarise:
     input:
-        lambda wildcards: graph.estimates(wildcards.plan, graph.study(wildcards)),
+        unpack(plans.inputs("summarise")),
     output:
         summary=layout.summary("{plan}", "{study}"),
+        record=layout.record("{plan}", "summarise", "{study}"),
     log:
         layout.log("summarise", "{plan}.{study}"),
+    retries: RETRIES
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
+    threads: 1
+    resources:
+        mem_mb=plans.megabytes(1500),
+        runtime=plans.minutes(15),
     params:
-        measures=lambda wildcards: graph.study(wildcards).measures,
-        code=lambda wildcards: graph.code("summarise", graph.study(wildcards).measures),
+        job=plans.orders("summarise"),
     script:
         "../../scripts/summarise.py"
+
+
+# Have statsmodels refit a paper's regressions and its first replicates.
+rule crosscheck:
+    input:
+        unpack(plans.inputs("crosscheck")),
+    output:
+        table=layout.crosscheck("{plan}"),
+        record=layout.record("{plan}", "crosscheck"),
+    log:
+        layout.log("crosscheck", "{plan}"),
+    retries: RETRIES
+    conda:
+        "../envs/jobs.yaml"
+    threads: 1
+    resources:
+        mem_mb=plans.megabytes(1500),
+        runtime=plans.minutes(10),
+    params:
+        job=plans.orders("crosscheck"),
+    script:
+        "../../scripts/crosscheck.py"
 
 
 # Give each printed number and each conclusion of a paper its verdict.
 rule judge:
     input:
-        lambda wildcards: graph.results(wildcards.plan),
+        unpack(plans.inputs("judge")),
     output:
         verdicts=layout.judged("{plan}"),
         tables=directory(layout.judgement("{plan}")),
+        record=layout.record("{plan}", "judge"),
     log:
         layout.log("judge", "{plan}"),
+    retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
-        plan=graph.plan_json,
-        settings=graph.settings,
-        code=graph.judge_code,
+        job=plans.orders("judge"),
     script:
         "../../scripts/judge.py"
 
@@ -38,16 +65,18 @@ rule judge:
 # Put all verdicts in one table.
 rule collect_verdicts:
     input:
-        lambda wildcards: [layout.judged(key) for key in graph.reported],
+        unpack(plans.inputs("collect_verdicts")),
     output:
         parquet=layout.top("verdicts.parquet"),
         csv=report(layout.top("verdicts.csv"), caption="../report/verdicts.rst", category="Report"),
+        record=layout.record("", "collect_verdicts"),
     log:
         layout.log("collect_verdicts"),
+    retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
-        code=graph.code("collect_verdicts"),
+        job=plans.orders("collect_verdicts"),
     script:
         "../../scripts/collect_verdicts.py"

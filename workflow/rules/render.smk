@@ -1,7 +1,7 @@
 # Draw a plan's figures.
 rule plot:
     input:
-        graph.exhibit_inputs,
+        unpack(plans.inputs("plot")),
     output:
         folder=report(
             directory(layout.figures("{plan}")),
@@ -9,15 +9,15 @@ rule plot:
             caption="../report/figure.rst",
             category="{plan}",
         ),
+        record=layout.record("{plan}", "plot"),
     log:
         layout.log("plot", "{plan}"),
+    retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
-        plan=graph.plan_json,
-        settings=graph.settings,
-        code=graph.plot_code,
+        job=plans.orders("plot"),
     script:
         "../../scripts/plot.py"
 
@@ -25,56 +25,76 @@ rule plot:
 # Write a plan's tables and its section of the report.
 rule tabulate:
     input:
-        graph.exhibit_inputs,
+        unpack(plans.inputs("tabulate")),
     output:
         folder=directory(layout.tables("{plan}")),
+        record=layout.record("{plan}", "tabulate"),
     log:
         layout.log("tabulate", "{plan}"),
+    retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
-        plan=graph.plan_json,
-        settings=graph.settings,
-        code=graph.tabulate_code,
+        job=plans.orders("tabulate"),
     script:
         "../../scripts/write_tables.py"
+
+
+# Copy one table or figure to where a rule of another workflow can ask for it.
+rule exhibit:
+    input:
+        unpack(plans.inputs("exhibit")),
+    output:
+        exhibit=layout.exhibit("{plan}", "{exhibit}"),
+        record=layout.record("exhibits", "{plan}", "{exhibit}"),
+    log:
+        layout.log("exhibit", "{plan}.{exhibit}"),
+    wildcard_constraints:
+        exhibit=r"[^/]+\.(csv|tex|png|pdf)",
+    retries: 0
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    params:
+        job=plans.orders("exhibit"),
+    script:
+        "../../scripts/exhibit.py"
 
 
 # Join the sections into one page.
 rule render:
     input:
-        figures=lambda wildcards: [layout.figures(key) for key in graph.reported],
-        tables=lambda wildcards: [layout.tables(key) for key in graph.reported],
+        unpack(plans.inputs("render")),
     output:
         page=report(layout.top("report.html"), caption="../report/page.rst", category="Report"),
+        record=layout.record("", "render"),
     log:
         layout.log("render"),
+    retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
-        plans=lambda wildcards: graph.reported,
-        settings=graph.settings,
-        code=graph.render_code(),
+        job=plans.orders("render"),
     script:
         "../../scripts/render.py"
 
 
-# Record the run, last of all.
+# Gather the jobs' records, last of all.
 rule manifest:
     input:
-        graph.everything,
+        unpack(plans.inputs("manifest")),
     output:
         manifest=layout.top("manifest.json"),
+        record=layout.record("", "manifest"),
     log:
         layout.log("manifest"),
+    retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
-        plans=lambda wildcards: graph.reported,
-        config=graph.config.model_dump(),
-        code=graph.code("manifest"),
+        job=plans.orders("manifest"),
     script:
         "../../scripts/manifest.py"

@@ -1,34 +1,44 @@
 # Draw one block of replicates.
 rule simulate:
+    input:
+        unpack(plans.inputs("simulate")),
     output:
         data=temp(layout.block("{plan}", "{study}", "data", BLOCK)),
+        record=layout.record("{plan}", "simulate", "{study}", BLOCK),
     log:
         layout.log("simulate", f"{{plan}}.{{study}}.{BLOCK}"),
+    retries: RETRIES
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
+    threads: 1
+    resources:
+        mem_mb=plans.megabytes(500),
+        runtime=plans.minutes(2, a_block=0.25),
     params:
-        design=lambda wildcards: graph.study(wildcards).design,
-        settings=graph.settings,
-        code=lambda wildcards: graph.study_code("simulate", wildcards),
+        job=plans.orders("simulate"),
     script:
         "../../scripts/simulate.py"
 
 
-# Fit the weight models of one block.
+# Fit the weight models of one block. Later stages go first, so that little simulated data is on
+# disk at a time.
 rule fit_propensities:
     input:
-        data=layout.block("{plan}", "{study}", "data", BLOCK),
+        unpack(plans.inputs("fit_propensities")),
     output:
         coefficients=temp(layout.block("{plan}", "{study}", "propensities", BLOCK)),
+        record=layout.record("{plan}", "fit_propensities", "{study}", BLOCK),
     log:
         layout.log("fit_propensities", f"{{plan}}.{{study}}.{BLOCK}"),
-    # Later stages go first, so that little simulated data is on disk at a time.
     priority: 1
+    retries: RETRIES
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
+    threads: 1
+    resources:
+        mem_mb=plans.megabytes(500),
+        runtime=plans.minutes(2, a_block=2),
     params:
-        design=lambda wildcards: graph.study(wildcards).design,
-        settings=graph.settings,
-        code=lambda wildcards: graph.study_code("fit_propensities", wildcards),
+        job=plans.orders("fit_propensities"),
     script:
         "../../scripts/fit_propensities.py"

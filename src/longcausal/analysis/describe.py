@@ -15,7 +15,8 @@ MOST_VISITS_DRAWN = 40
 
 
 def study_frame(context: Context) -> pd.DataFrame:
-    return read_frame(context.layout.top(context.options["files"][0]))
+    assert context.step is not None
+    return read_frame(context.file(context.step.files[0]))
 
 
 def follow_up(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray] | None:

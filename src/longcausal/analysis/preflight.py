@@ -90,9 +90,7 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
                 problems.attempt(key, plain.column, name)
         panel = problems.attempt("data", Panel, table.frame, id, time, spec.reference)
 
-    calls = {}
-    shared = {"id": id, "time": time, "reference": spec.reference or None, "seed": spec.seed}
-    shared |= {"outcome": spec.outcome, "treatment": spec.treatment}
+    calls, shared = {}, shared_options(spec, id, time)
     for name, entry in spec.analyses.items():
         call, found = parse_call(entry, shared)
         problems += [f"analysis {name!r}: {problem}" for problem in found]
@@ -107,6 +105,12 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
     if problems:
         raise refuse(str(spec_path), [for_spec(problem) for problem in problems])
     return Checked(spec, table, calls)
+
+
+def shared_options(spec: Spec, id: str | None, time: str | None) -> dict[str, Any]:
+    """What the top of a spec gives to each of its analyses."""
+    shared = {"id": id, "time": time, "reference": spec.reference or None, "seed": spec.seed}
+    return shared | {"outcome": spec.outcome, "treatment": spec.treatment}
 
 
 def _disagreements(spec: Spec, calls: dict[str, Call], panel: Panel) -> Iterator[str]:

@@ -3,19 +3,19 @@
 from collections import defaultdict
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from longcausal.audit.collected import unfaithful_copies
+from longcausal.audit.manifest import Manifest
 from longcausal.audit.numbers import Tally
+from longcausal.audit.run import same_arithmetic
 from longcausal.core.errors import InputError
 from longcausal.papers import paper_keys, paper_plan
+from longcausal.pipeline.layout import INSIDE
+from longcausal.pipeline.records import differing
 from longcausal.pipeline.storage import read_frame
 from longcausal.simulation.replicates import LABELS
 from longcausal.simulation.summaries import passes
-
-Manifest = dict[str, Any]
 
 
 def _tables(manifest: Manifest, plans: list[str]) -> dict[str, list[str]]:
@@ -29,12 +29,6 @@ def _tables(manifest: Manifest, plans: list[str]) -> dict[str, list[str]]:
     return tables
 
 
-def same_arithmetic(ours: Manifest, theirs: Manifest) -> bool:
-    """Whether code, packages and processor all match, so that even rounding must."""
-    code = ours["code"]["sha256"] == theirs["code"]["sha256"]
-    return code and all(ours[key] == theirs[key] for key in ("packages", "platform"))
-
-
 def compare_runs(root: Path, ours: Manifest, other: Path, theirs: Manifest) -> Tally:
     plans = [plan for plan in ours["plans"] if plan in theirs["plans"]]
     if not plans:
@@ -45,7 +39,7 @@ def compare_runs(root: Path, ours: Manifest, other: Path, theirs: Manifest) -> T
     if not tally.exact:
         parts = [key for key in ("packages", "platform") if ours[key] != theirs[key]]
         parts += ["code"] if ours["code"]["sha256"] != theirs["code"]["sha256"] else []
-        tally.notes.append(f"The runs differ in: {', '.join(parts)}.")
+        tally.notes.append(f"The runs differ in: {', '.join(parts) or 'where their jobs ran'}.")
     for key in ("seed", "replicate_scale"):
         if (a := ours["config"][key]) != (b := theirs["config"][key]):
             tally.differences.append(f"{key} is {a} in one run and {b} in the other")
@@ -54,11 +48,17 @@ def compare_runs(root: Path, ours: Manifest, other: Path, theirs: Manifest) -> T
 
     mine, others = _tables(ours, plans), _tables(theirs, plans)
     excerpt = ours.get("excerpt") or theirs.get("excerpt")
-    tally.differences += unfaithful_copies(root, ours) + unfaithful_copies(other, theirs)
     lacking = lacking_data(ours, theirs)
+    apart = tuple(place for places in lacking.values() for place in places)
+    if lacking:
+        steps = [place.removesuffix("/") for place in apart if "/steps/" in place]
+        tally.notes.append(f"Not compared, as one run lacked their data: {', '.join(steps)}.")
+    if tally.exact and not excerpt:
+        whole = ours["plans"] == theirs["plans"] and not lacking
+        tally.differences += _exhibits(ours, theirs, set(plans) - set(lacking), whole)
     for name in sorted(mine.keys() | others.keys()):
         excused = name.partition("/")[0] in lacking
-        if "/judgement/" in name and excused:  # its departures and causes must differ too
+        if name.startswith(apart):
             continue
         if name not in mine or name not in others:
             tally.differences += [] if excerpt else [f"{name}: in one run only"]
@@ -77,6 +77,14 @@ def compare_runs(root: Path, ours: Manifest, other: Path, theirs: Manifest) -> T
     return tally
 
 
+def _exhibits(ours: Manifest, theirs: Manifest, plans: set[str], report: bool) -> list[str]:
+    """Where even rounding agrees, so must every byte of the tables, the figures and the report."""
+    places = [f"{folder(key)}/" for key in plans for folder in (INSIDE.tables, INSIDE.figures)]
+    places += ["report.html", "estimates.csv"] * report
+    names = differing(ours["results"], theirs["results"])
+    return [f"{name}: not the same in both runs" for name in names if name.startswith((*places,))]
+
+
 def in_order(estimates: pd.DataFrame) -> pd.DataFrame:
     return estimates.sort_values([*LABELS, "replicate"])
 
@@ -85,13 +93,17 @@ def _unchecked(verdicts: pd.DataFrame) -> pd.Series:
     return verdicts["verdict"].isin(["not_checkable", "not checkable"])
 
 
-def lacking_data(ours: Manifest, theirs: Manifest) -> set[str]:
-    """The papers with a data set that just one of the runs records as absent."""
+def lacking_data(ours: Manifest, theirs: Manifest) -> dict[str, list[str]]:
+    """For each paper with a data set that just one run records as absent, what must then differ."""
     absent = [
         {name for name, sha in run["inputs"].items() if sha is None} for run in (ours, theirs)
     ]
-    papers = set(ours["plans"]) & set(theirs["plans"]) & set(paper_keys())
-    return {key for key in papers if (absent[0] ^ absent[1]) & set(paper_plan(key).data)}
+    places = {}
+    for key in sorted(set(ours["plans"]) & set(theirs["plans"]) & set(paper_keys())):
+        if steps := paper_plan(key).steps_on(absent[0] ^ absent[1]):
+            folders = [*(INSIDE.step(key, step.name) for step in steps), INSIDE.judgement(key)]
+            places[key] = [*(f"{folder}/" for folder in folders), INSIDE.crosscheck(key)]
+    return places
 
 
 def _checked_in_both(

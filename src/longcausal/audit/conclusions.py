@@ -1,25 +1,13 @@
 """Compare two runs' verdicts on the papers' conclusions, whatever their seeds."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+from longcausal.audit.findings import AuditPart
 from longcausal.core.errors import InputError
 from longcausal.pipeline.storage import read_frame
-
-
-class Agreement(NamedTuple):
-    """A line for each conclusion whose verdict changes: a note if both runs foresaw that."""
-
-    same: int
-    differences: list[str]
-    notes: list[str]
-
-    @property
-    def outcome(self) -> str:
-        start = f"{len(self.differences)} DIFFERENT, and " if self.differences else ""
-        return f"{start}{self.same} with the same verdict."
 
 
 def read_conclusions(root: Path, manifest: dict[str, Any]) -> pd.DataFrame:
@@ -29,8 +17,9 @@ def read_conclusions(root: Path, manifest: dict[str, Any]) -> pd.DataFrame:
     return pd.concat(read_frame(root / name) for name in names)
 
 
-def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame, lacking: set[str]) -> Agreement:
-    """`lacking` names the papers whose data one run did not have."""
+def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame, lacking: set[str]) -> AuditPart:
+    """`lacking` names the papers whose data one run did not have. A changed verdict is only
+    a note if both runs foresaw it."""
     shared = set(ours["paper"]) & set(theirs["paper"])
     if not shared:
         raise InputError("The two runs have no paper in common.")
@@ -51,4 +40,4 @@ def compare_conclusions(ours: pd.DataFrame, theirs: pd.DataFrame, lacking: set[s
             notes.append(f"{line}. Both runs mark it as depending on the seed.")
         else:
             differences.append(f"{line}.")
-    return Agreement(len(both) - len(changed), differences, notes)
+    return AuditPart(f"{len(both) - len(changed)} with the same verdict.", differences, notes=notes)

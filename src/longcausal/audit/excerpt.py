@@ -29,4 +29,5 @@ def export(root: Path, manifest: dict[str, Any], target: Path) -> None:
             shutil.copyfile(root / name, scratch / name)
         config = manifest["config"] | {"outdir": "results"}
         excerpt = manifest | {"config": config, "results": kept, "excerpt": True}
+        excerpt.pop("executors", None)  # an export is for sharing, and host names are not
         write_json(scratch / "manifest.json", excerpt)

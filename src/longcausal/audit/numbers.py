@@ -1,9 +1,11 @@
 """Compare two tables number by number, telling rounding from a real difference."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+from longcausal.audit.findings import AuditPart
 
 # Another BLAS or processor changes a converged fit far less than this, and a changed input,
 # seed or method far more.
@@ -14,14 +16,12 @@ _LABELS = ("paper", "table", "setting", "estimator", "term", "statistic", "repli
 
 
 @dataclass
-class Tally:
+class Tally(AuditPart):
     """With `exact`, nothing can explain rounding, so any gap is a difference."""
 
     exact: bool = False
     identical: int = 0
     rounding: int = 0
-    differences: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
     def compare(self, name: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
         if list(ours.columns) != list(theirs.columns) or len(ours) != len(theirs):
@@ -47,9 +47,7 @@ class Tally:
                 self.differences.append(f"{name}, {column}: {count} ({'; '.join(examples)})")
 
     @property
-    def outcome(self) -> str:
-        if self.differences:
-            return f"DIFFERENT in {len(self.differences):,} places."
+    def agreed(self) -> str:
         if self.rounding:
             total = self.identical + self.rounding
             return f"Equal up to rounding, which touches {self.rounding:,} of {total:,} numbers."

@@ -1,61 +1,102 @@
-"""Recompute replicates picked at random, and compare them with a run's."""
+"""Recompute replicates picked at random, and the fits to data, and compare them with a run's."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from threadpoolctl import threadpool_limits
 
-from longcausal.audit.against import in_order, same_arithmetic
-from longcausal.audit.environment import code_version, machine, package_versions
+from longcausal.audit.against import in_order
 from longcausal.audit.numbers import Tally
+from longcausal.audit.replay import replay
+from longcausal.audit.run import AuditedRun, same_arithmetic
 from longcausal.core.errors import InputError
 from longcausal.core.progress import with_progress
 from longcausal.core.streams import stream
-from longcausal.papers import paper_keys, paper_plan
-from longcausal.pipeline.plan import Settings
-from longcausal.pipeline.storage import row_groups
-from longcausal.simulation.replicates import ESTIMATES, recompute, scenarios_of
+from longcausal.pipeline.fingerprint import sha256
+from longcausal.pipeline.storage import read_frame, row_groups
+from longcausal.simulation.replicates import ESTIMATES, LABELS, recompute, scenarios_of
 
 
-def spot_check(root: Path, manifest: dict[str, Any], count: int, seed: int) -> Tally:
-    """Studies take turns, in random order, so that a few picks reach many of them."""
-    from threadpoolctl import threadpool_limits
-
-    papers = [paper_plan(key) for key in manifest["plans"] if key in paper_keys()]
-    studies = [(paper.key, study) for paper in papers for study in paper.studies]
-    if not studies or manifest.get("excerpt"):
-        raise InputError(f"{root} holds no replicates. Run it again, and use --against.")
-    settings = Settings(manifest["config"]["seed"], manifest["config"]["replicate_scale"])
-    here = {"code": code_version(), "packages": package_versions(), "platform": machine()}
-    tally, rng = Tally(exact=same_arithmetic(manifest, here)), stream(seed, "spot check")
-    if here["code"]["sha256"] != manifest["code"]["sha256"]:
+def spot_check(
+    run: AuditedRun, inputs: dict[str, Path], count: int, seed: int
+) -> tuple[str, Tally]:
+    """What was recomputed, in words, and how it compares."""
+    if run.manifest.get("excerpt"):
+        raise InputError(f"{run.root} holds no replicates. Run it again, and use --against.")
+    tally, rng = Tally(exact=same_arithmetic(run.manifest, run.here)), stream(seed, "spot check")
+    if run.here["code"]["sha256"] != run.manifest["code"]["sha256"]:
         tally.notes.append("The installed code is not the code that made this run.")
-    picks = np.resize(rng.permutation(len(studies)), count)
-    for index in with_progress(list(picks), "Recomputing"):
+    done = [_replicates(run, count, rng, tally), _steps(run, count, rng, tally)]
+    done.append(_study_table(run, inputs, tally) if run.graph.config.analysis and run.keys else "")
+    if not any(done) and not run.unopened:
+        raise InputError(f"{run.root} holds nothing to recompute. Run it again, and use --against.")
+    tally.doubts += [f"{key} was not recomputed. See --paper." for key in run.unopened]
+    return " and ".join(filter(None, done)) or "nothing", tally
+
+
+def _holds(run: AuditedRun, folder: str) -> bool:
+    """An older run lacks the studies and steps that were added since."""
+    return run.has_records or any(name.startswith(f"{folder}/") for name in run.manifest["results"])
+
+
+def _replicates(run: AuditedRun, count: int, rng: np.random.Generator, tally: Tally) -> str:
+    """Studies take turns, in random order, so that a few picks reach many of them."""
+    studies = [(key, study) for key in run.keys for study in run.graph.plans[key].studies]
+    studies = [(key, study) for key, study in studies if _holds(run, f"{key}/studies/{study.name}")]
+    if not studies:
+        return ""
+    settings = run.graph.config.settings
+    for index in with_progress(list(np.resize(rng.permutation(len(studies)), count)), "Replicates"):
         key, study = studies[index]
-        setting = str(rng.choice(list(scenarios_of(study.design, settings))))
+        setting = str(rng.choice(list(scenarios_of(study.design, settings, **study.options))))
         replicate = int(rng.integers(settings.replicates(study.replicates)))
         with threadpool_limits(1):  # as in the workflow's jobs
-            again = recompute(study, key, settings, setting, [replicate])
-        stored = _stored(
-            root, manifest, f"{key}/studies/{study.name}/estimates/", setting, replicate
-        )
-        tally.compare(
-            f"{key}/{study.name}", in_order(stored.to_pandas()), in_order(again.to_pandas())
-        )
-    return tally
+            again = recompute(study, key, settings, setting, [replicate]).to_pandas()
+        stored = _stored(run, f"{key}/studies/{study.name}/estimates/", setting, replicate)
+        if not run.has_records:
+            again = again.merge(stored[list(LABELS)].drop_duplicates())
+        tally.compare(f"{key}/{study.name}", in_order(stored), in_order(again))
+    return f"{count:,} replicate{'s' * (count > 1)}"
 
 
-def _stored(
-    root: Path, manifest: dict[str, Any], folder: str, setting: str, replicate: int
-) -> pa.Table:
+def _stored(run: AuditedRun, folder: str, setting: str, replicate: int) -> pd.DataFrame:
     wanted = (pc.field("setting") == setting) & (pc.field("replicate") == replicate)
     parts = [ESTIMATES.empty_table()]
-    for name in manifest["results"]:
+    for name in run.manifest["results"]:
         if name.startswith(folder):
             start, stop = map(int, Path(name).name.partition(".")[0].split("-"))
             if start <= replicate < stop:
-                parts += [group.filter(wanted).cast(ESTIMATES) for group in row_groups(root / name)]
-    return pa.concat_tables(parts)
+                groups = row_groups(run.root / name)
+                parts += [group.filter(wanted).cast(ESTIMATES) for group in groups]
+    return pa.concat_tables(parts).to_pandas()
+
+
+def _steps(run: AuditedRun, count: int, rng: np.random.Generator, tally: Tally) -> str:
+    """Every analysis of a user's; of a paper's steps `count`, those on real data first."""
+    jobs = [job for job in run.jobs if job.rule in ("fit", "crosscheck")]
+    jobs = [job for job in jobs if _holds(run, job.name)]
+    picked = [jobs[index] for index in rng.permutation(len(jobs))]
+    picked.sort(key=lambda job: (job.rule != "fit", all(n.rule != "fetch_data" for n in job.needs)))
+    picked = picked if run.graph.config.analysis else picked[:count]
+    for job in with_progress(picked, "Steps"):
+        before = len(tally.doubts)
+        replay(run, job, tally)
+        if not run.has_records and tally.doubts[before:]:
+            del tally.doubts[before:]
+            tally.notes.append(f"Not confirmed: {job.name}, which this version computes otherwise.")
+    return f"{len(picked):,} of {len(jobs):,} steps" if jobs else ""
+
+
+def _study_table(run: AuditedRun, inputs: dict[str, Path], tally: Tally) -> str:
+    """Read the study's file again, as the spec says."""
+    from longcausal.analysis.plan import TABLE, table_again
+
+    name, checksum = next(iter(run.resolved["inputs"].items()))
+    if name not in inputs or sha256(inputs[name]) != checksum or not run.has_records:
+        tally.notes.append(f"{name} was not read again, so the steps used the run's copy of it.")
+        return ""
+    tally.compare(TABLE, read_frame(run.root / TABLE), table_again(run.resolved, inputs[name]))
+    return f"the reading of {name}"

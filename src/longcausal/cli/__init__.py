@@ -9,13 +9,14 @@ import longcausal
 from longcausal.cli.analyze import analyze
 from longcausal.cli.audit import audit
 from longcausal.cli.init import init
+from longcausal.cli.new_paper import new_paper
 from longcausal.cli.reproduce import reproduce
 from longcausal.core.errors import LongcausalError
 
 REFUSED = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, analyze, reproduce, audit):
+for command in (init, analyze, reproduce, audit, new_paper):
     app.command()(command)
 
 

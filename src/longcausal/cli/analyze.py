@@ -1,12 +1,14 @@
 """`longcausal analyze`."""
 
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from longcausal.cli.workflow import COMMAND_LOCK, Cores, Extra, Out, Slurm, run_workflow
+from longcausal.cli.workflow import COMMAND_LOCK, UNFINISHED, Cores, Extra, Out, Slurm, run_workflow
 
 MOST_ROWS_PRINTED = 60
 
@@ -24,26 +26,53 @@ def analyze(
     snakemake: Extra = "",
 ) -> None:
     """Run a spec's analyses and write their report. Exits with 1 if one has no result."""
-    from longcausal import launch
-    from longcausal.analysis.plan import RESOLVED, write_plan
+    from longcausal.analysis.plan import write_plan
     from longcausal.analysis.preflight import check_study
+    from longcausal.launch.closing import refuse_other_kind
+    from longcausal.pipeline.layout import SPEC
     from longcausal.pipeline.lock import claim
 
     checked = check_study(spec, data)
-    launch.refuse_other_kind(out, analysis=True)
+    refuse_other_kind(out, analysis=True)
     claim(out, COMMAND_LOCK)
-    write_plan(checked, spec, out)
-    for note in checked.table.notes:
-        say(note)
-    labels, config = list(checked.calls), {"analysis": RESOLVED, "seed": checked.spec.seed}
-    del checked  # the jobs read the table from disk
-    run_workflow(out, config, [], cores, slurm, snakemake)
-    if not (out / "manifest.json").exists():
+    with _restoring((out / SPEC).parent, out):
+        write_plan(checked, spec, out)
+        for note in checked.table.notes:
+            say(note)
+        labels, config = list(checked.calls), {"analysis": SPEC, "seed": checked.spec.seed}
+        del checked  # the jobs read the table from disk
+        closing = run_workflow(out, config, [], cores, slurm, snakemake)
+    if not closing:
+        print(UNFINISHED)
         return
     succeeded = [_show(label, out) for label in labels]
     print(f"Estimates: {(out / 'estimates.csv').resolve()} (and .parquet)")
-    print(*launch.closing_lines(out), sep="\n")
+    print(*closing, sep="\n")
     raise typer.Exit(0 if all(succeeded) else 1)
+
+
+@contextmanager
+def _restoring(folder: Path, out: Path) -> Iterator[None]:
+    """Put back the inputs of a finished run if no job has started, as in a dry run."""
+    from longcausal.pipeline.atomic import remove
+
+    def state() -> dict[Path, int]:
+        paths = [out / "manifest.json", *out.glob("logs/*.log"), *out.glob("logs/*/*.log")]
+        return {path: path.stat().st_mtime_ns for path in paths if path.exists()}
+
+    before, kept = state(), folder.with_name(".earlier-input")
+    if not (out / "manifest.json").exists() or not folder.is_dir():
+        yield
+        return
+    remove(kept)
+    folder.rename(kept)
+    try:
+        yield
+    finally:
+        if state() == before:
+            remove(folder)
+            kept.rename(folder)
+        remove(kept)
 
 
 def say(text: str) -> None:

@@ -13,7 +13,8 @@ import typer
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.pipeline.atomic import write_json
 from longcausal.pipeline.home import HOME
-from longcausal.pipeline.job import ERROR_MARK
+from longcausal.pipeline.lock import WAITING
+from longcausal.pipeline.logs import ERROR_MARK
 
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 Cores = Annotated[int | None, typer.Option(min=1, help="How many cores to use; by default all.")]
@@ -21,6 +22,7 @@ Slurm = Annotated[bool, typer.Option("--slurm", help="Submit the jobs to Slurm."
 Extra = Annotated[str, typer.Option("--snakemake", help="Further Snakemake arguments, in quotes.")]
 # Held by the command; the workflow holds its own lock besides.
 COMMAND_LOCK = ".command-lock"
+UNFINISHED = "The run stopped short of its report, as asked. Any report there is from earlier."
 _STEPS = re.compile(r"(\d+) of (\d+) steps")
 
 
@@ -31,10 +33,15 @@ def run_workflow(
     cores: int | None,
     slurm: bool,
     extra: str,
-) -> None:
-    """The folder is Snakemake's working directory, so its path never reaches a rule."""
+) -> list[str]:
+    """The closing lines of the run, or none if it did not get as far as a current manifest.
+
+    The folder is Snakemake's working directory, so its path never reaches a rule.
+    """
     from rich.console import Console
     from rich.progress import Progress
+
+    from longcausal.launch.closing import REPORT_MARK, closing_lines
 
     try:
         arguments = shlex.split(extra)
@@ -55,7 +62,7 @@ def run_workflow(
         task, shown = progress.add_task("Running", total=None), 0
         for line in process.stdout or ():
             tail.append(line)
-            if extra:
+            if extra or line.startswith(WAITING):
                 console.out(line, end="", highlight=False)
             if steps := _STEPS.match(line):
                 done, total = map(int, steps.groups())
@@ -65,6 +72,7 @@ def run_workflow(
                     console.out(line, end="", highlight=False)
     if process.returncode:
         raise LongcausalError(_cause("".join(tail)))
+    return closing_lines(out) if any(line.startswith(REPORT_MARK) for line in tail) else []
 
 
 def _cause(output: str) -> str:

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 from longcausal.core.errors import LongcausalError
 
 PARTIAL = ".partial-"
+PARTIAL_HERE = f"{PARTIAL}{socket.gethostname()}-"
 
 
 def remove(path: Path) -> None:
@@ -24,7 +26,7 @@ def remove(path: Path) -> None:
 def atomic(target: Path | str, *, folder: bool = False) -> Iterator[Path]:
     """A scratch path beside `target` that takes its name once the block has succeeded."""
     target = Path(target)
-    scratch = target.with_name(f"{PARTIAL}{os.getpid()}-{target.name}")
+    scratch = target.with_name(f"{PARTIAL_HERE}{os.getpid()}-{target.name}")
     try:
         (scratch if folder else target.parent).mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -52,11 +54,9 @@ def write_json(target: Path | str, content: Any) -> None:
 
 
 def damaged(path: Path | str, cause: object) -> LongcausalError:
-    path = Path(path)
-    whole = path.parent if (path.parent / ".snakemake_timestamp").exists() else path
     return LongcausalError(
-        f"{path} is missing or damaged ({str(cause).splitlines()[0]}). Delete {whole} and run "
-        "the same command again; it will be rebuilt."
+        f"{path} is missing or damaged ({str(cause).splitlines()[0]}). Run the command that made "
+        "it again, and it will be rebuilt."
     )
 
 

@@ -1,5 +1,7 @@
 """The workflow's config keys, their defaults and their limits."""
 
+from typing import Any
+
 from pydantic import Field, field_validator
 
 from longcausal.pipeline.plan import Settings
@@ -21,6 +23,17 @@ class Config(Strict):
 
     analysis: str | None = None
     """A checked analysis spec, which `longcausal analyze` sets in place of the papers."""
+
+    what_if: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    """Designs other than the papers', by name. They are reported apart and never scored."""
+
+    own_papers: list[str] = []  # noqa: RUF012
+    """Folders that each hold a further paper. Such a folder is code, and is run."""
+
+    @field_validator("own_papers", mode="before")
+    @classmethod
+    def _one_or_several(cls, folders: Any) -> Any:
+        return [folders] if isinstance(folders, str) else folders
 
     @field_validator("outdir")
     @classmethod

@@ -16,7 +16,7 @@ from longcausal.pipeline.storage import read_frame
 
 @dataclass(frozen=True)
 class Context:
-    """For a `step`, only what it declares can be read, so its reruns are never missed."""
+    """In a job, the `layout` offers only the declared inputs, so a rerun is never missed."""
 
     plan: Plan
     layout: Layout
@@ -28,9 +28,11 @@ class Context:
     def options(self) -> Mapping[str, Any]:
         return self.step.options if self.step else {}
 
-    def _frame(self, source: str, path: str) -> pd.DataFrame:
-        if self.step and source not in (*self.step.needs, *self.step.data):
-            raise KeyError(f"step {self.step.name!r} reads {source!r} without declaring it")
+    def file(self, name: str) -> Path:
+        """One of the step's `files`."""
+        return Path(self.layout.own(self.plan.key, name))
+
+    def _frame(self, path: str) -> pd.DataFrame:
         if path not in self._read:
             self._read[path] = read_frame(path)
         return self._read[path].copy(deep=False)
@@ -45,11 +47,11 @@ class Context:
     def data(self, name: str) -> pd.DataFrame | None:
         """A registered data set, or None if it is `missing`."""
         path = f"{self.layout.data(name)}/table.parquet"
-        return None if self.missing(name) else self._frame(name, path)
+        return None if self.missing(name) else self._frame(path)
 
     def summary(self, study: str) -> pd.DataFrame:
         """Columns: setting, estimator, term, statistic, value, mcse, tail, replicates, source."""
-        frame = self._frame(study, self.layout.summary(self.plan.key, study))
+        frame = self._frame(self.layout.summary(self.plan.key, study))
         return frame.assign(source=study)
 
     def first_estimates(self, study: str) -> pd.DataFrame:
@@ -61,10 +63,10 @@ class Context:
     @property
     def crosscheck(self) -> pd.DataFrame:
         """Our numbers beside statsmodels', for the paper's section."""
-        return self._frame("crosscheck", self.layout.crosscheck(self.plan.key))
+        return self._frame(self.layout.crosscheck(self.plan.key))
 
     def table(self, step: str, name: str) -> pd.DataFrame:
-        return self._frame(step, f"{self.layout.step(self.plan.key, step)}/{name}.parquet")
+        return self._frame(f"{self.layout.step(self.plan.key, step)}/{name}.parquet")
 
     def tables(self, step: str) -> dict[str, pd.DataFrame]:
         """Every table that a step returned."""
@@ -74,22 +76,12 @@ class Context:
     @property
     def verdicts(self) -> pd.DataFrame:
         """This paper's verdicts, for its figures and section."""
-        return self._frame("verdicts", self.layout.judged(self.plan.key))
+        return self._frame(self.layout.judged(self.plan.key))
 
     def judgement(self, name: str) -> pd.DataFrame:
         """One of "conclusions", "departures", "causes", "print_checks", "equal" and "bands"."""
-        return self._frame("verdicts", f"{self.layout.judgement(self.plan.key)}/{name}.parquet")
+        return self._frame(f"{self.layout.judgement(self.plan.key)}/{name}.parquet")
 
     @property
     def shown_departures(self) -> list[str]:
         return list(self.judgement("departures").query("status == 'shown'")["id"])
-
-
-def job_context(snakemake: Any, step: str | None = None) -> Context:
-    """The context of a workflow job."""
-    plan = Plan.from_json(snakemake.params.plan)
-    layout, settings = (
-        Layout(Path(snakemake.config["outdir"])),
-        Settings(**snakemake.params.settings),
-    )
-    return Context(plan, layout, settings, None if step is None else plan.step(step))

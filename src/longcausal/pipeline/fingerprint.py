@@ -1,13 +1,13 @@
 """Content hashes of the code behind a job.
 
-Snakemake does not notice an edit to an imported module. A rule therefore holds, in its params,
-the hash of its script and of every module of this package that the script can reach.
+Snakemake does not notice an edit to an imported module. A job's record therefore holds the hash
+of its script and of every module that the script can reach, in this package or a paper's folder.
 """
 
 import hashlib
 import re
+import sys
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 import longcausal
@@ -15,7 +15,7 @@ from longcausal.pipeline.home import PACKAGE
 
 _FROM = re.compile(r"^\s*from longcausal([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _IMPORT = re.compile(r"^\s*import longcausal([\w.]*)", re.MULTILINE)
-_NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic")
+_RELATIVE = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def sha256(path: Path | str) -> str:
@@ -23,9 +23,17 @@ def sha256(path: Path | str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _file_in(folder: Path, module: str) -> Path | None:
+    base = folder.joinpath(*module.strip(".").split("."))
+    files = [base.with_suffix(".py")] * (base != folder) + [base / "__init__.py"]
+    return next((file for file in files if file.is_file()), None)
+
+
 def module_file(module: str) -> Path | None:
-    base = PACKAGE.joinpath(*module.removeprefix("longcausal").strip(".").split("."))
-    return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
+    """The file of a module of this package, or of a paper's folder that has been opened."""
+    package, _, inside = module.partition(".")
+    folders = getattr(sys.modules.get(package), "__path__", ())
+    return _file_in(Path(folders[0]), inside) if folders else None
 
 
 @cache
@@ -41,7 +49,11 @@ def _imports(path: Path) -> frozenset[Path]:
         modules += [module, *(f"{module}.{name}" for name in names)]
         exported += [] if module else names
     modules += [longcausal._HOME_OF.get(name, "") for name in exported]
-    return frozenset(file for module in modules if module and (file := module_file(module)))
+    files = [_file_in(PACKAGE, module) for module in modules if module]
+    for dots, module, listed in _RELATIVE.findall(text):
+        names = ["", *re.findall(r"\w+", listed)]
+        files += [_file_in(path.parents[len(dots) - 1], f"{module}.{name}") for name in names]
+    return frozenset(filter(None, files))
 
 
 def reachable(*sources: str | Path) -> set[Path]:
@@ -60,12 +72,13 @@ _digest = cache(sha256)
 
 
 @cache
-def _libraries() -> str:
-    return " ".join(version(name) for name in _NUMERICAL_LIBRARIES)
-
-
-@cache
 def fingerprint(*sources: str | Path) -> str:
-    """A hash of that code and of the numerical libraries' versions, wherever it is installed."""
+    """A hash of that code, wherever it is installed."""
     digests = sorted(_digest(path) for path in reachable(*sources) if path.is_file())
-    return hashlib.sha256(" ".join([_libraries(), *digests]).encode()).hexdigest()[:16]
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()[:16]
+
+
+def forget_fingerprints() -> None:
+    """A program that calls Snakemake twice may have edited the code in between."""
+    for remembered in (_imports, _digest, fingerprint):
+        remembered.cache_clear()

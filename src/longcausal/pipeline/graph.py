@@ -1,193 +1,332 @@
-"""The inputs and params of the workflow's rules, worked out from the plans and the config."""
+"""Every job of the workflow, worked out from the plans and the config.
 
-import json
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import asdict, dataclass
-from functools import cached_property
+The rules take their inputs from here, and an audit finds here what each result was made from.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
 from math import ceil
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from longcausal.pipeline.config import Config
-from longcausal.pipeline.fingerprint import fingerprint, sha256
+from longcausal.pipeline.fingerprint import reachable
 from longcausal.pipeline.home import PACKAGE, RESOURCES, SCRIPTS
-from longcausal.pipeline.layout import Layout
-from longcausal.pipeline.plan import Plan, Step, Study
-from longcausal.pipeline.registry import data_set, offline
+from longcausal.pipeline.job import NUMERICAL_LIBRARIES, Job
+from longcausal.pipeline.layout import INSIDE, SPEC
+from longcausal.pipeline.paper_folders import listed_files
+from longcausal.pipeline.plan import CROSSCHECKED_REPLICATES, Plan, Study
+from longcausal.pipeline.registry import data_set
 
 # Beyond this many blocks a study's blocks grow instead, which bounds the number of jobs.
 MAX_BLOCKS = 50
 BLOCK = "{start}-{stop}.x{load}"
-Wildcards = Any
+# The rule of each script in scripts/estimators/. Any other script is run by `estimate`.
+ESTIMATOR_RULES = {
+    **{name: name for name in ("weighted_gee", "qif", "counterfactual_mean", "regime_msm")},
+    **{name: name for name in ("gformula", "nested_mean", "public_call", "analysis_checks")},
+    "positivity": "deb_bootstrap",
+}
+_LISTED = PACKAGE / "verdicts" / "listed.py"
+_Maker = TypeVar("_Maker", bound=Callable[..., Job])
 
 
-@dataclass(frozen=True)
+def _once(make: _Maker) -> _Maker:
+    """Each job is one object, however many others need it."""
+
+    @wraps(make)
+    def remembered(graph: "Graph", *key: Any) -> Job:
+        if (make, key) not in graph._made:
+            graph._made[make, key] = make(graph, *key)
+        return graph._made[make, key]
+
+    return cast(_Maker, remembered)
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
+    """`folders` are those of the user's own papers. Plans `apart` have a page of their own and no
+    part in the manifest. `script_of(rule)` is the script that the Snakefile gives a rule."""
+
     config: Config
-    plans: dict[str, Plan]
-    # A function, because Snakemake knows its targets only once the Snakefile has been parsed.
-    targets: Callable[[], Collection[str]] = tuple
-    # The plans that run only when named, and stay out of the joint report and the manifest.
+    plans: Mapping[str, Plan]
+    folders: Mapping[str, Path] = field(default_factory=dict)
     apart: Collection[str] = ()
+    script_of: Callable[[str], str | None] = lambda rule: None
+    _made: dict[Any, Job] = field(default_factory=dict, init=False)
 
     @property
     def default_plans(self) -> list[str]:
         return [key for key in self.plans if key not in self.apart]
 
-    @property
-    def layout(self) -> Layout:
-        return Layout(Path(self.config.outdir))
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return asdict(self.config.settings)
-
-    def study(self, wildcards: Wildcards) -> Study:
-        return self.plans[wildcards.plan].study(wildcards.study)
-
     def blocks(self, study: Study) -> list[str]:
         """Names "start-stop.xN". N, the work in paper-size blocks, sets Slurm's run time."""
-        total, usual = (
-            self.config.settings.replicates(study.replicates),
-            study.replicates / study.blocks,
-        )
-        size = max(self.config.block_size or ceil(usual), ceil(total / MAX_BLOCKS))
+        total = self.config.settings.replicates(study.replicates)
+        usual = ceil(study.replicates / study.blocks)
+        size = max(self.config.block_size or usual, ceil(total / MAX_BLOCKS))
         spans = [(start, min(start + size, total)) for start in range(0, total, size)]
-        return [f"{start}-{stop}.x{ceil((stop - start) / ceil(usual))}" for start, stop in spans]
+        return [f"{start}-{stop}.x{ceil((stop - start) / usual)}" for start, stop in spans]
 
-    def block_inputs(self, wildcards: Wildcards) -> list[str]:
-        stages = ["data", "propensities"] if self.study(wildcards).propensities else ["data"]
-        block = BLOCK.format(**wildcards)
-        return [
-            self.layout.block(wildcards.plan, wildcards.study, stage, block) for stage in stages
-        ]
+    def _job(self, rule: str, script: str, where: Sequence[str], **fields: Any) -> Job:
+        """`where` is the plan, if any, and then what tells this job from the rule's others."""
+        given = self.script_of(rule)
+        estimator = script.rpartition("/")[2]
+        path = given.replace("{wildcards.estimator}", estimator) if given else None
+        key, *parts = where
+        fields.setdefault("settings", self.config.settings)
+        fields["references"] = tuple(filter(None, fields.get("references", ())))
+        return Job(
+            rule, Path(path or SCRIPTS / f"{script}.py"), INSIDE.record(key, *parts), **fields
+        )
 
-    def estimates(self, key: str, study: Study) -> list[str]:
-        return [
-            self.layout.estimates(key, study.name, estimator, block)
-            for estimator in study.estimators
-            for block in self.blocks(study)
-        ]
+    def _stage(self, key: str, name: str, block: str) -> dict[str, Any]:
+        """What the stages of one block share."""
+        study = self.plans[key].study(name)
+        params = {"design": study.design, "options": study.options, "stream": f"{key}/{name}"}
+        return {"params": params | {"block": block}, "references": [study.design]}
 
-    def results(self, key: str, only: Sequence[str] | None = None) -> list[str]:
-        """The summaries, step folders and data sets of a plan, or those named in `only`."""
-        plan, layout = self.plans[key], self.layout
-        paths = [(study.name, layout.summary(key, study.name)) for study in plan.studies]
-        paths += [(step.name, layout.step(key, step.name)) for step in plan.steps]
-        paths += [(name, layout.data(name)) for name in plan.data if only is None]
-        return [path for name, path in paths if only is None or name in only]
+    @_once
+    def fetch_data(self, name: str) -> Job:
+        outputs, params = (
+            {"folder": INSIDE.data(name)},
+            {"name": name, "files": data_set(name).files},
+        )
+        where = "", "fetch_data", name
+        return self._job(
+            "fetch_data", "fetch_data", where, outputs=outputs, params=params, settings=None
+        )
 
-    def step_inputs(self, wildcards: Wildcards) -> list[str]:
-        step = self.plans[wildcards.plan].step(wildcards.step)
-        return [*map(self.layout.data, step.data), *self.results(wildcards.plan, step.needs)]
-
-    def exhibit_inputs(self, wildcards: Wildcards) -> list[str]:
-        return [*self.results(wildcards.plan), *self._judged(wildcards.plan)]
-
-    def _judged(self, key: str) -> list[str]:
-        paths = [self.layout.judged(key), self.layout.judgement(key)]
-        return paths if self.plans[key].claims else []
-
-    def reported_steps(self) -> list[tuple[str, Step]]:
-        return [(key, step) for key in self.reported for step in self.plans[key].steps]
-
-    def outputs(self, key: str) -> list[str]:
-        """Every kept output of one plan."""
-        plan = self.plans[key]
-        paths = [path for study in plan.studies for path in self.estimates(key, study)]
-        paths += [*self.results(key), self.layout.figures(key), self.layout.tables(key)]
-        return paths + self._judged(key)
-
-    def everything(self, wildcards: Wildcards) -> list[str]:
-        """Every kept output of the reported plans, but for the manifest that lists them."""
-        table = "estimates" if self.config.analysis else "verdicts"
-        paths = [*map(self.layout.top, ("report.html", f"{table}.parquet", f"{table}.csv"))]
-        paths += [path for key in self.reported for path in self.outputs(key)]
-        return list(dict.fromkeys(paths))
-
-    def code(self, script: str, *references: str | Path | None) -> str:
-        return fingerprint(SCRIPTS / f"{script}.py", *filter(None, references))
-
-    def study_code(self, script: str, wildcards: Wildcards) -> str:
-        """Earlier stages' files are temporary, so a stage also answers for their code."""
-        study = self.study(wildcards)
-        earlier = [
+    @_once
+    def simulate(self, key: str, study: str, block: str) -> Job:
+        return self._job(
             "simulate",
-            *(["fit_propensities"] * (study.propensities and script != "simulate")),
-        ]
-        return self.code(script, study.design, *(SCRIPTS / f"{name}.py" for name in earlier))
+            "simulate",
+            (key, "simulate", study, block),
+            outputs={"data": INSIDE.block(key, study, "data", block)},
+            temporary=True,
+            **self._stage(key, study, block),
+        )
 
-    def step_code(self, wildcards: Wildcards) -> str:
-        step = self.plans[wildcards.plan].step(wildcards.step)
-        return self.code("fit", step.function, *step.options.get("code", ()))
+    @_once
+    def fit_propensities(self, key: str, study: str, block: str) -> Job:
+        return self._job(
+            "fit_propensities",
+            "fit_propensities",
+            (key, "fit_propensities", study, block),
+            outputs={"coefficients": INSIDE.block(key, study, "propensities", block)},
+            needs=(self.simulate(key, study, block),),
+            temporary=True,
+            **self._stage(key, study, block),
+        )
 
-    def plan_json(self, wildcards: Wildcards) -> str:
-        """The job's plan. A step sees itself alone, so that editing another does not rerun it."""
-        plan = self.plans[wildcards.plan]
-        if (name := wildcards.get("step")) is not None:
-            plan = Plan(plan.key, "", "", "", "", steps=(plan.step(name),))
-        return plan.to_json()
+    @_once
+    def estimate(self, key: str, study: str, estimator: str, block: str) -> Job:
+        needs = [self.simulate(key, study, block)]
+        if self.plans[key].study(study).propensities:
+            needs.append(self.fit_propensities(key, study, block))
+        rule, script = ESTIMATOR_RULES.get(estimator, "estimate"), f"estimators/{estimator}"
+        stage = self._stage(key, study, block)
+        if function := self.plans[key].study(study).own_estimator(estimator):
+            rule = script = "own_estimator"
+            stage["params"]["function"] = function
+            stage["references"].append(function)
+        outputs = {"estimates": INSIDE.estimates(key, study, estimator, block)}
+        where = key, "estimate", study, estimator, block
+        return self._job(rule, script, where, outputs=outputs, needs=tuple(needs), **stage)
 
-    def judge_code(self, wildcards: Wildcards) -> str:
-        plan = self.plans[wildcards.plan]
-        functions = plan.claims, plan.conclusions, plan.relations
-        return self.code("judge", *functions, *_sources(plan.key))
+    def estimates(self, key: str, study: Study, before: float = float("inf")) -> tuple[Job, ...]:
+        """The jobs that estimate a study's replicates, or only those `before` some number."""
+        blocks = [block for block in self.blocks(study) if int(block.partition("-")[0]) < before]
+        return tuple(self.estimate(key, study.name, e, b) for e in study.estimators for b in blocks)
 
-    def plot_code(self, wildcards: Wildcards) -> str:
-        style = PACKAGE / "plots" / "report.mplstyle"
-        return self.code("plot", self.plans[wildcards.plan].figures, style)
+    @_once
+    def summarise(self, key: str, name: str) -> Job:
+        study = self.plans[key].study(name)
+        return self._job(
+            "summarise",
+            "summarise",
+            (key, "summarise", name),
+            outputs={"summary": INSIDE.summary(key, name)},
+            params={"measures": study.measures},
+            needs=self.estimates(key, study),
+            references=[study.measures],
+        )
 
-    def tabulate_code(self, wildcards: Wildcards) -> str:
-        plan = self.plans[wildcards.plan]
-        return self.code("write_tables", plan.section, *_sources(plan.key))
+    def _lists_read_by(self, key: str, *references: str | Path | None) -> dict[str, Path]:
+        """A paper's published numbers and lists, if that code can read them."""
+        reads = _LISTED in reachable(*filter(None, references))
+        return listed_files(key, self.folders.get(key)) if reads else {}
 
-    def render_code(self) -> str:
-        return self.code("render", *sorted((PACKAGE / "reporting" / "templates").iterdir()))
+    @_once
+    def fit(self, key: str, name: str) -> Job:
+        step, folder = self.plans[key].step(name), self.folders.get(key)
+        files = {INSIDE.own(key, file): file for file in step.files}
+        own = {name: folder / file for name, file in files.items()} if folder else {}
+        # A step sees itself alone, so that editing another does not rerun it.
+        alone = Plan(key, "", "", "", "", steps=(replace(step, megabytes=0),))
+        return self._job(
+            "fit",
+            "fit",
+            (key, "fit", name),
+            outputs={"folder": INSIDE.step(key, name)},
+            params={"plan": alone.to_json(), "step": name},
+            needs=(*map(self.fetch_data, step.data), *self._results(key, step.needs)),
+            stored=() if folder else tuple(files),
+            outside=own | self._lists_read_by(key, step.function),
+            references=[step.function, *step.options.get("code", ())],
+        )
 
-    def data_version(self, wildcards: Wildcards) -> str:
-        return self._data_versions[wildcards.dataset]
+    def _results(self, key: str, only: Collection[str] | None = None) -> list[Job]:
+        """The summaries, steps and data sets of a plan, or those named in `only`."""
+        plan = self.plans[key]
+        makers = [(self.summarise, study.name) for study in plan.studies]
+        makers += [(self.fit, step.name) for step in plan.steps]
+        jobs = [make(key, name) for make, name in makers if only is None or name in only]
+        return jobs + [self.fetch_data(name) for name in plan.data if only is None]
 
-    @cached_property
-    def _data_versions(self) -> dict[str, str]:
-        """Read once: Snakemake asks again after it has removed or rewritten a job's output."""
-        return {
-            name: self._data_version(name) for plan in self.plans.values() for name in plan.data
-        }
+    def _of_plan(self, rule: str, script: str, key: str, **fields: Any) -> Job:
+        params = {"plan": self.plans[key].to_json()}
+        outside = self._lists_read_by(key, *fields["references"])
+        return self._job(rule, script, (key, rule), params=params, outside=outside, **fields)
 
-    def _data_version(self, name: str) -> str:
-        """A value that changes exactly when a data set must be fetched again.
+    @_once
+    def crosscheck(self, key: str) -> Job:
+        plan = self.plans[key]
+        first = (self.estimates(key, study, CROSSCHECKED_REPLICATES) for study in plan.studies)
+        steps = [job for job in self._results(key) if job.rule != "summarise"]
+        return self._of_plan(
+            "crosscheck",
+            "crosscheck",
+            key,
+            outputs={"table": INSIDE.crosscheck(key)},
+            needs=(*steps, *(job for jobs in first for job in jobs)),
+            references=[plan.crosscheck, *(study.design for study in plan.studies)],
+            libraries=(*NUMERICAL_LIBRARIES, "statsmodels"),
+        )
 
-        It must not change merely because the job's own download has filled the cache, so it is
-        handed back from the job's status until a missing file turns up or a wrong one appears.
-        """
-        data = data_set(name)
-        try:
-            status = json.loads(Path(self.layout.data(data.name), "status.json").read_bytes())
-            version, had, was_offline = status["version"], status["sha256"], status["offline"]
-        except (OSError, ValueError, KeyError):
-            return "first"
-        local = data.local_copy()
-        if local is not None and not data.is_intact(local):
-            return f"{version} {sha256(local)}"
-        retry = local is not None or (was_offline and not offline())
-        return f"{version}+" if retry and not had else version
+    @_once
+    def judge(self, key: str) -> Job:
+        plan = self.plans[key]
+        return self._of_plan(
+            "judge",
+            "judge",
+            key,
+            outputs={"verdicts": INSIDE.judged(key), "tables": INSIDE.judgement(key)},
+            needs=tuple(self._results(key)),
+            references=[_LISTED, plan.claims, plan.conclusions, plan.relations],
+        )
 
-    @cached_property
-    def reported(self) -> list[str]:
-        """The plans in the report: those asked for, and those it holds for the same settings."""
-        targets = self.targets()
-        asked = [key for key in self.default_plans if key in targets]
-        if not asked or "all" in targets:
-            return self.default_plans
-        try:
-            manifest = json.loads(Path(self.layout.top("manifest.json")).read_bytes())
-            before = Config.model_validate(manifest["config"]).settings
-            asked += manifest["plans"] if before == self.config.settings else []
-        except (OSError, ValueError, KeyError):
-            pass
-        return [key for key in self.default_plans if key in asked]
+    def _judged(self, key: str) -> tuple[Job, ...]:
+        return (*self._results(key), *([self.judge(key)] if self.plans[key].claims else []))
 
+    @_once
+    def plot(self, key: str) -> Job:
+        figures = self.plans[key].figures
+        return self._of_plan(
+            "plot",
+            "plot",
+            key,
+            outputs={"folder": INSIDE.figures(key)},
+            needs=self._judged(key),
+            references=[figures, PACKAGE / "plots" / "report.mplstyle"],
+            libraries=(*NUMERICAL_LIBRARIES, "matplotlib"),
+        )
 
-def _sources(key: str) -> list[Path]:
-    names = f"published/{key}.csv", f"departures/{key}.yaml", f"causes/{key}.yaml", "datasets.yaml"
-    return [RESOURCES / name for name in names]
+    @_once
+    def tabulate(self, key: str) -> Job:
+        plan = self.plans[key]
+        return self._of_plan(
+            "tabulate",
+            "write_tables",
+            key,
+            outputs={"folder": INSIDE.tables(key)},
+            needs=(*self._judged(key), *([self.crosscheck(key)] if plan.crosscheck else [])),
+            references=[plan.section, RESOURCES / "datasets.yaml"],
+        )
+
+    def exhibits(self, keys: Iterable[str]) -> tuple[Job, ...]:
+        return tuple(job for key in keys for job in (self.plot(key), self.tabulate(key)))
+
+    @_once
+    def exhibit(self, key: str, name: str) -> Job:
+        source = self.plot(key) if name.endswith((".png", ".pdf")) else self.tabulate(key)
+        outputs, params = {"exhibit": INSIDE.exhibit(key, name)}, {"name": name}
+        where = "exhibits", key, name
+        return self._job(
+            "exhibit", "exhibit", where, outputs=outputs, params=params, needs=(source,)
+        )
+
+    @_once
+    def collect_verdicts(self, keys: tuple[str, ...]) -> Job:
+        papers = [key for key in keys if self.plans[key].claims]
+        needs = tuple(map(self.judge, papers))
+        return self._collected("verdicts", params={"papers": papers}, needs=needs)
+
+    @_once
+    def collect_estimates(self, keys: tuple[str, ...]) -> Job:
+        steps = [(key, step) for key in keys for step in self.plans[key].steps]
+        labels = [step.options.get("label") for _, step in steps]
+        needs = tuple(self.fit(key, step.name) for key, step in steps)
+        return self._collected("estimates", params={"labels": labels}, needs=needs)
+
+    def _collected(self, table: str, **fields: Any) -> Job:
+        rule, outputs = f"collect_{table}", {kind: f"{table}.{kind}" for kind in ("parquet", "csv")}
+        return self._job(rule, rule, ("", rule), outputs=outputs, **fields)
+
+    @_once
+    def collect_replicates(self, key: str) -> Job:
+        studies = self.plans[key].studies
+        return self._job(
+            "collect_replicates",
+            "collect_replicates",
+            (key, "collect_replicates"),
+            outputs={"table": INSIDE.own(key, "replicates.parquet")},
+            params={"plan": key, "studies": [study.name for study in studies]},
+            needs=tuple(job for study in studies for job in self.estimates(key, study)),
+        )
+
+    @_once
+    def render(self, keys: tuple[str, ...]) -> Job:
+        own = keys[0] if keys[0] in self.apart else ""
+        return self._job(
+            f"render_{own}" if own else "render",
+            "render",
+            (own, "render"),
+            outputs={"page": INSIDE.own(own, "report.html")},
+            params={"plans": keys, "beside_manifest": not own},
+            needs=self.exhibits(keys),
+            references=[PACKAGE / "__init__.py", *sorted(PACKAGE.glob("reporting/templates/*"))],
+        )
+
+    def jobs(self, keys: tuple[str, ...]) -> list[Job]:
+        """Every job behind the report on these plans, each after those that it needs."""
+        last = [self.render(keys)]
+        if self.config.analysis:
+            last.append(self.collect_estimates(keys))
+        elif any(self.plans[key].claims for key in keys):
+            last.append(self.collect_verdicts(keys))
+        return list(dict.fromkeys(job for end in last for job in end.lineage()))
+
+    @_once
+    def manifest(self, keys: tuple[str, ...]) -> Job:
+        jobs = self.jobs(keys)
+        stored = [name for job in jobs for name in job.stored]
+        spec = self.config.analysis
+        # Paths stay out of the recipe, so that a folder can be moved.
+        config = self.config.model_dump(exclude={"outdir"}) | {"analysis": spec and SPEC}
+        config["own_papers"] = list(self.folders)
+        return self._job(
+            "manifest",
+            "manifest",
+            ("", "manifest"),
+            outputs={"manifest": "manifest.json"},
+            params={
+                "plans": keys,
+                "config": config,
+                "recipes": {job.record: job.recipe for job in jobs},
+            },
+            needs=tuple(job for job in jobs if not job.temporary),
+            stored=tuple(dict.fromkeys([*stored, *(job.record for job in jobs)])),
+            outside={SPEC: Path(spec)} if spec else {},
+        )

@@ -7,3 +7,4 @@ _BUNDLED = PACKAGE / "_workflow"
 HOME = _BUNDLED if _BUNDLED.is_dir() else PACKAGE.parents[1]
 RESOURCES = HOME / "resources"
 SCRIPTS = HOME / "scripts"
+EXAMPLE_PAPER = HOME / "examples" / "student1908"

@@ -1,7 +1,13 @@
 """Where each result lives under the output folder. Arguments may be Snakemake wildcards."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+
+from longcausal.core.errors import LongcausalError
+
+RECORDS = "records"
+SPEC = "analysis/input/spec.json"
 
 
 @dataclass(frozen=True)
@@ -50,9 +56,41 @@ class Layout:
         """A file that covers one plan."""
         return self._at(plan, name)
 
+    def exhibit(self, plan: str, name: str) -> str:
+        """A copy of one table or figure, which another workflow's rule can take as its input."""
+        return self._at("exhibits", plan, name)
+
+    def record(self, plan: str, *parts: str) -> str:
+        """What a job made its outputs from. It lies in the plan's folder, and travels with it."""
+        return self._at(plan, RECORDS, ".".join(parts) + ".json")
+
     def log(self, *parts: str) -> str:
         return self._at("logs", *parts) + ".log"
 
     def top(self, name: str) -> str:
         """A file that covers the whole run, such as report.html."""
         return self._at(name)
+
+
+@dataclass(frozen=True)
+class DeclaredLayout(Layout):
+    """The layout as a job sees it: its declared `inputs` by name, and nothing else."""
+
+    inputs: Mapping[str, str]
+
+    def _at(self, *parts: str) -> str:
+        name = "/".join(filter(None, parts))
+        if name not in self.inputs:
+            raise LongcausalError(
+                f"A job reads {name}, which is not among its inputs. Declare it in the plan, "
+                "under the step's `needs`, `data` or `files`."
+            )
+        return self.inputs[name]
+
+    def estimate_blocks(self, plan: str, study: str) -> list[str]:
+        folder = f"{plan}/studies/{study}/estimates/"
+        return [path for name, path in self.inputs.items() if name.startswith(folder)]
+
+
+# Jobs, records and the manifest name each file by its path inside the output folder.
+INSIDE = Layout(Path())

@@ -5,13 +5,14 @@ functions as "module:function".
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from math import ceil
 from typing import Any
 
 from longcausal.core.errors import check_choice
+from longcausal.pipeline.home import SCRIPTS
 
 MIN_REPLICATES = 4
 CROSSCHECKED_REPLICATES = 3
@@ -53,12 +54,19 @@ class Study:
     options: Mapping[str, Any] = field(default_factory=dict)
     effort: int = 1
 
+    def own_estimator(self, name: str) -> str | None:
+        """The function of an estimator that is kept in a user's folder, beside the design."""
+        if (SCRIPTS / "estimators" / f"{name}.py").is_file():
+            return None
+        return f"{self.design.partition('.')[0]}.estimators.{name}:estimate"
+
 
 @dataclass(frozen=True)
 class Step:
     """One job, `function(context)`, that returns tables by name.
 
-    It may read the registered data sets in `data`, and the studies and steps in `needs`.
+    It may read the registered data sets in `data`, the studies and steps in `needs`, and the
+    `files` of the paper's own folder. `megabytes` is the memory that it asks of a cluster.
     """
 
     name: str
@@ -66,6 +74,8 @@ class Step:
     data: tuple[str, ...] = ()
     needs: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+    megabytes: int = 2000
 
 
 @dataclass(frozen=True)
@@ -101,19 +111,33 @@ class Plan:
         return next(step for step in self.steps if step.name == name)
 
     def to_json(self) -> str:
-        """The form in which a plan reaches a job, and in which Snakemake sees it change."""
+        """The form in which a plan reaches a job and its record."""
         return json.dumps(asdict(self))
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
         fields = json.loads(text)
         fields["studies"] = tuple(Study(**study) for study in fields["studies"])
-        fields["steps"] = tuple(Step(**step) for step in fields["steps"])
+        fields["steps"] = tuple(Step(**_with_files(step)) for step in fields["steps"])
         return cls(**fields)
+
+    def steps_on(self, data: Collection[str]) -> list[Step]:
+        """The steps that rest on any of these data sets, directly or through another step."""
+
+        def rests(step: Step) -> bool:
+            earlier = (other for other in self.steps if other.name in step.needs)
+            return any(name in data for name in step.data) or any(map(rests, earlier))
+
+        return [step for step in self.steps if rests(step)]
 
     @property
     def data(self) -> list[str]:
         return sorted({name for step in self.steps for name in step.data})
+
+
+def _with_files(step: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1 kept a step's files among its options, under the plan's own name."""
+    return {"files": [name.partition("/")[2] for name in step["options"].get("files", ())], **step}
 
 
 def load(reference: str) -> Any:

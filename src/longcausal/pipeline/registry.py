@@ -72,6 +72,10 @@ def _registry() -> dict[str, DataSet]:
     return {name: DataSet(name, **entry) for name, entry in entries.items()}
 
 
+def registered() -> list[DataSet]:
+    return list(_registry().values())
+
+
 def data_set(name: str) -> DataSet:
     check_choice("data set", name, _registry())
     return _registry()[name]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from longcausal.pipeline.graph import ESTIMATOR_RULES
 from longcausal.pipeline.plan import Plan, Settings
 from longcausal.pipeline.registry import data_set
 
@@ -10,13 +11,16 @@ def provenance(plan: Plan, settings: Settings) -> list[dict[str, Any]]:
     rows = []
     for study in plan.studies:
         early = ["simulate", *["fit_propensities"] * study.propensities]
-        scripts = [*early, *(f"estimators/{name}" for name in study.estimators), "summarise"]
+        own = {name: study.own_estimator(name) for name in study.estimators}
+        rules = ["own_estimator" if own[n] else ESTIMATOR_RULES.get(n, "estimate") for n in own]
+        scripts = [f"scripts/{name}.py" for name in early]
+        scripts += [own[name] or f"scripts/estimators/{name}.py" for name in own]
         replicates = settings.replicates(study.replicates)
         rows.append(
             {
                 "name": study.name,
-                "rules": [*early, "estimate", "summarise"],
-                "scripts": [f"scripts/{script}.py" for script in scripts],
+                "rules": [*early, *rules, "summarise"],
+                "scripts": [*scripts, "scripts/summarise.py"],
                 "inputs": [study.design, f"{replicates:,} replicates"],
                 "seed": f"{settings.seed}, keyed by {plan.key}/{study.name}, setting and replicate",
                 "output": f"{plan.key}/studies/{study.name}/summary.parquet",
@@ -29,7 +33,7 @@ def provenance(plan: Plan, settings: Settings) -> list[dict[str, Any]]:
                 "name": step.name,
                 "rules": ["fit"],
                 "scripts": ["scripts/fit.py", step.function],
-                "inputs": [*files, *step.needs, *step.options.get("files", ())],
+                "inputs": [*files, *step.needs, *step.files],
                 "seed": str(settings.seed),
                 "output": f"{plan.key}/steps/{step.name}/",
             }

@@ -17,8 +17,8 @@ from longcausal.core.status import Status
 from longcausal.core.streams import stream
 from longcausal.pipeline.atomic import damaged
 from longcausal.pipeline.home import SCRIPTS
-from longcausal.pipeline.job import logged
 from longcausal.pipeline.plan import Settings, Study, load
+from longcausal.pipeline.running import Running, running
 from longcausal.pipeline.storage import row_groups, writing
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
 
@@ -55,10 +55,8 @@ def scenarios_of(design: str, settings: Settings, **options: Any) -> dict[str, S
     return {scenario.setting: scenario for scenario in load(design)(settings, **options)}
 
 
-def job_scenarios(snakemake: Any) -> dict[str, Scenario]:
-    params = snakemake.params
-    options = params.get("options", {})
-    return scenarios_of(params.design, Settings(**params.settings), **options)
+def job_scenarios(job: Running) -> dict[str, Scenario]:
+    return scenarios_of(job.params["design"], job.settings, **job.params["options"])
 
 
 def draw(
@@ -135,11 +133,17 @@ def estimate_rows(chunk: Chunk, estimator: Estimator) -> pa.Table:
 
 def run_estimator(snakemake: Any, estimator: Estimator, details: Iterable[pa.Field] = ()) -> None:
     """The main part of a script in scripts/estimators/, with the `details` of its estimates."""
+    with running(snakemake) as job:
+        write_estimates(snakemake.output.estimates, job, estimator, details)
+
+
+def write_estimates(
+    path: str, job: Running, estimator: Estimator, details: Iterable[pa.Field] = ()
+) -> None:
     schema = pa.schema([*ESTIMATES, *details])
-    with logged(snakemake), writing(snakemake.output[0], schema, compression="zstd") as writer:
-        scenarios = job_scenarios(snakemake)
+    with writing(path, schema, compression="zstd") as writer:
         pending: list[pa.Table] = []
-        for chunk in read_chunks(list(snakemake.input), scenarios):
+        for chunk in read_chunks(job.inputs, job_scenarios(job)):
             pending.append(estimate_rows(chunk, estimator))
             if sum(map(len, pending)) >= ESTIMATES_PER_GROUP:
                 writer.write_table(pa.concat_tables(pending))
@@ -164,7 +168,12 @@ def run_stages(
     study: Study, key: str, seed: int, scenario: Scenario, replicates: Sequence[int]
 ) -> pa.Table:
     """Take replicates of one scenario through every stage of a study, in memory."""
-    estimators = [script_function(f"estimators/{name}", "estimate") for name in study.estimators]
+    estimators = [
+        load(own)
+        if (own := study.own_estimator(name))
+        else script_function(f"estimators/{name}", "estimate")
+        for name in study.estimators
+    ]
     tables = []
     for chunk in draw([scenario], f"{key}/{study.name}", seed, replicates):
         if study.propensities:

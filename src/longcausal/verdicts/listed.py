@@ -1,14 +1,16 @@
-"""What resources/ lists for a paper: its printed numbers, departures and causes."""
+"""What is listed for a paper: its printed numbers, departures and causes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
-from typing import Any
+from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 import yaml
 
-from longcausal.core.errors import check_choice
-from longcausal.pipeline.home import RESOURCES
+from longcausal.core.errors import InputError, check_choice
+from longcausal.pipeline.paper_folders import list_name, listed_files
 from longcausal.verdicts.evidence import Cell, Printed
 
 
@@ -36,22 +38,50 @@ class Cause:
         check_choice(f"basis of the cause {self.id}", self.basis, ["computed", "conjectured"])
 
 
-def _entries(folder: str, paper: str) -> list[dict[str, Any]]:
-    path = RESOURCES / folder / f"{paper}.yaml"
-    return (path.exists() and yaml.safe_load(path.read_text(encoding="utf-8"))) or []
+# Files by the names of `list_name`; by default those that the package holds.
+Files = Mapping[str, Path | str] | None
+_Entry = TypeVar("_Entry", Departure, Cause)
 
 
-def departures(paper: str) -> dict[str, Departure]:
-    return {entry["id"]: Departure(**entry) for entry in _entries("departures", paper)}
+def _path(kind: str, paper: str, files: Files) -> Path | None:
+    found = (listed_files(paper) if files is None else files).get(list_name(kind, paper))
+    return Path(found) if found else None
 
 
-def causes(paper: str) -> dict[str, Cause]:
-    return {entry["id"]: Cause(**entry) for entry in _entries("causes", paper)}
+def _entries(entry: type[_Entry], path: Path | None) -> dict[str, _Entry]:
+    try:
+        listed = yaml.safe_load(path.read_text(encoding="utf-8")) if path else None
+        return {fields["id"]: entry(**fields) for fields in listed or ()}
+    except (yaml.YAMLError, TypeError, KeyError):
+        keys = ", ".join(entry.__dataclass_fields__)
+        raise InputError(f"{path} must be a YAML list, each entry with the keys {keys}.") from None
 
 
-def published(paper: str) -> pd.DataFrame:
-    path = RESOURCES / "published" / f"{paper}.csv"
-    return pd.read_csv(path, dtype=str, keep_default_na=False)
+def departures(paper: str, files: Files = None) -> dict[str, Departure]:
+    return _entries(Departure, _path("departures", paper, files))
+
+
+def causes(paper: str, files: Files = None) -> dict[str, Cause]:
+    return _entries(Cause, _path("causes", paper, files))
+
+
+def published(paper: str, files: Files = None) -> pd.DataFrame:
+    path, columns = _path("published", paper, files), [*Cell._fields, "printed"]
+    if path is None:
+        raise InputError(
+            f"{paper} has no table of printed numbers. Add published.csv to its folder."
+        )
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    if list(table) != columns:
+        raise InputError(f"{path} must have the columns {', '.join(columns)}, in that order.")
+    for line, (*cell, text) in enumerate(table.itertuples(index=False), start=2):
+        try:
+            Printed.parse(text)
+        except ValueError:
+            raise InputError(f"{path}, line {line}: {text!r} is not a number, in {cell}.") from None
+    if (twice := table.duplicated(columns[:-1])).any():
+        raise InputError(f"{path}, line {twice.argmax() + 2}, repeats a cell. List each once.")
+    return table
 
 
 def parsed(printed: pd.DataFrame) -> dict[Cell, Printed]:

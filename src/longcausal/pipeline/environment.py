@@ -6,12 +6,16 @@ import json
 import platform
 import re
 import subprocess
+from functools import cache
 from importlib import metadata
 from typing import Any
 
 import longcausal
 from longcausal.pipeline.fingerprint import sha256
 from longcausal.pipeline.home import HOME, PACKAGE, RESOURCES, SCRIPTS
+
+# A file elsewhere in a checkout, such as an output folder or a config, does not modify the code.
+_CODE = ("src", "scripts", "workflow", "resources", "envs", "Snakefile", "pyproject.toml")
 
 
 def _git(*arguments: str) -> str | None:
@@ -44,8 +48,10 @@ def code_version() -> dict[str, Any]:
     if PACKAGE in HOME.parents:
         commit, modified = _installed()
     elif (HOME / ".git").exists() and (commit := _git("rev-parse", "HEAD")):
-        modified = bool(_git("status", "--porcelain"))
+        modified = bool(_git("status", "--porcelain", "--", *_CODE))
     sources = {*PACKAGE.rglob("*.py"), *SCRIPTS.rglob("*.py"), *(RESOURCES / "published").iterdir()}
+    sources |= {*PACKAGE.glob("reporting/templates/*"), *PACKAGE.glob("plots/*.mplstyle")}
+    sources |= set(RESOURCES.glob("[cd]*/*.yaml")) | {RESOURCES / "datasets.yaml"}
     digest = hashlib.sha256(" ".join(sorted(map(sha256, sources))).encode()).hexdigest()
     return {
         "version": longcausal.__version__,
@@ -55,12 +61,14 @@ def code_version() -> dict[str, Any]:
     }
 
 
+@cache
 def package_versions() -> dict[str, str]:
     required = (line for line in metadata.requires("longcausal") or () if "extra ==" not in line)
     names = (re.split(r"[^\w.-]", line)[0] for line in required)
     return {name: metadata.version(name) for name in sorted(names)}
 
 
+@cache
 def machine() -> dict[str, Any]:
     import numpy as np
     from threadpoolctl import threadpool_info

@@ -1,0 +1,57 @@
+"""Derive what people read from the level below it, so that a forged checksum hides nothing."""
+
+from pathlib import Path
+
+from longcausal.audit.findings import AuditPart
+from longcausal.audit.numbers import Tally
+from longcausal.audit.replay import replay
+from longcausal.audit.run import AuditedRun, same_arithmetic
+from longcausal.core.progress import with_progress
+from longcausal.pipeline.atomic import read_json
+from longcausal.pipeline.job import Job
+
+# What each rule derives, in the order of the workflow.
+DERIVED = {
+    "fetch_data": "data sets",
+    "summarise": "summaries",
+    "judge": "verdicts",
+    "collect_verdicts": "verdicts",
+    "collect_estimates": "estimates",
+    "tabulate": "tables",
+    "plot": "figures",
+    "render": "report",
+}
+_OLD_RULES = (
+    "Its tables, figures and report, and each paper's verdicts, follow the rules of {}, and were "
+    "not derived again."
+)
+
+
+def derive(run: AuditedRun, inputs: dict[str, Path]) -> AuditPart:
+    jobs = [job for job in run.jobs if job.rule in DERIVED and _possible(run, job, inputs)]
+    tally = Tally(exact=same_arithmetic(run.manifest, run.here))
+    for job in with_progress(jobs, "Deriving"):
+        replay(run, job, tally)
+    levels = list(dict.fromkeys(v for k, v in DERIVED.items() if any(j.rule == k for j in jobs)))
+    listed = " and ".join(filter(None, [", ".join(levels[:-1]), *levels[-1:]]))
+    agreement = f"the {listed} follow from the level below." if jobs else "nothing."
+    found = AuditPart(agreement, tally.differences, tally.doubts)
+    if not run.has_records:
+        found.notes.append(_OLD_RULES.format(run.its_code))
+    if tally.doubts:
+        found.notes.append(f"To settle these, audit with {run.its_code} and the run's packages.")
+    found.doubts += [
+        f"{key} was not derived, nor the report. It needs a paper's own folder, which is code: if "
+        "you trust it, name it with --paper."
+        for key in run.unopened
+    ]
+    return found
+
+
+def _possible(run: AuditedRun, job: Job, inputs: dict[str, Path]) -> bool:
+    if job.rule == "fetch_data":
+        status = run.root / job.name / "status.json"
+        return run.has_records and status.is_file() and read_json(status).get("file") in inputs
+    stable = job.rule == "summarise" or job.rule == "collect_estimates"
+    listed = all(name in run.manifest["results"] for name in job.outputs.values())
+    return run.has_records or (stable and listed)

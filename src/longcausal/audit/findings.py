@@ -1,0 +1,25 @@
+"""What one part of an audit found."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class AuditPart:
+    """`differences` fail the audit, `doubts` leave it undecided, and `notes` only inform."""
+
+    agreement: str = ""
+    differences: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def outcome(self) -> str:
+        if count := len(self.differences):
+            return f"DIFFERENT in {count:,} place{'s' * (count > 1)}."
+        if count := len(self.doubts):
+            return f"UNDECIDED in {count:,} place{'s' * (count > 1)}."
+        return self.agreed
+
+    @property
+    def agreed(self) -> str:
+        return self.agreement

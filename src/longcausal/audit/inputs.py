@@ -1,0 +1,47 @@
+"""Check a run's inputs, where they can be found, against the checksums that it recorded."""
+
+from pathlib import Path
+
+from longcausal.audit.findings import AuditPart
+from longcausal.audit.run import AuditedRun
+from longcausal.pipeline.fingerprint import sha256
+from longcausal.pipeline.layout import SPEC
+from longcausal.pipeline.paper_folders import listed_files
+from longcausal.pipeline.registry import registered
+
+
+def find_inputs(run: AuditedRun, data: Path | None = None) -> dict[str, Path]:
+    """Each input that is at hand, by its name in the manifest. `data` is the study's file."""
+    paths = {name: path for key in run.keys for name, path in listed_files(key).items()}
+    paths |= {name: path for job in run.jobs for name, path in job.outside.items()}
+    copies = (data_set.local_copy() for data_set in registered())
+    paths |= {copy.name: copy for copy in copies if copy}
+    if run.manifest["config"].get("analysis") and (run.root / SPEC).is_file():
+        # Version 1 kept only the files' names; they usually lie beside the output folder.
+        places = run.resolved.get("sources") or {n: [f"../{n}"] for n in run.resolved["inputs"]}
+        for name, candidates in places.items():
+            there = [path for place in candidates if (path := run.root / place).is_file()]
+            paths |= {name: there[0]} if there else {}
+        paths |= {next(iter(places)): data} if data else {}
+    return {name: paths[name] for name in run.manifest["inputs"] if name in paths}
+
+
+def check_inputs(run: AuditedRun, paths: dict[str, Path]) -> AuditPart:
+    recorded = {name: sha for name, sha in run.manifest["inputs"].items() if sha}
+    paths = {name: path for name, path in paths.items() if name in recorded and path.is_file()}
+    found = AuditPart(f"{len(paths)} of {len(recorded)} were found, and are unchanged.")
+    if not paths:
+        found.agreement = "none was found." if recorded else "there are none."
+    found.differences += [
+        f"changed since the run: {name} ({path.resolve()})"
+        for name, path in paths.items()
+        if sha256(path) != recorded[name]
+    ]
+    known = {name: sha for data_set in registered() for name, sha in data_set.files.items()}
+    if not run.manifest["config"].get("analysis"):
+        others = (name for name, sha in recorded.items() if known.get(name, sha) != sha)
+        found.differences += [f"{name} was not the registered file" for name in others]
+    found.notes += [f"Not found, so not checked: {name}." for name in recorded if name not in paths]
+    absent = (name for name in run.manifest["inputs"] if name not in recorded)
+    found.notes += [f"The run did without the data set {name}, and says so." for name in absent]
+    return found

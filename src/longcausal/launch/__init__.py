@@ -1,0 +1,1 @@
+"""What the Snakefile does outside its rules."""

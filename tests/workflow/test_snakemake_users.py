@@ -1,0 +1,150 @@
+"""The workflow as a module, under a site's profile, through the API, and with single targets."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support.commands import ROOT, audit, planned_rules, snakemake
+from support.forging import reword
+
+from longcausal.pipeline import lock
+
+OWN = ("--config", "own_papers=student")
+ESTIMATORS = {"weighted_gee", "qif", "deb_bootstrap", "counterfactual_mean", "regime_msm"}
+ESTIMATORS |= {"gformula", "nested_mean"}
+HOST = """
+config.update(samples="samples.tsv", own_papers=["student"], sead=3)
+
+module longcausal:
+    snakefile: {snakefile!r}
+    config: config
+    prefix: "methods"
+
+use rule * from longcausal as lc_*
+
+rule manuscript:
+    input: rules.lc_student.input, table="methods/results/exhibits/student/sleep.tex"
+    output: "manuscript.tex"
+    shell: "cp {{input.table}} {{output}}"
+"""
+
+
+def resources(output, rule):
+    """Those of the rule's first job in a dry run."""
+    line = re.search(rf"rule {rule}:\n(?:    .*\n)*?    resources: (.*)", output)[1]
+    return dict(pair.split("=") for pair in line.split(", "))
+
+
+def test_as_a_module_it_makes_one_paper_under_a_lock_and_to_the_same_bytes(work):
+    (work / "Snakefile").write_text(HOST.format(snakefile=str(ROOT / "workflow" / "Snakefile")))
+    host = {"cwd": work, "root": work}
+    with lock.leading(work / "methods" / "results", "local"):
+        assert "Another run is writing" in snakemake("manuscript", "-c2", expect=1, **host)
+    output = snakemake("manuscript", "-c2", **host)
+    assert "ignores the config key 'sead'. Did you mean 'seed'?" in output
+    assert "samples'" not in output
+    assert not (work / "methods" / "results" / "cho2013").exists()
+    assert "tabular" in (work / "manuscript.tex").read_text()
+    against = "--against", work / "results", "--paper", work / "student"
+    assert "Identical" in audit(work / "methods" / "results", *against)
+
+    planned = planned_rules("lc_cho2013", **host)
+    assert "lc_qif" in planned
+    assert "lc_weighted_gee" not in planned
+    reword(work / "Snakefile", "sead=3", "seed=3")
+    shutil.rmtree(work / ".snakemake")
+    assert "lc_simulate" in planned_rules("lc_student", **host)
+
+
+def test_a_sites_profile_keeps_its_partition_and_each_rule_its_resources(tmp_path):
+    (tmp_path / "site").mkdir()
+    site = "jobs: 5\ncores: 1\ndefault-resources:\n  slurm_partition: short\n  runtime: 999\n"
+    (tmp_path / "site" / "config.yaml").write_text(site)
+    for ours in ((), ("--workflow-profile", "slurm")):
+        output = snakemake("--profile", "site", *ours, "--dry-run", cwd=tmp_path)
+        asked = {rule: resources(output, rule) for rule in (*ESTIMATORS, "simulate", "crosscheck")}
+        assert {found["slurm_partition"] for found in asked.values()} == {"short"}
+        assert all(int(found["runtime"]) < 60 for found in asked.values())
+        assert asked["qif"]["runtime"] != asked["deb_bootstrap"]["runtime"]
+    output = snakemake("results/data/nhefs", "--profile", "site", cwd=tmp_path)
+    assert "Provided cores: 1" in output
+
+
+def test_commands_that_name_the_rule_estimate_reach_every_estimator(work):
+    given = "--set-resources", "estimate:mem_mb=4321", "qif:mem_mb=1234", "--until", "estimate"
+    output = snakemake(*given, "--dry-run", "--quiet", "reason", cwd=work)
+    assert "rule summarise" not in output
+    asked = {rule: resources(output, rule)["mem_mb"] for rule in ESTIMATORS}
+    assert asked == dict.fromkeys(ESTIMATORS, "4321") | {"qif": "1234"}
+    assert "own_estimator" in planned_rules("student", *OWN, "--forcerun", "estimate", cwd=work)
+
+
+def test_one_table_or_figure_is_a_target(work):
+    for made in ("student/tables", "student/figures"):
+        shutil.rmtree(work / "results" / made)
+    assert "Made " in snakemake("results/student/tables/sleep.csv", *OWN, cwd=work)
+    assert (work / "results" / "student" / "tables" / "sleep.csv").exists()
+    assert planned_rules("results/student/figures/gains.pdf", *OWN, cwd=work) == {"plot"}
+    output = snakemake("results/student/tables/slep.csv", *OWN, cwd=work, expect=1)
+    assert "Did you mean 'sleep.csv'?" in output
+
+
+@pytest.mark.parametrize(
+    ("fault", "attempts", "words"),
+    [
+        ("context.summary('samples')", 1, "samples/summary.parquet, which is not among its inputs"),
+        ("raise MemoryError", 3, "Memory ran out"),
+    ],
+)
+def test_only_an_error_that_may_pass_is_retried(work, fault, attempts, words):
+    counted = f"    open('attempts', 'a').write('x')\n    {fault}\n    trial = "
+    reword(work / "student" / "sleep.py", "    trial = ", counted)
+    output = snakemake("student", *OWN, "--retries", "2", cwd=work, expect=1)
+    assert len((work / "attempts").read_text()) == attempts
+    assert words in output.splitlines()[-1]
+
+
+API = """
+from pathlib import Path
+from snakemake import api
+from snakemake.settings import types
+from longcausal.pipeline import lock
+
+def run(**config):
+    with api.SnakemakeApi(types.OutputSettings()) as snakemake:
+        workflow = snakemake.workflow(
+            types.ResourceSettings(cores=1),
+            config_settings=types.ConfigSettings(config=config),
+            snakefile=Path({snakefile!r}),
+        )
+        workflow.dag(types.DAGSettings(targets={{"results/student/steps/sleep"}})).execute_workflow()
+
+try:
+    run(sead=2)
+except ValueError as error:
+    print("Caught:", error)
+for seed in (2, 3):
+    run(seed=seed, own_papers=["student"])
+    record = Path("results/student/records/fit.sleep.json").read_text()
+    print("Recorded:", '"seed": %d' % seed in record)
+lock.claim(Path("results"))  # neither run holds the folder any longer
+"""
+
+
+def test_a_caller_of_the_api_survives_a_typo_and_can_run_again(work):
+    program = API.format(snakefile=str(ROOT / "Snakefile"))
+    done = subprocess.run([sys.executable, "-c", program], cwd=work, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert "Caught: The config has a problem" in done.stdout
+    assert done.stdout.count("Recorded: True") == 2
+
+
+@pytest.mark.conda
+def test_conda_builds_the_jobs_environment_and_gives_the_same_numbers(work):
+    deployed = "student", *OWN, "outdir=deployed", "--sdm", "conda"
+    assert "Creating conda environment" in snakemake(*deployed, cwd=work)
+    assert "Nothing to be done" in snakemake(*deployed, cwd=work)
+    against = "--against", work / "results", "--paper", work / "student"
+    assert re.search("Identical|Equal up to rounding", audit(work / "deployed", *against))

@@ -1,0 +1,27 @@
+# Written by docs/generate_workflow.py.
+channels:
+- conda-forge
+- nodefaults
+dependencies:
+- python =3.11
+- pip
+- pip:
+  - causaldata==0.1.5
+  - formulaic==1.2.2
+  - jinja2==3.1.6
+  - matplotlib==3.11.2
+  - numpy==2.4.6
+  - openpyxl==3.1.5
+  - pandas==3.1.2
+  - platformdirs==4.16.0
+  - pooch==1.9.0
+  - pyarrow==26.0.1
+  - pydantic==2.14.4
+  - pyreadstat==1.3.8
+  - pyyaml==6.0.5
+  - rdata==1.1.0
+  - rich==15.0.0
+  - scipy==1.17.1
+  - statsmodels==0.15.0
+  - threadpoolctl==3.8.0
+  - typer==0.29.5
