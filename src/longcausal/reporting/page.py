@@ -11,6 +11,7 @@ import longcausal
 from longcausal.pipeline.atomic import damaged, read_json
 from longcausal.pipeline.layout import Layout
 from longcausal.pipeline.plan import Settings
+from longcausal.reporting.crosscheck import over_all_papers
 from longcausal.reporting.marks import DISAGREEING, MARKS, OUTCOMES
 
 _PNG_END = b"IEND\xaeB`\x82"
@@ -74,6 +75,7 @@ def render_page(
         sections=sections,
         total=total,
         causes=causes,
+        crosscheck=over_all_papers(sections),
         settings=settings,
         version=longcausal.__version__,
         beside_manifest=beside_manifest,

@@ -9,6 +9,7 @@ from longcausal.pipeline.atomic import atomic, write_json, write_text
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.registry import data_set
 from longcausal.reporting.blocks import Block, Figure, Heading, PrintedTable, Section, Table
+from longcausal.reporting.crosscheck import crosscheck_part
 from longcausal.reporting.escaping import write_csv
 from longcausal.reporting.judged import judged_parts
 from longcausal.reporting.printed import placed_cells, printed_grid
@@ -47,6 +48,9 @@ def write_section(folder: str, section: Section, context: Context) -> None:
         content |= judged_parts(context, {at: cell for t in tables for at, cell in t.items()})
         if context.verdicts["ours"].notna().any():
             blocks += [Heading("Ours against print"), Figure("against_print", AGAINST_PRINT)]
+    if plan.crosscheck:
+        content["crosscheck"], found = crosscheck_part(context)
+        blocks += found
     with atomic(folder, folder=True) as scratch:
         content["blocks"] = [_write_block(scratch, block) for block in blocks]
         write_json(scratch / "section.json", content)

@@ -21,6 +21,7 @@ PLAN = Plan(
     claims=f"{__package__}.claims:claims",
     conclusions=f"{__package__}.conclusions:CONCLUSIONS",
     relations=f"{__package__}.relations:relations",
+    crosscheck=f"{__package__}.crosscheck:crosscheck",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
 )

@@ -35,6 +35,7 @@ PLAN = Plan(
     ),
     claims=f"{__package__}.claims:claims",
     conclusions=f"{__package__}.conclusions:CONCLUSIONS",
+    crosscheck=f"{__package__}.crosscheck:crosscheck",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
 )

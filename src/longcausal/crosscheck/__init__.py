@@ -1,0 +1,1 @@
+"""Refits in statsmodels, set beside the numbers that a run stored."""
