@@ -23,3 +23,13 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: ./run lint
       - run: ./run test
+
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: .ci/lowest

@@ -37,6 +37,7 @@ def _configuration(state):
         MinJobAge=43200
         NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
         PartitionName=main Nodes=ALL Default=YES State=UP
+        PartitionName=other Nodes=ALL State=UP
     """.replace("        ", "")
 
 

@@ -1,6 +1,7 @@
 """What the paper describes and leaves for later: the MSM, the SNMM and conditional models.
 
-Each estimates the effect of constant stress against none, averaged over the sample.
+Each estimates the effect of constant stress against none, averaged over the sample. The
+g-formula of model 19 averages over the pairs whose first days are all recorded.
 """
 
 import warnings
