@@ -24,7 +24,8 @@ def _unlisted(root: Path, manifest: dict[str, Any]) -> dict[str, dict[str, Path]
     def belongs(name: str, path: Path) -> bool:
         if name.startswith("exhibits/"):
             return path.parent.name == RECORDS or sha256(path) in listed.values()
-        return name in listed
+        # Version 1 did not list an analysis's inputs.
+        return name in listed or name.startswith("analysis/input/")
 
     found = {
         place: {

@@ -46,8 +46,16 @@ class Tally(AuditPart):
                 count = f"{len(rows):,} value{'s differ' if len(rows) > 1 else ' differs'}"
                 self.differences.append(f"{name}, {column}: {count} ({'; '.join(examples)})")
 
+    def add(self, other: "Tally") -> None:
+        self.identical += other.identical
+        self.rounding += other.rounding
+        self.differences += other.differences
+        self.doubts += other.doubts
+
     @property
     def agreed(self) -> str:
+        if not self.identical + self.rounding:
+            return "No number could be compared."
         if self.rounding:
             total = self.identical + self.rounding
             return f"Equal up to rounding, which touches {self.rounding:,} of {total:,} numbers."

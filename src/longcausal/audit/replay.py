@@ -48,13 +48,10 @@ def replay(run: AuditedRun, job: Job, tally: Tally) -> None:
                 stored, again = (files_in(output, top / output) for top in (run.root, Path(folder)))
                 for name in {**stored, **again}:
                     _compare(run, name, stored.get(name), again.get(name), own)
-    tally.identical += own.identical
-    tally.rounding += own.rounding
-    tally.doubts += own.doubts
-    if run.made_by_this_code(job):
-        tally.differences += own.differences
-    else:
-        tally.doubts += [f"{line} (other code made it)" for line in own.differences]
+    if not run.made_by_this_code(job):
+        own.doubts += [f"{line} (other code made it)" for line in own.differences]
+        own.differences = []
+    tally.add(own)
 
 
 def _compare(

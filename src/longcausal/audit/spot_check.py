@@ -81,13 +81,18 @@ def _steps(run: AuditedRun, count: int, rng: np.random.Generator, tally: Tally) 
     picked = [jobs[index] for index in rng.permutation(len(jobs))]
     picked.sort(key=lambda job: (job.rule != "fit", all(n.rule != "fetch_data" for n in job.needs)))
     picked = picked if run.graph.config.analysis else picked[:count]
+    done = len(picked)
     for job in with_progress(picked, "Steps"):
-        before = len(tally.doubts)
-        replay(run, job, tally)
-        if not run.has_records and tally.doubts[before:]:
-            del tally.doubts[before:]
-            tally.notes.append(f"Not confirmed: {job.name}, which this version computes otherwise.")
-    return f"{len(picked):,} of {len(jobs):,} steps" if jobs else ""
+        found = Tally(exact=tally.exact)
+        replay(run, job, found)
+        if found.doubts and not run.has_records:
+            # Corrections since version 1 change its steps, so a gap proves nothing.
+            telling = max(found.doubts, key=lambda line: " differ" in line)
+            tally.notes.append(f"Neither confirmed nor refuted, and not counted: {telling}")
+            done -= 1
+        else:
+            tally.add(found)
+    return f"{done:,} of {len(jobs):,} steps" if jobs else ""
 
 
 def _study_table(run: AuditedRun, inputs: dict[str, Path], tally: Tally) -> str:
