@@ -12,7 +12,7 @@ from longcausal.pipeline.context import Context
 from longcausal.pipeline.layout import Layout
 from longcausal.pipeline.plan import Plan, Settings, Step
 from longcausal.pipeline.storage import write_frame, write_frames
-from longcausal.reporting.blocks import Figure, PrintedTable, Section
+from longcausal.reporting.blocks import Figure, PrintedTable, Section, Table
 from longcausal.reporting.canvas import canvas, save_figures
 from longcausal.reporting.marks import MARKS, OUTCOMES
 from longcausal.reporting.page import render_page
@@ -106,6 +106,19 @@ def made(tmp_path_factory):
     html = render_page(layout, ["toy"], settings)
     (layout.root / "report.html").write_text(html, encoding="utf-8")
     return Made(context, section, html)
+
+
+def test_an_unscored_section_follows_the_papers_and_changes_no_count(made):
+    layout, settings = made.context.layout, made.context.settings
+    context = Context(Plan("extra", "Extra (unscored)", "", "", ""), layout, settings)
+    table = Table("mine", "Mine.", pd.DataFrame({"Bias": [0.5]}))
+    write_section(layout.tables("extra"), Section("What if?", [], [table]), context)
+    html = render_page(layout, ["extra", "toy"], settings)
+    assert Made(context, made.section, html).text("conclusions", "toy") == made.text(
+        "conclusions", "toy"
+    )
+    assert html.index('href="#extra"') < html.index('id="toy"') < html.index('id="extra"')
+    assert "Not in print" in html[html.index('id="extra-mine"') :]
 
 
 def test_every_verdict_has_a_sign_of_its_own():

@@ -47,7 +47,8 @@ class Table:
     """A table that is not in print; also written as `name`.csv and `name`.tex.
 
     Floats are shown to `digits` significant digits. A column "x_mcse" is shown inside column
-    "x". `source` is the study or step behind it; `simulated` marks stand-in data.
+    "x". `source` is the study or step behind it; `simulated` marks stand-in data. `varied`
+    names a design that the user changed, and marks the table as not in print wherever it goes.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Table:
     source: str = ""
     digits: int = 3
     simulated: bool = False
+    varied: str = ""
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,8 @@ def render_page(
     environment.globals |= {"marks": MARKS, "outcomes": OUTCOMES, "disagreeing": DISAGREEING}
     template = environment.get_template("reproduction.html" if total else "study.html")
     return template.render(
-        sections=sections,
+        sections=[section for section in sections if "counts" in section or not total],
+        unscored=[section for section in sections if "counts" not in section],
         total=total,
         causes=causes,
         settings=settings,

@@ -63,7 +63,11 @@ def _write_block(folder: Path, block: Block) -> dict[str, Any]:
         return kind | asdict(block) | {"in_print": bool(re.match(r"Figure \d", block.caption))}
     else:
         return kind | asdict(block)
-    write_csv(folder / f"{block.name}.csv", frame.assign(data="simulated") if simulated else frame)
     caption = f"Simulated data. {block.caption}" if simulated else block.caption
+    if isinstance(block, Table) and block.varied:
+        kind["varied"] = block.varied
+        note = f"Not in print: {block.varied}."
+        frame, caption = frame.assign(Note=note), f"{note} {caption}"
+    write_csv(folder / f"{block.name}.csv", frame.assign(data="simulated") if simulated else frame)
     write_text(folder / f"{block.name}.tex", to_latex(grid, caption))
     return kind | grid | {"name": block.name, "caption": block.caption, "simulated": simulated}
