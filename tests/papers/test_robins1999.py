@@ -23,7 +23,7 @@ from longcausal.pipeline.plan import Settings
 from longcausal.simulation.replicates import recompute
 from longcausal.simulation.targets.sustained import TERM, as_frame
 
-STUDY, SETTING = PLAN.study("feedback"), f"n={designs.SUBJECTS}"
+STUDY, SETTING = PLAN.study("feedback"), f"n={designs.WORLD.subjects}"
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_gee_does_not(replicates, estimator):
 
 
 def test_a_replicate_is_what_the_public_functions_give(replicates):
-    data = as_frame(designs.series(stream(1, f"{PLAN.key}/{STUDY.name}", SETTING, 7)))
+    data = as_frame(designs.WORLD.series(stream(1, f"{PLAN.key}/{STUDY.name}", SETTING, 7)))
     panel, treatment = {"id": "id", "time": "time"}, "a ~ lag(a, fill=0) + y"
     lags = [f"lag(a, {k}, fill=0)" for k in (1, 2, 3)]
     marginal, total = f"y ~ {' + '.join(lags)}", dict.fromkeys(lags, 1)

@@ -98,6 +98,13 @@ def run_draws(
     return found
 
 
+def analyse_studies(
+    world: World, analyses: Sequence[Analysis], streams: Streams
+) -> Iterator[tuple[np.ndarray, np.ndarray | float, np.ndarray]]:
+    """Each analysis's estimates, errors and status, on one study for each generator."""
+    return _analyse(world.draw(streams), analyses, {}, world, errors=True)
+
+
 def _keep_freed_memory() -> None:
     """Once glibc has freed a large block, it reuses memory up to that size in place of returning
     it to the system. Page faults would otherwise take a third of the time."""
@@ -137,7 +144,7 @@ def _analyse(
         if analysis.model is not None:
             if current != (model := (analysis.model, str(analysis.method))):
                 current, recipe = model, sample.recipe(*model)
-                fitted = recipe.fit(start=starts[model])
+                fitted = recipe.fit(start=starts.get(model))
             weights, status = recipe.weights(fitted, analysis.truncation), fitted.status
             values = weights.values[:, sample.first_visit :].reshape(len(weights.values), -1)
         solution = equations.solve(values)

@@ -1,10 +1,11 @@
 """A world with feedback in which the g-formula, the MSM and the SNMM are all correctly specified.
 
 The chance of illness is linear in yesterday's illness and stress, so stress j days ago adds
-EFFECT * PERSISTENCE^(j - 1) to it, whatever else happened. Illness in turn raises stress.
+effect * persistence^(j - 1) to it, whatever else happened. Illness in turn raises stress.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,37 +20,62 @@ from longcausal.pipeline.plan import Settings
 from longcausal.simulation.scenarios import Arrays, Scenario
 from longcausal.simulation.targets.gee import GeeTarget
 from longcausal.simulation.targets.sustained import TERM, Sustained, propensity
+from longcausal.simulation.varied import varied
 from longcausal.weights.grid import GridWeights, shift
 
-SUBJECTS, VISITS = 500, 4
-ONSET, PERSISTENCE, EFFECT = 0.12, 0.4, 0.15
-UNTREATED = ONSET / (1 - PERSISTENCE)
-BY_LAG = EFFECT * PERSISTENCE ** np.arange(VISITS - 1)
+ONSET = 0.12
 OUTCOME_MODEL = "y ~ lag(y) * lag(a)"
 
 
-def series(rng: np.random.Generator, subjects: int = SUBJECTS) -> Arrays:
-    y, a = np.zeros((2, VISITS, subjects))
-    for t in range(VISITS):
-        before = a[t - 1] if t else 0.0
-        chance = ONSET + PERSISTENCE * y[t - 1] + EFFECT * before if t else UNTREATED
-        y[t] = rng.random(subjects) < chance
-        a[t] = rng.random(subjects) < expit(-1 + 0.7 * before + 1.5 * y[t])
-    return {"y": y, "a": a}
+@dataclass(frozen=True)
+class FeedbackWorld:
+    """`confounding` multiplies the log odds ratio of stress after illness."""
+
+    subjects: int = 500
+    visits: int = 4
+    persistence: float = 0.4
+    effect: float = 0.15
+    confounding: float = 1.0
+
+    @property
+    def untreated(self) -> float:
+        """The chance of illness without stress, which is the same at every visit."""
+        return ONSET / (1 - self.persistence)
+
+    @property
+    def by_lag(self) -> np.ndarray:
+        return self.effect * self.persistence ** np.arange(self.visits - 1)
+
+    def series(self, rng: np.random.Generator) -> Arrays:
+        y, a = np.zeros((2, self.visits, self.subjects))
+        for t in range(self.visits):
+            before = a[t - 1] if t else 0.0
+            chance = ONSET + self.persistence * y[t - 1] + self.effect * before
+            y[t] = rng.random(self.subjects) < (chance if t else self.untreated)
+            log_odds = -1 + 0.7 * before + 1.5 * self.confounding * y[t]
+            a[t] = rng.random(self.subjects) < expit(log_odds)
+        return {"y": y, "a": a}
 
 
+WORLD = FeedbackWorld()
+
+
+@dataclass(frozen=True)
 class LaggedRegressions:
     """Illness on every lag of stress: with stabilised weights it is the MSM, and without a GEE.
 
     Later lags enter less the first, whose coefficient is then the sum of all.
     """
 
+    world: FeedbackWorld
+
     def targets(self, arrays: Arrays) -> Iterator[GeeTarget]:
         batch, visits, subjects = arrays["y"].shape
         first, *later = (shift(arrays["a"], k, 0.0).reshape(batch, -1) for k in range(1, visits))
         design = stack_columns(1.0, first, *(lagged - first for lagged in later))
         terms = ["never", TERM, *(f"lag {k}" for k in range(2, visits))]
-        truth = np.array([UNTREATED, BY_LAG.sum(), *BY_LAG[1:]])
+        by_lag = self.world.by_lag
+        truth = np.array([self.world.untreated, by_lag.sum(), *by_lag[1:]])
 
         models = propensity(arrays), propensity(arrays, terms=2)
         fits = [model.fit() for model in models]
@@ -70,7 +96,21 @@ class LaggedRegressions:
             yield GeeTarget(name, terms, truth, problem, weights, status)
 
 
+def _scenario(name: str, world: FeedbackWorld) -> Scenario:
+    # The example only codes the formula, so it needs the right size and no extreme values.
+    example = FeedbackWorld(world.subjects, world.visits).series(stream(0, "coding"))
+    target = Sustained(float(world.by_lag.sum()), OUTCOME_MODEL, example)
+    regressions = LaggedRegressions(world)
+    models = {"gformula": [target], "nested_mean": [target], "weighted_gee": [regressions]}
+    return Scenario(name, world.subjects * world.visits, world.series, models)  # type: ignore[arg-type]
+
+
 def feedback(settings: Settings) -> list[Scenario]:
-    target = Sustained(float(BY_LAG.sum()), OUTCOME_MODEL, series(stream(0, "coding")))
-    models = {"gformula": [target], "nested_mean": [target], "weighted_gee": [LaggedRegressions()]}
-    return [Scenario(f"n={SUBJECTS}", SUBJECTS * VISITS, series, models)]  # type: ignore[arg-type]
+    return [_scenario(f"n={WORLD.subjects}", WORLD)]
+
+
+@varied
+def varied_feedback(
+    name: str, subjects: int, visits: int, correlation: float, confounding: float, effect: float
+) -> Scenario:
+    return _scenario(name, FeedbackWorld(subjects, visits, correlation, effect, confounding))

@@ -65,9 +65,9 @@ def _all_methods(context: Context) -> Iterator[Block]:
     yield Heading(f"The methods under feedback {OURS}")
     yield Table(
         "feedback",
-        f"{summary['replicates'].max():,} simulated studies of {designs.SUBJECTS} pairs over "
-        f"{designs.VISITS} days, in which illness raises stress and every model is right. The true "
-        f"effect of constant stress is {designs.BY_LAG.sum():.3f}.",
+        f"{summary['replicates'].max():,} simulated studies of {designs.WORLD.subjects} pairs over "
+        f"{designs.WORLD.visits} days, in which illness raises stress and every model is right. "
+        f"The true effect of constant stress is {designs.WORLD.by_lag.sum():.3f}.",
         table.reset_index(names="Estimator"),
         "feedback",
     )

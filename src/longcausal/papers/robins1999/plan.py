@@ -36,4 +36,5 @@ PLAN = Plan(
     relations=f"{__package__}.relations:relations",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
+    variations=f"{__package__}.variations:VARIATIONS",
 )

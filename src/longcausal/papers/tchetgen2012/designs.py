@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from math import log
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.measures import Measure, ratio_of_means
 from longcausal.simulation.scenarios import Scenario
+from longcausal.simulation.varied import varied
 
 STRENGTHS = (0.0, 0.5, 1.0, 2.0)
 SIMULATED_RHOS = (0.0, 0.5, 0.8)
@@ -60,6 +62,23 @@ def cohorts(settings: Settings) -> Iterator[Scenario]:
     for setting, world in COHORTS.items():
         comparison = Comparison(world, list(STRATEGIES.items()), known=False)
         yield _scenario(setting, COHORT_SUBJECTS, comparison)
+
+
+@varied
+def varied_cohorts(
+    name: str,
+    model: str,
+    subjects: int,
+    visits: int,
+    correlation: float,
+    confounding: float,
+    dropout: float,
+) -> Scenario:
+    usual = COHORTS[f"model={model}"]
+    # The baseline is the log odds of staying, so more dropout lowers it.
+    baseline, strength = usual.baseline - log(dropout), usual.strength * confounding
+    world = CohortWorld(model, visits, baseline, strength, correlation)
+    return _scenario(name, subjects, Comparison(world, list(STRATEGIES.items()), known=False))
 
 
 def attrition(settings: Settings) -> Iterator[Scenario]:

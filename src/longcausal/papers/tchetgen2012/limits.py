@@ -11,7 +11,7 @@ import numpy as np
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.linalg import expit
 from longcausal.papers.tchetgen2012.strategies import Strategy
-from longcausal.papers.tchetgen2012.worlds import CORRELATION, CohortWorld
+from longcausal.papers.tchetgen2012.worlds import CohortWorld
 from longcausal.simulation.chance import Enumeration
 
 NODES = {2: 60, 3: 20, 4: 8, 5: 6}  # by number of visits
@@ -70,7 +70,7 @@ def variances(world: CohortWorld, strategy: Strategy, known: bool) -> np.ndarray
     design = world.design(arrays)[0].T.reshape(-1, *outcome.shape)
     mean = world.family.mean(np.tensordot(world.truth, design, 1))
     spread = np.sqrt(world.family.variance(mean))
-    slopes, rho = design * spread, CORRELATION * (strategy.corr == "exchangeable")
+    slopes, rho = design * spread, world.correlation * (strategy.corr == "exchangeable")
     left = slopes - rho / (1 + (world.visits - 1) * rho) * slopes.sum(1, keepdims=True)
     left = left * (weights[-1] if strategy.level == "subject" else weights)
     equation = (left * (outcome - mean) / spread).sum(axis=1)

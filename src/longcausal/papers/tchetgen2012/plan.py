@@ -37,4 +37,5 @@ PLAN = Plan(
     conclusions=f"{__package__}.conclusions:CONCLUSIONS",
     figures=f"{__package__}.figures:figures",
     section=f"{__package__}.section:section",
+    variations=f"{__package__}.variations:VARIATIONS",
 )

@@ -22,7 +22,7 @@ FAMILIES = {"logistic": "binomial", "poisson": "poisson"}
 
 @dataclass(frozen=True)
 class CohortWorld:
-    """Outcomes with exchangeable correlation 0.5, and an event that follows the previous one.
+    """Outcomes with an exchangeable `correlation`, and an event that follows the previous one.
 
     The event has probability expit(baseline + strength * previous outcome). In the "linear",
     "logistic" and "poisson" models it is staying in the study, and the exposure is a fixed coin
@@ -33,6 +33,7 @@ class CohortWorld:
     visits: int
     baseline: float
     strength: float
+    correlation: float = CORRELATION
 
     @property
     def family(self) -> Family:
@@ -51,7 +52,7 @@ class CohortWorld:
         """`exposure`, `outcome` (also where it is not `seen`) and `seen`, as (visits, ...)."""
         exposure, seen, residuals = chance.coin(0.5), np.array(True), np.zeros(())
         visits: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        shared = np.zeros(())
+        shared, rho = np.zeros(()), self.correlation
         for visit in range(self.visits):
             if visit:
                 event = chance.coin(expit(self.log_odds(visits[-1][1])))
@@ -60,17 +61,17 @@ class CohortWorld:
             mean = self.family.mean(np.asarray(sum(coef * value for coef, value in terms)))
             spread = np.sqrt(self.family.variance(mean))
             # A mean that is linear in the past gives normal or binary outcomes this correlation.
-            carry = CORRELATION / (1 + (visit - 1) * CORRELATION)
+            carry = rho / (1 + (visit - 1) * rho)
             expected = mean + spread * carry * residuals
             if self.model == "logistic":
                 outcome = chance.coin(expected)
             elif self.model == "poisson":
                 # A part that all visits share gives Poisson counts this correlation.
-                shared = shared if visit else chance.count(CORRELATION * mean)
-                outcome = shared + chance.count((1 - CORRELATION) * mean)
+                shared = shared if visit else chance.count(rho * mean)
+                outcome = shared + chance.count((1 - rho) * mean)
             else:
                 noise = chance.normal(last=visit == self.visits - 1)
-                outcome = expected + np.sqrt(1 - visit * carry * CORRELATION) * noise
+                outcome = expected + np.sqrt(1 - visit * carry * rho) * noise
             residuals = residuals + (outcome - mean) / spread
             visits.append((exposure, outcome, seen))
         shape = np.broadcast_shapes(residuals.shape, seen.shape)

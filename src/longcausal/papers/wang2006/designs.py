@@ -22,7 +22,8 @@ from longcausal.papers.wang2006.worlds import Law, main_law, selection_law
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.scenarios import Scenario
-from longcausal.simulation.targets.positivity import Diagnosis, draw_seed
+from longcausal.simulation.targets.positivity import Diagnosis, SingleStudy, draw_seed
+from longcausal.simulation.varied import varied
 from longcausal.weights.recipe import Truncation
 
 TERMS = ("intercept", "a", "v", "a:v")
@@ -104,6 +105,18 @@ def simulation3(settings: Settings) -> list[Scenario]:
         _scenario(kind, law, _corrected(analyses) if kind == "fixed" else analyses, settings)
         for (law, analyses), kind in product(_intensities(), ("true", "fitted", "fixed"))
     ]
+
+
+@varied
+def varied3(name: str, subjects: int, confounding: float, clip: float) -> Scenario:
+    """Simulation 3's true world, as stated. The truth depends on the outcome model alone."""
+    law = main_law(subjects, confounding)
+    analyses = {
+        estimator: Analysis(model=law.treatment[0], truncation=Truncation(limit))
+        for estimator, limit in {"iptw": 0, "iptw/clipped": clip}.items()
+    }
+    study = SingleStudy(law, analyses, TERMS, law.truth)
+    return Scenario(name, subjects, draw_seed, {"positivity": [study]})
 
 
 def simulation4(settings: Settings) -> list[Scenario]:

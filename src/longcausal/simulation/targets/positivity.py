@@ -1,4 +1,4 @@
-"""The positivity diagnostic as one replicate of a study."""
+"""The positivity diagnostic, or one of its draws, as one replicate of a study."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from longcausal.core import measures
 from longcausal.core.status import Status
 from longcausal.core.streams import stream
-from longcausal.diagnostics.positivity.draws import Analysis, World, run_draws
+from longcausal.diagnostics.positivity.draws import Analysis, World, analyse_studies, run_draws
 from longcausal.simulation.scenarios import Arrays, Estimates
 
 POWERS = {"bias": 1, "mse": 2}
@@ -47,3 +47,19 @@ class Diagnosis:
                 yield Estimates(f"{label}|{name}", self.terms, value, [np.nan], ok, mcse)
             failed = np.array([[self.draws - len(errors)] for errors in replicates], dtype=float)
             yield Estimates(f"{label}|failed", ["all"], failed, [np.nan], ok)
+
+
+@dataclass(frozen=True)
+class SingleStudy:
+    """One study from `world` as a replicate, so that its intervals can be judged too."""
+
+    world: World
+    analyses: Mapping[str, Analysis]
+    terms: Sequence[str]
+    truth: Sequence[float]
+
+    def estimates(self, seeds: Sequence[int]) -> Iterator[Estimates]:
+        streams = [stream(int(seed), "study") for seed in seeds]
+        found = analyse_studies(self.world, list(self.analyses.values()), streams)
+        for label, (estimate, error, status) in zip(self.analyses, found, strict=True):
+            yield Estimates(label, self.terms, estimate, self.truth, status, np.asarray(error))

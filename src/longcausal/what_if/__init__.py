@@ -1,0 +1,1 @@
+"""Studies whose design the config varies. They are not in print, and are never scored."""
