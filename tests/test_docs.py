@@ -29,6 +29,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_schema_the_environment_and_the_rule_graph_are_current():
-    generator = runpy.run_path(ROOT / "docs" / "generate_workflow.py")
+    generator = runpy.run_path(str(ROOT / "docs" / "generate_workflow.py"))
     for path, text in generator["files"]().items():
         assert path.read_text() == text, f"Run docs/generate_workflow.py to rewrite {path.name}."

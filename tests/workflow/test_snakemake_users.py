@@ -5,8 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import jsonschema
+import numpy as np
+import pandas as pd
 import pytest
-from support.commands import ROOT, audit, planned_rules, snakemake
+import yaml
+from support.commands import ROOT, audit, longcausal, planned_rules, snakemake
 from support.forging import reword
 
 from longcausal.pipeline import lock
@@ -148,3 +152,35 @@ def test_conda_builds_the_jobs_environment_and_gives_the_same_numbers(work):
     assert "Nothing to be done" in snakemake(*deployed, cwd=work)
     against = "--against", work / "results", "--paper", work / "student"
     assert re.search("Identical|Equal up to rounding", audit(work / "deployed", *against))
+
+
+def test_a_what_if_is_reported_beside_the_papers_and_never_scored(work):
+    asked = {"small": {"study": "cho2013/settings", "subjects": 15, "replicates": 200}}
+    config = {"what_if": asked, "own_papers": ["student"]}
+    (work / "mine.yaml").write_text(yaml.safe_dump(config))
+    verdicts = (work / "results" / "verdicts.csv").read_bytes()
+    longcausal("reproduce", "what_if", "--quick", "--config", "mine.yaml", cwd=work)
+    assert (work / "results" / "verdicts.csv").read_bytes() == verdicts
+    assert 'id="what_if"' in (work / "results" / "report.html").read_text()
+    assert "Identical" in audit(work / "results", "--paper", work / "student", "--recompute", 4)
+    assert "has no key what_if" in snakemake("what_if", cwd=work, expect=1)
+
+
+def test_the_schema_takes_the_shipped_configs_and_refuses_a_wrong_knob():
+    schema = yaml.safe_load((ROOT / "workflow" / "schemas" / "config.schema.yaml").read_text())
+    for name in ("config", "quick", "what_if"):
+        jsonschema.validate(yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text()), schema)
+    wrong = {"what_if": {"a": {"study": "cho2013/settings", "correlation": 2}}}
+    for config in (wrong, {"seed": -1}, {"sead": 1}):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(config, schema)
+
+
+def test_an_analysis_asks_for_memory_by_the_size_of_its_table(tmp_path):
+    rows = np.arange(200_000)
+    pd.DataFrame({"y": rows % 7, "x": rows % 5}).to_parquet(tmp_path / "big.parquet")
+    spec = {"data": "big.parquet", "analyses": {"main": {"type": "gee", "formula": "y ~ x"}}}
+    (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(spec))
+    output = longcausal("analyze", "--snakemake=-n --quiet reason", cwd=tmp_path)
+    # A million rows were measured at 1,660 MB, of which 200 are there for any size.
+    assert 3 * (200 + 1460 / 5) < int(resources(output, "fit")["mem_mb"]) < 2500

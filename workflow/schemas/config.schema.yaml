@@ -1,5 +1,7 @@
 # Written by docs/generate_workflow.py.
 $schema: https://json-schema.org/draft/2020-12/schema
+additionalProperties: false
+description: The config of the longcausal workflow.
 properties:
   seed:
     default: 1

@@ -18,7 +18,7 @@ STATISTICS = (
 
 
 @dataclass(frozen=True)
-class LeftOut:
+class NotRefitted:
     """`what` is not refitted in these studies or steps, and the sentence `why`."""
 
     sources: Sequence[str]
@@ -34,7 +34,7 @@ class NoData:
     data: str
 
 
-Yielded = Iterator[pd.DataFrame | LeftOut | NoData]
+Yielded = Iterator[pd.DataFrame | NotRefitted | NoData]
 
 
 def rows_of(fit: Refit, terms: Sequence[str], se: str | None = None, **more: Any) -> pd.DataFrame:

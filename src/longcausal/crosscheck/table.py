@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from longcausal.crosscheck.pairs import LeftOut, NoData
+from longcausal.crosscheck.pairs import NoData, NotRefitted
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import load
 from longcausal.pipeline.registry import data_set
@@ -23,7 +23,7 @@ def crosscheck_table(context: Context) -> pd.DataFrame:
     named = {source for part in parts for source in part["source"]}
     sources = [*(study.name for study in plan.studies), *(step.name for step in plan.steps)]
     rest = [source for source in sources if source not in named]
-    parts.append(_listed(LeftOut(rest, "Everything", "No refit has been written for it.")))
+    parts.append(_listed(NotRefitted(rest, "Everything", "No refit has been written for it.")))
     table = pd.concat([part.reindex(columns=COLUMNS) for part in parts], ignore_index=True)
     words = [name for name in COLUMNS if name not in NUMBERS]
     table[words] = table[words].astype(object).fillna("").astype(str)
@@ -40,8 +40,8 @@ def _scored(pairs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _listed(part: LeftOut | NoData) -> pd.DataFrame:
-    if isinstance(part, LeftOut):
+def _listed(part: NotRefitted | NoData) -> pd.DataFrame:
+    if isinstance(part, NotRefitted):
         about = {"fit": part.what, "outcome": "left_out", "reason": part.why}
     else:
         why = f"The {data_set(part.data).title} could not be had, and no stand-in is refitted."

@@ -2,13 +2,17 @@
 
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from longcausal.pipeline.plan import Settings
 from longcausal.pipeline.validation import Strict
 
 
 class Config(Strict):
+    """The config of the longcausal workflow."""
+
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": False})
+
     seed: int = Field(default=1, ge=0, lt=2**63)
     """Keys every random stream."""
 

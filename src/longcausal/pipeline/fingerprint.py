@@ -5,6 +5,7 @@ of its script and of every module that the script can reach, in this package or 
 """
 
 import hashlib
+import os
 import re
 import sys
 from functools import cache
@@ -13,9 +14,9 @@ from pathlib import Path
 import longcausal
 from longcausal.pipeline.home import PACKAGE
 
-_FROM = re.compile(r"^\s*from longcausal([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_IMPORT = re.compile(r"^\s*import longcausal([\w.]*)", re.MULTILINE)
-_RELATIVE = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_FROM = re.compile(r"^[ \t]*from longcausal([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^[ \t]*import longcausal([\w.]*)", re.MULTILINE)
+_RELATIVE = re.compile(r"^[ \t]*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def sha256(path: Path | str) -> str:
@@ -23,10 +24,12 @@ def sha256(path: Path | str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+@cache
 def _file_in(folder: Path, module: str) -> Path | None:
-    base = folder.joinpath(*module.strip(".").split("."))
-    files = [base.with_suffix(".py")] * (base != folder) + [base / "__init__.py"]
-    return next((file for file in files if file.is_file()), None)
+    inside = module.strip(".").replace(".", "/")
+    names = [f"{folder}/{inside}.py"] * bool(inside) + [f"{folder}/{inside}/__init__.py"]
+    # Every job does this some thousand times, and a Path would double its cost.
+    return next((Path(name) for name in names if os.path.isfile(name)), None)  # noqa: PTH113
 
 
 def module_file(module: str) -> Path | None:
@@ -41,7 +44,7 @@ def _imports(path: Path) -> frozenset[Path]:
     if path.suffix != ".py":
         return frozenset()
     text = path.read_text(encoding="utf-8")
-    modules, exported = _IMPORT.findall(text), []
+    modules, exported = _IMPORT.findall(text) if "import longcausal" in text else [], []
     if "" in modules:
         exported += re.findall(r"\b(?:lc|longcausal)\.(\w+)", text)
     for module, listed in _FROM.findall(text):
@@ -50,7 +53,7 @@ def _imports(path: Path) -> frozenset[Path]:
         exported += [] if module else names
     modules += [longcausal._HOME_OF.get(name, "") for name in exported]
     files = [_file_in(PACKAGE, module) for module in modules if module]
-    for dots, module, listed in _RELATIVE.findall(text):
+    for dots, module, listed in _RELATIVE.findall(text) if "from ." in text else ():
         names = ["", *re.findall(r"\w+", listed)]
         files += [_file_in(path.parents[len(dots) - 1], f"{module}.{name}") for name in names]
     return frozenset(filter(None, files))
@@ -80,5 +83,5 @@ def fingerprint(*sources: str | Path) -> str:
 
 def forget_fingerprints() -> None:
     """A program that calls Snakemake twice may have edited the code in between."""
-    for remembered in (_imports, _digest, fingerprint):
+    for remembered in (_file_in, _imports, _digest, fingerprint):
         remembered.cache_clear()

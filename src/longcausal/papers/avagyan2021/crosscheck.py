@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.crosscheck.fits import Refit, columns, least_squares
-from longcausal.crosscheck.pairs import LeftOut, NoData, Yielded, beside, rows_of
+from longcausal.crosscheck.pairs import NoData, NotRefitted, Yielded, beside, rows_of
 from longcausal.crosscheck.propensities import POWERS, regime_weights
 from longcausal.crosscheck.studies import refit_study
 from longcausal.pipeline.context import Context
@@ -35,17 +35,17 @@ def crosscheck(context: Context) -> Yielded:
         yield beside("election", context.table("election", "five_weeks"), _five_weeks(races))
     for study, settings in SETTINGS.items():
         yield refit_study(context, study, _estimators, settings)
-    yield LeftOut(
+    yield NotRefitted(
         [*SETTINGS, "election"],
         "Standard errors that allow for estimated weights",
         "statsmodels treats weights as known, so only the errors that do the same are compared.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["rivals", "election"],
         "Over-identified CBPS, CBPS by least imbalance, and Zubizarreta's and Han's weights",
         "They solve optimisation problems that are no GLM.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["limits"],
         "SEAVE with a ridge",
         "statsmodels penalises a likelihood, and has none for SEAVE's equations.",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from longcausal.crosscheck.fits import Refit, clustered, columns
 from longcausal.crosscheck.moments import iterated_gmm
-from longcausal.crosscheck.pairs import LeftOut, Yielded, rows_of
+from longcausal.crosscheck.pairs import NotRefitted, Yielded, rows_of
 from longcausal.crosscheck.studies import refit_study
 from longcausal.pipeline.context import Context
 from longcausal.simulation.scenarios import Arrays, Scenario
@@ -19,7 +19,9 @@ SETTINGS = dict.fromkeys(("settings", "variances_as_sds"), slice(None, None, 5))
 def crosscheck(context: Context) -> Yielded:
     for study, settings in SETTINGS.items():
         yield refit_study(context, study, _estimators, settings)
-    yield LeftOut(["singularity"], "The ranks", "They are worked out from a formula, not fitted.")
+    yield NotRefitted(
+        ["singularity"], "The ranks", "They are worked out from a formula, not fitted."
+    )
 
 
 def _estimators(scenario: Scenario, arrays: Arrays, _: int) -> Iterator[pd.DataFrame]:

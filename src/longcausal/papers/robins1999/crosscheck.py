@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from longcausal.crosscheck.correlated import exchangeable
 from longcausal.crosscheck.fits import Refit, clustered, columns, logit, two_stage
-from longcausal.crosscheck.pairs import LeftOut, NoData, Yielded, rows_of
+from longcausal.crosscheck.pairs import NoData, NotRefitted, Yielded, rows_of
 from longcausal.crosscheck.studies import refit_study
 from longcausal.papers.robins1999.crosscheck_diaries import refit_diaries
 from longcausal.pipeline.context import Context
@@ -31,31 +31,33 @@ def crosscheck(context: Context) -> Yielded:
     yield refit_study(context, "feedback", _feedback)
     # The world in which neither condition holds, where the working correlation matters most.
     yield refit_study(context, "propositions", _propositions, ["condition=neither;effect=1"])
-    yield LeftOut(
+    yield NotRefitted(
         ["feedback", "methods", "by_day"],
         "Standard errors of the g-formula over a sample, and of weighted and nested models",
         "They allow for estimated weights or for the sampling of covariates, or come from the "
         "jackknife. statsmodels has none of these.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["effects", "methods"],
         "The g-formula by day, under model 17, with random intercepts and pair by pair",
         "statsmodels has no g-formula. Only the long-run risks under model 19 are worked out "
         "here from its coefficients.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["methods", "by_day"],
         "The structural nested models of the diaries, and their sensitivity analysis",
         "statsmodels has no g-estimation. Only the simulation's additive model, which has no "
         "missing days, is refitted, as two-stage least squares.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["regressions"],
         "Table 1, and the test of condition 12",
         "The table holds no model, and the test's terms are the library's own choice.",
     )
-    yield LeftOut(["severity"], "The models with severity", "Their data are a simulated stand-in.")
-    yield LeftOut(
+    yield NotRefitted(
+        ["severity"], "The models with severity", "Their data are a simulated stand-in."
+    )
+    yield NotRefitted(
         ["theory", "reconciliation"],
         "The limits, the tests' rejection rates and the comparison with print",
         "They are sums over every history, or summaries of hundreds of refits.",

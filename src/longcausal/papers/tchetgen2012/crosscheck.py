@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from longcausal.crosscheck.correlated import exchangeable
 from longcausal.crosscheck.fits import Refit, clustered, columns, logit
-from longcausal.crosscheck.pairs import LeftOut, NoData, Yielded, beside, rows_of
+from longcausal.crosscheck.pairs import NoData, NotRefitted, Yielded, beside, rows_of
 from longcausal.crosscheck.studies import refit_study
 from longcausal.papers.tchetgen2012.strategies import STRATEGIES, Strategy
 from longcausal.papers.tchetgen2012.worlds import FAMILIES, CohortWorld
@@ -39,18 +39,18 @@ def crosscheck(context: Context) -> Yielded:
         # Of the two occasions' settings, each model's strongest.
         settings = slice(3, None, 4) if study == "two_occasions" else slice(None)
         yield refit_study(context, study, refit, settings)
-    yield LeftOut(
+    yield NotRefitted(
         ["cohorts", "attrition", "amenorrhea"],
         "Standard errors from the bootstrap, or that allow for estimated weights",
         "statsmodels' GEE has no bootstrap and treats weights as known.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["cohorts"],
         "The standard errors of rrz-gee/exchangeable",
         "statsmodels' sandwich assumes a symmetric matrix, which these weights do not give.",
     )
-    yield LeftOut(["quadrature"], "The limits", "They are integrals, not fits to data.")
-    yield LeftOut(["chap"], "The CHAP analysis", "Its data are a simulated stand-in.")
+    yield NotRefitted(["quadrature"], "The limits", "They are integrals, not fits to data.")
+    yield NotRefitted(["chap"], "The CHAP analysis", "Its data are a simulated stand-in.")
 
 
 def _gee(

@@ -17,7 +17,7 @@ from statsmodels.regression.linear_model import OLS
 
 from longcausal.core.streams import stream
 from longcausal.crosscheck.fits import Refit, columns, least_squares, logit
-from longcausal.crosscheck.pairs import LeftOut, NoData, Yielded, beside, rows_of
+from longcausal.crosscheck.pairs import NoData, NotRefitted, Yielded, beside, rows_of
 from longcausal.crosscheck.studies import refit_study
 from longcausal.papers.wang2006.worlds import Law, main_law, selection_law
 from longcausal.pipeline.context import Context
@@ -43,18 +43,20 @@ def crosscheck(context: Context) -> Yielded:
         yield from _nhefs(context, people)
     for study, (setting, law) in SETTINGS.items():
         yield refit_study(context, study, partial(_diagnosis, law), [setting], replicates=1)
-    yield LeftOut(
+    yield NotRefitted(
         ["applications"],
         "The search for models",
         "statsmodels has no such search, so it is given the formulas that ours chose.",
     )
-    yield LeftOut(
+    yield NotRefitted(
         ["applications", "one_sample", "stabilising"],
         "The longer bootstraps",
         "Their thousands of draws would take statsmodels minutes. The studies check the same "
         "diagnostic on fewer draws.",
     )
-    yield LeftOut(["applications"], "The two REACH cohorts", "Their data are simulated stand-ins.")
+    yield NotRefitted(
+        ["applications"], "The two REACH cohorts", "Their data are simulated stand-ins."
+    )
 
 
 def _nhefs(context: Context, people: pd.DataFrame) -> Iterator[pd.DataFrame]:
