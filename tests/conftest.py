@@ -27,3 +27,9 @@ def nhefs():
 
     data = nhefs.load_pandas().data
     return data.apply(lambda column: column.astype(float))
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that no worker is left to finish one of them alone."""
+    slow = ("test_reproduction.py", "test_analyze.py")
+    items.sort(key=lambda item: (item.path.name not in slow, item.path.parent.name != "workflow"))

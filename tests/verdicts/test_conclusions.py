@@ -38,7 +38,7 @@ def test_a_changed_verdict_is_excused_only_by_both_runs_marks_or_by_missing_data
     )
     theirs = run(("holds", False), *[("holds in part", True)] * 2, ("not checkable", False))
     found = compare_conclusions(ours, theirs, lacking={"paper"})
-    assert found.same == 1
+    assert found.agreement.startswith("1 with")
     assert [line[:8] for line in found.differences] == ["paper, c", "paper, e"]
     assert [line[:8] for line in found.notes] == ["paper, b", "paper, d"]
     with_data = compare_conclusions(ours, theirs, lacking=set())

@@ -31,6 +31,7 @@ def test_a_copy_with_jumbled_dates_is_up_to_date_for_either_command(work):
     for age, path in enumerate(sorted(work.rglob("*"))):
         os.utime(path, (1e9 + age * 7919 % 1000,) * 2)
     assert "Nothing to be done" in snakemake(*OWN, cwd=work)
+    assert not (work / "results" / "cho2013").exists()
     shown = longcausal("reproduce", "student", "--quick", "--snakemake=--cores 1", cwd=work)
     assert "Nothing to be done" in shown
     assert planned_rules(*OWN, "--forcerun", "fit", cwd=work) == READ

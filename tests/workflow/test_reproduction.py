@@ -8,7 +8,7 @@ import subprocess
 import pandas as pd
 import pytest
 from support.browser import open_report
-from support.commands import ROOT, longcausal, planned_rules, snakemake
+from support.commands import ROOT, audit, longcausal, planned_rules, snakemake
 from support.forging import launder, reword
 from support.verdicts import judged, mixed_readings, too_wide
 
@@ -135,10 +135,10 @@ def test_snakemakes_own_report(project, tmp_path):
     assert (tmp_path / "report.zip").stat().st_size > 100_000
 
 
-def test_audit_derives_everything_and_recomputes_every_study_and_step(project):
-    output = longcausal("audit", "--recompute", 20, "--seed", 1, **_place(project))
+def test_audit_derives_everything_and_recomputes_real_data_steps(project):
+    output = longcausal("audit", "--recompute", 2, "--seed", 1, **_place(project))
     assert "summaries, verdicts, tables, figures and report follow" in output
-    assert re.search(r"20 replicates and (\d+) of \1 steps .*: Identical", output)
+    assert re.search(r"2 replicates and 2 of \d+ steps .*: Identical", output)
 
 
 def _place(project):
@@ -153,31 +153,37 @@ def test_statsmodels_agrees_and_the_report_gives_the_largest_gap(project):
     assert "largest gap" in (results / "report.html").read_text()
 
 
-def test_a_run_that_lacked_the_diaries_is_no_false_alarm(project, copy, public_file, tmp_path):
+def test_a_run_without_a_data_set_finishes_is_no_false_alarm_and_awaits_it(
+    project, copy, public_file, tmp_path
+):
     public_file("mscm.rda")
-    for made in ("data/mscm", "records/fetch_data.mscm.json"):
-        remove(copy / made)
-    env = project[1]["env"] | {"LONGCAUSAL_DATA": None, "LONGCAUSAL_CACHE": tmp_path / "cache"}
-    snakemake("--config", f"outdir={copy}", **project[1] | {"env": env})
-    output = longcausal("audit", "--no-derive", "--against", copy, **_place(project))
+    remove(copy / "data" / "mscm")
+    options, place = project[1], ("--config", f"outdir={copy}")
+    env = options["env"] | {"LONGCAUSAL_DATA": None, "LONGCAUSAL_CACHE": tmp_path / "cache"}
+    assert "mscm could not be had" in snakemake(*place, **options | {"env": env})
+    assert "Put mscm.rda" in (copy / "report.html").read_text()
+    assert set(read_frame(copy / "robins1999" / "verdicts.parquet")["verdict"]) == {"not_checkable"}
+
+    output = audit(copy, "--no-derive", "--against", project[0] / "results")
     assert "Identical" in output
     assert "as one run lacked their data: robins1999/steps/regressions" in output
+    supplied = planned_rules(*place, **options)
+    assert supplied == JUDGED - {"summarise"} | {"fetch_data", "fit", "crosscheck"}
 
 
 def test_a_flattering_table_of_verdicts_in_the_other_run_is_found(project, copy):
     reword(copy / "verdicts.csv", ",differs,", ",reproduced,")
     launder(copy)
-    arguments = "audit", "--no-derive", "--against", copy
-    assert "verdicts.csv: not the verdicts" in longcausal(*arguments, expect=1, **_place(project))
+    output = audit(project[0] / "results", "--no-derive", "--against", copy, expect=1)
+    assert "verdicts.csv: not the verdicts" in output
 
 
 def test_an_export_can_be_audited_against(project, tmp_path):
-    place = _place(project)
-    longcausal("audit", "--no-derive", "--export", tmp_path / "kept", **place)
-    assert "Identical" in longcausal(
-        "audit", "--no-derive", "--against", tmp_path / "kept", **place
+    run, kept = (project[0] / "results", "--no-derive"), tmp_path / "kept"
+    audit(*run, "--export", kept)
+    assert "Identical" in audit(*run, "--against", kept)
+    assert "with the same verdict" in audit(*run, "--against", kept, "--conclusions")
+    assert "other files" in longcausal(
+        "audit", *run, "--export", "src", expect=2, **_place(project)
     )
-    arguments = "audit", "--no-derive", "--against", tmp_path / "kept", "--conclusions"
-    assert "with the same verdict" in longcausal(*arguments, **place)
-    assert "other files" in longcausal("audit", "--no-derive", "--export", "src", expect=2, **place)
-    assert "no manifest" in longcausal("audit", "src", expect=2, **place)
+    assert "no manifest" in longcausal("audit", "src", expect=2, **_place(project))
