@@ -15,6 +15,7 @@ from longcausal.models.terms import Read, Rule, number_of, seen_values
 from longcausal.models.variables import check_numbers_kept, value_or_rule
 
 NATURAL = "natural"
+MAX_REGIMES = 50
 KEYS = ("set", "probability", "when")
 
 
@@ -92,6 +93,33 @@ class Regime:
 
 
 NATURAL_COURSE = Regime({})
+
+
+def named_regimes(regimes: Any) -> dict[str, Any]:
+    """The option `regimes`, with its names as text."""
+    if not isinstance(regimes, Mapping) or not 0 < len(regimes) <= MAX_REGIMES:
+        raise InputError(
+            f"regimes must map up to {MAX_REGIMES} names to regimes, as in "
+            "{'never': 0, 'always': 1, 'if ill': 'ill == 1'}."
+        )
+    return {str(name): spec for name, spec in regimes.items()}
+
+
+def default_regimes(name: str, panel: Panel) -> tuple[dict[str, Any], list[str]]:
+    """Each level throughout, with a note on what the names mean where the levels do not say."""
+    levels = panel.levels(name).levels
+    regimes = {f"always {level}": {"set": level} for level in levels}
+    rising = len(levels) == 2 and not isinstance(levels[0], str) and levels[0] < levels[1]
+    if (
+        panel.coded(name).labels
+        or (rising and not panel.shape.values(name).labels)
+        or levels == (0, 1)
+    ):
+        regimes = {"never": levels[0], "always": levels[1]}
+    notes = []
+    if "never" in regimes and levels != (0, 1):
+        notes = [f"Always is {name} = {levels[1]}, and never is {name} = {levels[0]}."]
+    return regimes, notes
 
 
 def read_regime(

@@ -19,12 +19,13 @@ from longcausal.core.families import Family, get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.tables import Table
 from longcausal.data.panel import Panel
+from longcausal.estimators.comparison import Comparison, Contrasts
 from longcausal.estimators.gformula import cautions
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
 from longcausal.estimators.gformula.fitting import FittedModels, fit_models
 from longcausal.estimators.gformula.monte_carlo import paths_per_row
 from longcausal.estimators.gformula.reruns import on_model, prober, uncertainty_of
-from longcausal.estimators.gformula.result import Contrasts, GFormulaFit, over_time_table
+from longcausal.estimators.gformula.result import GFormulaFit, over_time_table
 from longcausal.estimators.gformula.tables import natural_course_table
 from longcausal.estimators.inference import Inference
 from longcausal.models.histories.choosing import with_fitting_laws
@@ -35,9 +36,9 @@ from longcausal.models.histories.reading import readings
 from longcausal.models.histories.walk import Route
 from longcausal.models.laws import DISCRETE
 from longcausal.models.outcomes import copies_of_final, without_rows
+from longcausal.models.regimes import default_regimes, named_regimes
 
 LEAST_PATHS, PATHS_PER_SUBJECT, MAX_PATHS = 50_000, 20, 10_000_000
-MAX_REGIMES = 50
 # Simulation noise above this share of a standard error is worth a warning.
 NOISY = 0.3
 
@@ -150,11 +151,12 @@ def gformula(
         population = replace(population, steps=fitted.influence[population.subject].T)
     standardiser = Standardiser(routes, outcome, population, engine, paths, seed)
     result = standardiser.run(fitted.model.coef[None], gradient=fitted.influence is not None)
-    contrasts = Contrasts(list(routes), versus, ratios=bool((result.average() > 0).all()))
+    contrasts = Contrasts.among(list(routes), versus, result.average())
     uncertainty = uncertainty_of(standardiser, fitted, result, contrasts, inference)
 
     times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
-    over_time, terms = over_time_table(contrasts, result, uncertainty, times), contrasts.labels
+    comparison = Comparison(contrasts, result.average()[0], uncertainty, times)
+    over_time, terms = over_time_table(comparison, result), contrasts.labels
     _warn_if_noisy(over_time)
     probe = prober(standardiser, contrasts, over_time.iloc[-len(terms) :])
     check_laws(fitted.model, reading, None if pooled_only else probe)
@@ -172,11 +174,8 @@ def gformula(
     elif vcov != "bootstrap" and fitted.influence is not None:
         notes.append("Delta-method standard errors that allow for every model.")
     return GFormulaFit.of(
-        terms["term"].tolist(),
-        over_time["estimate"].to_numpy()[-len(terms) :],
-        uncertainty.of(slice(-len(terms), None)),
+        **comparison.last(),
         title=f"G-formula: mean of {outcome}{' among those at risk' * hazard} {when}",
-        term_scales=contrasts.scales,
         family=_outcome_family(model, outcome),
         nobs=int(np.count_nonzero(np.bincount(np.concatenate([p.rows for p in model.all_pieces])))),
         n_subjects=int(result.included.sum()),
@@ -227,12 +226,8 @@ def _check_outcome(model: HistoryModel, outcome: str) -> None:
 
 
 def _routes(model: HistoryModel, outcome: str, regimes: Any) -> dict[str, Route]:
-    if not isinstance(regimes, Mapping) or not 0 < len(regimes) <= MAX_REGIMES:
-        raise InputError(
-            f"regimes must map up to {MAX_REGIMES} names to regimes, as in "
-            "{'never': 0, 'always': 1, 'if ill': 'ill == 1'}."
-        )
-    return {str(n): Route.to([outcome], model, model.regime(r)) for n, r in regimes.items()}
+    named = named_regimes(regimes)
+    return {name: Route.to([outcome], model, model.regime(spec)) for name, spec in named.items()}
 
 
 def _default_regimes(model: HistoryModel) -> tuple[dict[str, Any], list[str]]:
@@ -243,18 +238,7 @@ def _default_regimes(model: HistoryModel) -> tuple[dict[str, Any], list[str]]:
         raise InputError(
             f"Give regimes for {first_few(model.treatments)}, as in {{'low': 0, 'high': 1}}."
         )
-    levels = model.panel.levels(name).levels
-    regimes = {f"always {level}": {"set": level} for level in levels}
-    rising = len(levels) == 2 and not isinstance(levels[0], str) and levels[0] < levels[1]
-    if (
-        model.panel.coded(name).labels
-        or (rising and not model.panel.shape.values(name).labels)
-        or levels == (0, 1)
-    ):
-        regimes = {"never": levels[0], "always": levels[1]}
-    notes = []
-    if "never" in regimes and levels != (0, 1):
-        notes = [f"Always is {name} = {levels[1]}, and never is {name} = {levels[0]}."]
+    regimes, notes = default_regimes(name, model.panel)
     return regimes | ({"natural": "natural"} if name in model.pieces else {}), notes
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.status import Status
+from longcausal.estimators.comparison import Contrasts
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
 from longcausal.estimators.gformula.fitting import FittedModels
-from longcausal.estimators.gformula.result import Contrasts
 from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.estimators.leverage import Leverage
 from longcausal.models.histories.misfit import Probe
@@ -42,8 +42,7 @@ def uncertainty_of(
         return contrasts.of(again.average(frequency)).reshape(len(frequency), -1), status
 
     def of_terms(of_means: np.ndarray) -> np.ndarray:
-        shares = contrasts.jacobian(result.average()[0]) @ of_means
-        return shares.reshape(-1, shares.shape[-1]).T
+        return contrasts.influence(result.average()[0], of_means)
 
     def steps() -> np.ndarray:
         if inference.leaves_out:

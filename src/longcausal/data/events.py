@@ -1,0 +1,184 @@
+"""Follow-up for an event: who is at risk in each period, and how each subject's follow-up ends.
+
+A row is one period. Its covariates and treatment come first, then censoring, then any competing
+event, and then the event. A risk "at" a time is that of the event by the end of that period.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.data.panel import Panel
+
+
+def is_event(panel: Panel, outcome: str, event: bool | None, competing: str | None = None) -> bool:
+    """What the options `event` and `competing` say, or else what the data plainly show."""
+    check_choice("event", event, (None, True, False))
+    if competing is not None and event is False:
+        raise InputError("competing is for an outcome that is an event. Set event=True.")
+    if event is not None or competing is not None:
+        return event is not False
+    found = panel.time is not None and panel.has_schedule and panel.shape.ends_follow_up(outcome)
+    if found:
+        panel.remark(
+            f"{outcome} ends a subject's rows, so it is taken as an event, and its risk is "
+            "estimated. Set event=False if it is not."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Masks of (subjects, visits).
+
+    `at_risk` marks the rows that come before any ending. In such a row the subject is `censored`,
+    has `competed`, has the `event`, or has none of them. A subject who has none, and no later row
+    though the study goes on, has `left` after that row. Where a column records censoring, such
+    subjects were not censored by it: the study ended for them.
+    """
+
+    panel: Panel
+    outcome: str
+    competing: str | None
+    censoring: str | None
+    at_risk: np.ndarray
+    censored: np.ndarray
+    competed: np.ndarray
+    event: np.ndarray
+    left: np.ndarray
+
+    @classmethod
+    def of(
+        cls, panel: Panel, outcome: str, competing: str | None = None, censoring: str | None = None
+    ) -> "FollowUp":
+        """`censoring` is a column that is 1 in the period in which a subject is censored. An empty
+        outcome with no later one counts as censoring too."""
+        if panel.time is None:
+            raise InputError(
+                "An event needs a row for each subject and period, with id and time. "
+                "person_time makes such rows from a duration."
+            )
+        names = [name for name in (censoring, competing, outcome) if name is not None]
+        if len(set(names)) < len(names):
+            raise InputError("The event, the competing event and censoring need a column each.")
+        y, d, c = (_indicator(panel, name) for name in (outcome, competing, censoring))
+        if not (y == 1).any():
+            raise InputError(f"Nobody has the event {outcome!r}, so its risk cannot be modelled.")
+        if (both := (y == 1) & (d == 1) & ~_after((y == 1) | (d == 1))).any():
+            raise InputError(
+                f"{_who(panel, both)} both {outcome} and {competing} in one period. Keep the one "
+                "that came first."
+            )
+        known = ~np.isnan(y) | (d == 1) | (c == 1)
+        ends = (y == 1) | (d == 1) | (c == 1)
+        over = _after(ends)
+        _refuse_later_records(panel, outcome, y, over, names, (c == 1) & (y != 1) | (d == 1))
+        present = (panel.row_at >= 0) & ~over
+        later = _after(known[:, ::-1] & present[:, ::-1])[:, ::-1]
+        # Of the last rows without an outcome, the first shows censoring, and the rest are padding.
+        trailing = present & ~known & ~later
+        at_risk = present & ~_after(trailing)
+        # An event in the period of censoring was seen, so it came first.
+        censored = at_risk & (trailing | (c == 1) & (y != 1) & (d != 1))
+        event, competed = at_risk & (y == 1), at_risk & (d == 1)
+        last = at_risk & ~_after(at_risk[:, ::-1])[:, ::-1]
+        left = last & ~(censored | competed | event)
+        left[:, -1] = False
+        return cls(panel, outcome, competing, censoring, at_risk, censored, competed, event, left)
+
+    @property
+    def observed(self) -> np.ndarray:
+        """The rows at risk in which it is known whether the event happened: its risk set."""
+        recorded = self.panel.shape.recorded(self.outcome)
+        return self.at_risk & recorded & ~self.censored & ~self.competed
+
+    def rows(self, mask: np.ndarray) -> np.ndarray:
+        """A mask of (subjects, visits) as one of the panel's rows."""
+        return self.panel.from_grid(mask) & self.panel.scheduled
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        count = int((self.panel.row_at >= 0).sum() - self.at_risk.sum())
+        return {"after the end of follow-up": count} if count else {}
+
+    @property
+    def note(self) -> str:
+        """How the subjects' follow-up ends."""
+        leaving = "are followed for less than the whole study" if self.censoring else "leave early"
+        counts = {
+            f"have {self.outcome}": self.event,
+            f"have {self.competing} first": self.competed,
+            "are censored": self.censored,
+            leaving: self.left,
+        }
+        found = {words: int(mask.sum()) for words, mask in counts.items()}
+        found["reach the study's end"] = int(self.at_risk.any(axis=1).sum()) - sum(found.values())
+        return f"Of the subjects, {', '.join(f'{n:,} {w}' for w, n in found.items() if n)}."
+
+    def refuse_gaps(self, estimator: str) -> None:
+        """For an estimator that needs each subject's whole history from the first period."""
+        whole = self.observed | self.censored | self.competed
+        if (gaps := ~whole & _after(self.at_risk[:, ::-1])[:, ::-1]).any():
+            raise InputError(
+                f"{_who(self.panel, gaps)} no record of {self.outcome} in a period before a later "
+                f"one, and {estimator} needs every period from the first. Count time from each "
+                "subject's entry, and fill in a missed period or end the subject's rows there."
+            )
+
+
+def period_lengths(times: np.ndarray) -> np.ndarray:
+    """Each period lasts until the next starts, and the last as long as the one before it. Times
+    that are not numbers count 1 each."""
+    if len(times) < 2 or np.asarray(times).dtype.kind not in "fiu":
+        return np.ones(len(times))
+    steps = np.diff(np.asarray(times, dtype=float))
+    return np.append(steps, steps[-1])
+
+
+def _after(mask: np.ndarray) -> np.ndarray:
+    """The visits that come after a subject's first True."""
+    later = np.zeros_like(mask)
+    later[:, 1:] = np.logical_or.accumulate(mask[:, :-1], axis=1)
+    return later
+
+
+def _indicator(panel: Panel, name: str | None) -> np.ndarray:
+    if name is None:
+        return np.zeros(panel.row_at.shape)
+    if (
+        panel.shape.values(name).count > 2
+        or not np.isin(
+            values := np.nan_to_num(grid := panel.to_grid(panel.numbers(name))), (0, 1)
+        ).all()
+    ):
+        raise InputError(
+            f"{name!r} must be 1 in the period in which it happens, and 0 before. If it codes "
+            "several ways of ending, give each a column of its own."
+        )
+    return np.where(np.isnan(grid), np.nan, values)
+
+
+def _who(panel: Panel, mask: np.ndarray) -> str:
+    ids = panel.ids[mask.any(axis=1)]
+    return (
+        f"{len(ids):,} {'subject has' if len(ids) == 1 else 'subjects have'} ({first_few(ids, 3)})"
+    )
+
+
+def _refuse_later_records(
+    panel: Panel, outcome: str, y: np.ndarray, over: np.ndarray, names: list[str], other: np.ndarray
+) -> None:
+    """Later rows may repeat an ending or be empty, but may not tell another story."""
+    if (late := (y == 1) & _after(other & ~over)).any():
+        ending = " or ".join(names[:-1])
+        raise InputError(
+            f"{_who(panel, late)} {outcome} after the end of follow-up, which {ending} marks. "
+            f"Remove the later rows, or correct {ending}."
+        )
+    if (again := (y == 0) & _after(y == 1)).any():
+        raise InputError(
+            f"{_who(panel, again)} {outcome} = 0 after it was 1, so it is not an event that ends "
+            "follow-up. For the time to its first occurrence, keep each subject's rows up to "
+            "that one. If 1 means being free of the event, swap the codes."
+        )

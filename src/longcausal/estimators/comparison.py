@@ -1,0 +1,148 @@
+"""Regimes compared: their means or risks over time, with differences and ratios."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longcausal.core.choices import TermScale
+from longcausal.core.errors import check_choice
+from longcausal.data.events import period_lengths
+from longcausal.estimators.fit import Fit
+from longcausal.estimators.inference import Uncertainty
+from longcausal.estimators.intervals import interval_columns
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """Each regime's mean, then the others' differences from and ratios to regime `versus`."""
+
+    regimes: Sequence[str]
+    versus: str
+    ratios: bool
+
+    @classmethod
+    def among(cls, regimes: Sequence[str], versus: Any, means: np.ndarray) -> "Contrasts":
+        """Against `versus`, by default the first; with ratios if all these means are positive."""
+        versus = regimes[0] if versus is None else str(versus)
+        check_choice("regime", versus, regimes)
+        return cls(regimes, versus, ratios=bool((means > 0).all()))
+
+    @property
+    def labels(self) -> pd.DataFrame:
+        others = [name for name in self.regimes if name != self.versus]
+        rows = [(name, name, "mean") for name in self.regimes]
+        rows += [(f"{name} - {self.versus}", name, "difference") for name in others]
+        rows += [(f"{name} / {self.versus}", name, "ratio") for name in others if self.ratios]
+        return pd.DataFrame(rows, columns=["term", "regime", "measure"])
+
+    @property
+    def scales(self) -> list[TermScale]:
+        return ["ratio" if measure == "ratio" else "identity" for measure in self.labels["measure"]]
+
+    def of(self, means: np.ndarray) -> np.ndarray:
+        """(..., regimes) to (..., terms)."""
+        at = self.regimes.index(self.versus)
+        base, others = means[..., [at]], np.delete(means, at, axis=-1)
+        return np.concatenate([means, others - base, *([others / base] if self.ratios else [])], -1)
+
+    def jacobian(self, means: np.ndarray) -> np.ndarray:
+        """(times, regimes) to (times, terms, regimes)."""
+        at = self.regimes.index(self.versus)
+        own = np.broadcast_to(np.eye(len(self.regimes)), (*means.shape, len(self.regimes)))
+        base, others = own[:, [at]], np.delete(own, at, axis=1)
+        rows = [own, others - base]
+        if self.ratios:
+            below = means[:, [at], None]
+            rows.append((others - np.delete(means, at, axis=1)[..., None] / below * base) / below)
+        return np.concatenate(rows, axis=1)
+
+    def influence(self, means: np.ndarray, of_means: np.ndarray) -> np.ndarray:
+        """From the subjects' shares (times, regimes, subjects) of the errors of `means` (times,
+        regimes), their shares of every term at every time: (subjects, times x terms)."""
+        shares = self.jacobian(means) @ of_means
+        return shares.reshape(-1, shares.shape[-1]).T
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`means` are (times, regimes), and the `uncertainty` is that of every term, time by time."""
+
+    contrasts: Contrasts
+    means: np.ndarray
+    uncertainty: Uncertainty
+    times: pd.Index
+
+    def over_time(self) -> pd.DataFrame:
+        """A row for each time and term, with 95% limits."""
+        labels, uncertainty = self.contrasts.labels, self.uncertainty
+        rows = {name: np.tile(labels[name], len(self.times)) for name in labels}
+        numbers = interval_columns(
+            self.contrasts.of(self.means).ravel(),
+            uncertainty.standard_errors,
+            rows["measure"] == "ratio",
+            uncertainty.term_df,
+            None if uncertainty.bootstrap is None else uncertainty.bootstrap.estimates,
+        )
+        return pd.DataFrame({"time": self.times.repeat(len(labels))} | rows | numbers)
+
+    def last(self) -> dict[str, Any]:
+        """The arguments of `Fit.of` for the estimates at the last time."""
+        terms = self.contrasts.labels["term"].tolist()
+        return {
+            "terms": terms,
+            "coef": self.contrasts.of(self.means[-1]),
+            "uncertainty": self.uncertainty.of(slice(-len(terms), None)),
+            "term_scales": self.contrasts.scales,
+        }
+
+    def restricted_mean(self, lost: bool, **fields: Any) -> Fit:
+        """From risks, the mean time free of the event up to the end of the last period, or else
+        the mean time `lost` to it. An event counts as falling at the end of its period."""
+        lengths, regimes = period_lengths(self.times.to_numpy()), len(self.contrasts.regimes)
+        slopes = np.append(lengths[1:], 0.0) * (1 if lost else -1)
+        start = 0.0 if lost else lengths.sum()
+        means = (start + slopes @ self.means)[None]
+        contrasts = Contrasts.among(self.contrasts.regimes, self.contrasts.versus, means)
+
+        def summed(by_term: np.ndarray) -> np.ndarray:
+            risks = by_term.reshape(len(by_term), len(lengths), -1)[..., :regimes]
+            return np.einsum("str,t->sr", risks, slopes)
+
+        def shares(by_term: np.ndarray) -> np.ndarray:
+            return contrasts.influence(means, summed(by_term).T[None])
+
+        old, draws = self.uncertainty, self.uncertainty.bootstrap
+        uncertainty = replace(
+            old,
+            influence=shares(old.influence),
+            check=None,  # the risks' own intervals have been judged
+            bootstrap=draws
+            and replace(draws, estimates=contrasts.of(start + summed(draws.estimates))),
+        )
+        what = "time lost to the event" if lost else "survival time"
+        title = f"Restricted mean {what}, out of {lengths.sum():g}"
+        last = Comparison(contrasts, means, uncertainty, self.times[-1:]).last()
+        return Fit.of(**last, title=title, **fields)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RegimeFit(Fit):
+    """Each regime's mean or risk at the last time, and the differences and ratios between regimes.
+    A ratio is tested against 1, and bounded on the log scale.
+
+    `over_time` has them for every time. For an event, `restricted_mean` compares the mean times
+    free of it, or where a competing event is allowed for, the mean times lost to it. `details`
+    holds the further `tables()`.
+    """
+
+    over_time: pd.DataFrame
+    restricted_mean: Fit | None = None
+    details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables "estimates" and "over_time", and the others that apply."""
+        times = {"restricted_mean": self.restricted_mean.tidy()} if self.restricted_mean else {}
+        return {**super().tables(), "over_time": self.over_time, **times, **self.details}
