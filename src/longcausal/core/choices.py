@@ -13,8 +13,11 @@ WeightedVcov = Literal[Vcov, "fixed"]
 GeeVcov = Literal[WeightedVcov, "model", "mancl_derouen"]
 
 DropoutMethod = Literal["mle", "seave", "han"]
-WeightMethod = Literal["mle", "cbps", "seave", "stable", "han", "cbps_over", "cbps_nearest"]
-Estimand = Literal["ate", "att"]
+WeightMethod = Literal[
+    "mle", "cbps", "seave", "stable", "han", "cbps_over", "cbps_nearest", "entropy"
+]
+Estimand = Literal["ate", "att", "ato"]
+TreatmentFamily = Literal["gaussian"]
 History = Literal["current", "all"]
 WeightLevel = Literal["occasion", "subject"]
 CapOn = Literal["weight", "denominator"]

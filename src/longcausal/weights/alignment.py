@@ -29,8 +29,13 @@ def _refuse_other_treatments(component: Component, target: Panel, cells: np.ndar
     source, name = component.panel, component.grid.design.formula.response_column
     if name not in target.data.columns:
         return
-    stored = source.to_grid(source.levels(name).codes).T.ravel()[cells]
-    if (pd.Series(target.shape.codes(name)).groupby(stored).nunique() > 1).any():
+    stored = source.to_grid(source.shape.codes(name)).T.ravel()[cells]
+    now = pd.Series(target.shape.codes(name)).groupby(stored)
+    moved = (now.nunique() > 1).any()
+    if component.continuous:  # few amounts recur, but a change of scale keeps their order
+        ranks = now.first().dropna()
+        moved |= not (ranks.is_monotonic_increasing or ranks.is_monotonic_decreasing)
+    if moved:
         raise InputError(
             f"Some rows have another {name!r} than they had when the weights were fitted, so the "
             "table or its ids have been edited since. Fit the weights again."

@@ -14,11 +14,15 @@ from longcausal.weights.fitting import GridDesign, visit_major
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.grid import shift
 
+# Chance does not give this many subjects the same amount, or their own last one.
+LEAST_ALIKE = 5
+
 
 @dataclass(frozen=True)
 class Choices:
     """Grids are (visits, units). `codes` is NaN where the treatment is unknown, and `blank` marks
-    the visits at which it is so for everyone. `grids` are the designs of its models."""
+    the visits at which it is so for everyone. `grids` are the designs of its models. A continuous
+    treatment has no levels, and its codes are its amounts."""
 
     panel: Panel
     name: str
@@ -38,14 +42,16 @@ class Choices:
             return found
         if panel.shape.fixed(name):
             return found._once()
-        _doubt_slips(panel, treatment)
-        settled, notes = panel.shape.settled_visits(name), []
+        if treatment.levels:
+            _doubt_slips(panel, treatment)
+        settled = panel.shape.settled_visits(name) if treatment.levels else _settled_amounts(codes)
+        notes = []
         open = found.open & ~(settled | blank)[:, None]
         for visits, why in ((blank, "is never recorded"), (settled, "is not open to choice")):
             if visits.any():
                 where = f"{panel.time} = {first_few(panel.times[visits])}"
                 notes.append(f"{name!r} {why} at {where}, so the weights take no factor there.")
-        for code in panel.shape.absorbing_codes(name):
+        for code in panel.shape.absorbing_codes(name) if treatment.levels else ():
             open &= ~shift(np.logical_or.accumulate(codes == code)[None], 1, False)[0]
             notes.append(
                 f"Nobody leaves {name} = {treatment.levels[code]}, so later visits add no factor "
@@ -90,6 +96,17 @@ class Choices:
             read_later = np.logical_or.accumulate(self.open[::-1])[::-1]
             read = read | (read_later & complete.any(axis=1, keepdims=True))
         return complete | ~read
+
+
+def _settled_amounts(amounts: np.ndarray) -> np.ndarray:
+    """The visits at which everyone has the same amount, or nobody's changes."""
+    settled, last = np.zeros(len(amounts), dtype=bool), np.full(amounts.shape[1], np.nan)
+    for visit, now in enumerate(amounts):
+        seen, paired = ~np.isnan(now), ~np.isnan(now + last)
+        alike = seen.sum() >= LEAST_ALIKE and not np.ptp(now[seen])
+        settled[visit] = alike or (paired.sum() >= LEAST_ALIKE and (now == last)[paired].all())
+        last = np.where(seen, now, last)
+    return settled
 
 
 def _doubt_slips(panel: Panel, treatment: Levels) -> None:

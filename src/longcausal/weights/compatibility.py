@@ -11,8 +11,8 @@ from longcausal.core.errors import InputError, first_few
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
-from longcausal.weights.numerators import holds_visit, numerator_doubts
-from longcausal.weights.population import early_row_doubts, subgroup_doubts
+from longcausal.weights.numerators import holds_visit, numerator_doubts, summarises_treatment
+from longcausal.weights.population import complete_case_doubts, early_row_doubts, subgroup_doubts
 from longcausal.weights.stability import stability_doubts
 from longcausal.weights.weights import Weights
 
@@ -68,6 +68,8 @@ def weighting_doubts(
             doubts += _trend_doubts(part, model, timed) if repeated else []
             doubts += subgroup_doubts(part, model, timed)
             doubts += early_row_doubts(part, outcomes, timed) if repeated else []
+            if all(other.kind == "treatment" for other in weights.components):
+                doubts += complete_case_doubts(part, outcomes, timed, last_visit_only)
     unstable = stability_doubts(weights) if weights.instability is None else weights.instability
     return list(dict.fromkeys([*doubts, *unstable]))
 
@@ -137,14 +139,16 @@ def _trend_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
     name, shape = part.grid.design.formula.response_column, part.panel.shape
     if part.panel.n_visits == 1 or name not in model.columns or shape.fixed(name):
         return []
-    codes = np.where(part.defined & (part.response >= 0), part.response, np.nan)
+    known = shape.recorded(name).T if part.continuous else part.response >= 0
+    codes = np.where(part.defined & known, part.response, np.nan)
     alike = np.fmax.reduce(codes, axis=1) == np.fmin.reduce(codes, axis=1)
-    if not (shape.absorbing_codes(name) or alike.any()) or holds_visit(model, panel):
+    limited = alike.any() or (not part.continuous and shape.absorbing_codes(name))
+    if not limited or holds_visit(model, panel):
         return []
     return [
-        f"{name!r} is commoner at some visits than at others even after weighting, since it is not "
-        f"always open to choice, so a trend in the outcome is taken for an effect. Add "
-        f"C({part.panel.time}) to the model."
+        f"{name!r} is {'higher' if part.continuous else 'commoner'} at some visits than at others "
+        "even after weighting, since it is not always open to choice, so a trend in the outcome "
+        f"is taken for an effect. Add C({part.panel.time}) to the model."
     ]
 
 
@@ -160,7 +164,7 @@ def _conditioning_doubts(part: Component, model: Formula, panel: Panel) -> list[
         and column != name
         and shape.own_path(column)
         and not shape.keeps_pace(column)
-        and not shape.summarises(column, name)
+        and not summarises_treatment(column, part, panel)
     ]
     if not affected:
         return []
@@ -175,6 +179,11 @@ def unstabilised(weights: Weights | None, why: str) -> tuple[Weights | None, lis
     """The weights without their numerators, and a note if they had any."""
     if weights is None or not any(part.recipe.numerator for part in weights.components):
         return weights, []
+    if any(part.continuous for part in weights.components):
+        raise InputError(
+            "weights must come from dropout_weights() here. Those of a continuous treatment need "
+            "their numerator, which this estimator would have to leave out."
+        )
     parts = [
         replace(part, recipe=replace(part.recipe, numerator=None), numerator=None)
         for part in weights.components

@@ -12,6 +12,8 @@ from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.fitting import GridDesign, refuse_failure
 from longcausal.weights.grid import GridWeights, effective_sample_size, shift
+from longcausal.weights.methods.normal import NormalDensity
+from longcausal.weights.propensity import DIRECT, POPULATIONS
 from longcausal.weights.recipe import FittedRecipe, Recipe
 
 
@@ -32,7 +34,8 @@ class Component:
     Grids are (visits, units). `defined` is false where missing data leave no weight, `at_risk`
     marks the cells that the models saw, and `groups` labels the codes of `response` whose rows
     should resemble everyone at risk once weighted. A weighted model must hold what the `numerator`
-    depends on. If `panel` is one row a subject of a longer table, that is the `table`.
+    depends on. If `panel` is one row a subject of a longer table, that is the `table`. A continuous
+    treatment has no groups, and its `response` holds amounts.
     """
 
     kind: str
@@ -50,7 +53,7 @@ class Component:
     def __post_init__(self) -> None:
         if self.recipe.numerator is not None and self.fitted.numerator is not None:
             refuse_failure(self.recipe.numerator, self.fitted.numerator)
-        refuse_failure(self.recipe.denominator, self.fitted.denominator)
+        refuse_failure(self.recipe.denominator, self.fitted.denominator, self.fitted.stabiliser)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fit holds closures, which cannot be pickled; it is made again when it is needed."""
@@ -73,10 +76,18 @@ class Component:
         )
 
     @property
+    def continuous(self) -> bool:
+        return isinstance(self.recipe.denominator, NormalDensity)
+
+    @property
+    def estimand(self) -> str:
+        return self.recipe.denominator.estimand
+
+    @property
     def description(self) -> str:
         form = "unstabilised" if self.recipe.numerator is None else "stabilised"
-        method = self.recipe.denominator.method.upper()
-        form = "for the treated" if self.recipe.denominator.estimand == "att" else form
+        method = "normal densities" if self.continuous else self.recipe.denominator.method.upper()
+        form = f"for {POPULATIONS[self.estimand]}" if self.estimand in POPULATIONS else form
         return f"{self.kind} weights from {self.grid.design.formula.text!r} ({method}, {form})"
 
     @cached_property
@@ -127,23 +138,34 @@ class Component:
     def balance(self, net_of_numerator: bool = False) -> pd.DataFrame:
         """A numerator leaves the groups apart on its terms, and on all that goes with them.
         `net_of_numerator` takes out each visit's own factor of it, so that a right model
-        balances."""
+        balances. Of a continuous treatment, it takes out the numerator's mean instead."""
         weights = self.recipe.by_visit(self.fitted).values
-        previous, weights = shift(weights, 1, 1.0)[0], weights[0]
-        if net_of_numerator and (stabiliser := self.fitted.stabiliser) is not None:
+        previous, weights, amounts = shift(weights, 1, 1.0)[0], weights[0], self.response
+        if net_of_numerator and isinstance(self.recipe.numerator, NormalDensity):
+            amounts = amounts - self.recipe.numerator.on_grid(self.fitted.numerator)[0]
+        elif net_of_numerator and (stabiliser := self.fitted.stabiliser) is not None:
             weights = weights * (shift(stabiliser.values, 1, 1.0) / stabiliser.values)[0]
         terms = np.array(self.grid.design.names)
         stabilised = self.numerator.terms if self.numerator else ()
-        tables, treated = [], self.recipe.denominator.estimand == "att"
+        tables, treated = [], self.estimand == "att"
         for visit, time in enumerate(self.panel.times):
             rows = self.at_risk[visit] & (previous[visit] > 0)
             values = self.grid.matrix[visit, rows]
             if not rows.any():
                 continue
             shown = (np.ptp(values, axis=0) > 0) & ~np.isin(terms, stabilised)
+            if self.continuous:
+                name = self.grid.design.formula.response_column
+                table = {"weights": self.kind, "time": time, "group": f"correlation with {name}"}
+                found = _correlations(amounts[visit, rows], values[:, shown], weights[visit, rows])
+                tables.append(pd.DataFrame(table | {"term": terms[shown]} | found))
+                continue
             aim = self.response[visit, rows] == 1 if treated else np.ones(rows.sum(), dtype=bool)
             values = values[:, shown] / _spread(values[:, shown], aim)
             target = np.average(values[aim], axis=0, weights=previous[visit, rows][aim])
+            unweighted = values[aim].mean(axis=0)
+            if self.estimand == "ato":  # that population is the weighted sample itself
+                target = unweighted = np.average(values, axis=0, weights=weights[visit, rows])
             for code, group in self.groups.items():
                 member = (self.response[visit, rows] == code) & (weights[visit, rows] > 0)
                 if not member.any() or member.all():
@@ -151,7 +173,7 @@ class Component:
                 weight = weights[visit, rows][member]
                 table = {"weights": self.kind, "time": time, "group": str(group)}
                 table["term"] = terms[shown]
-                table["smd_before"] = values[member].mean(axis=0) - values[aim].mean(axis=0)
+                table["smd_before"] = values[member].mean(axis=0) - unweighted
                 table["smd_after"] = weight @ values[member] / weight.sum() - target
                 table |= {"n": member.sum(), "ess": float(effective_sample_size(weight))}
                 tables.append(pd.DataFrame(table))
@@ -160,18 +182,36 @@ class Component:
 
     def overlap(self) -> pd.DataFrame:
         visit, unit = np.nonzero(self.at_risk)
-        codes = self.response[visit, unit].astype(int)
-        shown = np.isin(codes, list(self.groups)) & (self.recipe.denominator.method != "stable")
+        codes = self.response[visit, unit]
+        shown = np.isin(codes, list(self.groups)) & (self.recipe.denominator.method not in DIRECT)
         if self.recipe.keep is not None:
             shown &= self.recipe.keep[0, visit, unit]
         return pd.DataFrame(
             {
                 "weights": self.kind,
                 "time": self.panel.times[visit[shown]],
-                "group": pd.Series(codes[shown]).map(self.groups).astype(str),
+                "group": pd.Series(codes[shown].astype(int)).map(self.groups).astype(str),
                 "probability": self.probabilities[visit, unit][shown],
             }
         )
+
+
+def _correlations(amounts: np.ndarray, values: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
+    """A correlation is a term's standardised difference per standard deviation of treatment, so it
+    takes the same columns of the balance table."""
+
+    def under(weights: np.ndarray) -> np.ndarray:
+        centred = np.column_stack([amounts, values])
+        centred -= np.average(centred, axis=0, weights=weights)
+        lengths = np.maximum(np.sqrt(weights @ centred**2), 1e-150)
+        return (weights * centred[:, 0]) @ centred[:, 1:] / (lengths[0] * lengths[1:])
+
+    return {
+        "smd_before": under(np.ones(len(weights))),
+        "smd_after": under(weights),
+        "n": len(weights),
+        "ess": float(effective_sample_size(weights)),
+    }
 
 
 def _spread(values: np.ndarray, target: np.ndarray) -> np.ndarray:

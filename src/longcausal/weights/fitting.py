@@ -12,8 +12,10 @@ from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.data.varying import columns_reading
 from longcausal.models.regression import Conditioned, no_solution
+from longcausal.weights.grid import GridWeights
+from longcausal.weights.methods.entropy import Entropy
 from longcausal.weights.methods.stable import Stable
-from longcausal.weights.propensity import CALIBRATING, Piece, Propensity, PropensityFit
+from longcausal.weights.propensity import CALIBRATING, CONTINUOUS, Piece, Propensity, PropensityFit
 
 CERTAIN = 1 - 1e-7
 
@@ -98,10 +100,14 @@ def prepare(
         where = panel.describe_visit(piece.visit) if piece.at_risk.size == units else ""
         label = f"{model} {grid.design.formula.text!r}{where}{piece.label}"
         cells, response = np.arange(visits * units)[piece.cells][rows], piece.response[0, rows]
-        if len(np.unique(response)) > 1:
+        continuous = piece.levels == CONTINUOUS and rows.any()
+        if continuous or len(np.unique(response)) > 1:
             names = grid.names(piece.design.shape[-1])
             columns = Conditioned.of(piece.design[0, rows], names, drop_aliased=True)
-            kept.append(_estimable(piece.visit, cells, columns, response, label))
+            cut = _estimable(piece.visit, cells, columns, response, label)
+            kept.append(
+                replace(cut, response=response[None], levels=CONTINUOUS) if continuous else cut
+            )
         elif rows.any() and (method not in CALIBRATING or response[0]):
             notes.append(f"In the {label}, all {rows.sum():,} rows did the same: probability 1.")
     return kept, notes
@@ -150,17 +156,22 @@ def at_the_limit(propensity: Propensity, only: int | None = None) -> tuple[list[
     return list(propensity.pieces), notes
 
 
-def refuse_failure(propensity: Propensity, fit: PropensityFit) -> None:
+def refuse_failure(
+    propensity: Propensity, fit: PropensityFit, stabiliser: GridWeights | None = None
+) -> None:
     """Raise for the first piece that has no solution, naming the terms at fault."""
-    for piece, solution in zip(propensity.pieces, fit.solutions, strict=True):
+    for index, (piece, solution) in enumerate(zip(propensity.pieces, fit.solutions, strict=True)):
         status = Status(solution.status[0])
         if status == Status.OK:
             continue
-        terms = _terms_at_fault(piece, solution.last[0], propensity)
+        terms, why = _terms_at_fault(piece, solution.last[0], propensity), ""
+        if isinstance(propensity, Entropy):
+            alone, why = propensity.obstacle(piece, propensity.priors(fit, stabiliser)[index])
+            terms = alone or terms
         if status == Status.NO_BALANCE:
             raise ConvergenceError(
                 f"Balance cannot be reached in the {piece.label}: no weights make the groups "
-                f"match on {first_few(terms)}. Drop or coarsen that term."
+                f"match on {first_few(terms)}. Drop or coarsen that term. {why}".rstrip()
             )
         advice = "Or restrict the study to rows in which either response can occur."
         raise no_solution(piece.label, status, terms, advice)

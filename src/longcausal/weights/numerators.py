@@ -10,6 +10,9 @@ from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component, Numerator
 
+# A summary of amounts is judged on this many subjects, and may be off by this share of its spread.
+MOST_SUBJECTS, ROUNDING = 2_000, 0.01
+
 
 def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bool) -> list[str]:
     """`repeated` says that the model is of the outcomes of several visits."""
@@ -27,7 +30,7 @@ def numerator_doubts(part: Component, model: Formula, panel: Panel, repeated: bo
         and not _holds(model, feature, panel)
     ]
     if sequential:
-        lacking += _past_treatment(numerator, str(name), part.recipe.delay, model, panel)
+        lacking += _past_treatment(part, numerator, model, panel)
     subject, doubts = f"The numerator of the {part.kind} weights", []
     if lacking:
         crossed = any(column in model.columns for column in lacking)
@@ -74,10 +77,31 @@ def _holds(model: Formula, feature: Feature, panel: Panel) -> bool:
     return set(added) <= set(aliased_columns(both))
 
 
+def summarises_treatment(column: str, part: Component, panel: Panel) -> bool:
+    """Whether the visit and the history of treatment settle a column, as they do a total dose."""
+    name, shape = part.grid.design.formula.response_column, panel.shape
+    if not part.continuous:
+        return shape.summarises(column, name)
+    # Each history of amounts is one subject's alone, so it would settle anything. A summary must
+    # instead be a weighted sum of the amounts and their squares.
+    if shape.values(column).labels or shape.values(name).labels:
+        return False
+    amounts, values = (panel.to_grid(panel.numbers(c))[:MOST_SUBJECTS] for c in (name, column))
+    amounts = np.nan_to_num(amounts / np.nanstd(amounts))
+    for visit, now in enumerate(values.T):
+        past, now = amounts[~np.isnan(now), : visit + 1], now[~np.isnan(now)]
+        terms = np.column_stack([np.ones(len(now)), past, past**2])
+        left = now - terms @ np.linalg.lstsq(terms, now, rcond=None)[0]
+        if len(now) and left.std() > ROUNDING * np.nanstd(values):
+            return False
+    return True
+
+
 def _past_treatment(
-    numerator: Numerator, name: str, delay: int, model: Formula, panel: Panel
+    part: Component, numerator: Numerator, model: Formula, panel: Panel
 ) -> list[str]:
     """The numerator's earlier treatments that lie further back than any in the model."""
+    name, delay = part.grid.design.formula.response_column, part.recipe.delay
     formula = numerator.formula
     read = {formula.show(a): f.k for a, f in formula.predictors.items() if f.column == name}
     if numerator.by_history:
@@ -87,7 +111,7 @@ def _past_treatment(
         return []
     shape = panel.shape
     if name in panel.data.columns and any(
-        column != name and shape.own_path(column) and shape.summarises(column, name)
+        column != name and shape.own_path(column) and summarises_treatment(column, part, panel)
         for column in model.columns
     ):
         return []

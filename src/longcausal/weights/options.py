@@ -12,6 +12,7 @@ from longcausal.core.choices import (
     Gaps,
     History,
     Separation,
+    TreatmentFamily,
     WeightLevel,
     WeightMethod,
 )
@@ -19,15 +20,36 @@ from longcausal.core.errors import InputError, is_number
 from longcausal.core.options import Unused, check_choices, needing_visits
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, per_visit_pieces, pooled_pieces, regime_pieces
+from longcausal.weights.methods.entropy import Entropy
 from longcausal.weights.methods.han import Han
 from longcausal.weights.methods.nearest import NearestCbps
+from longcausal.weights.methods.normal import NormalDensity
 from longcausal.weights.methods.overidentified import OveridentifiedCbps
+from longcausal.weights.methods.overlap import ChanceOfTheOther
 from longcausal.weights.methods.stable import Stable
 from longcausal.weights.methods.treated import OddsOfTreatment
-from longcausal.weights.propensity import CALIBRATING, Piece, Propensity
+from longcausal.weights.propensity import CALIBRATING, DIRECT, POPULATIONS, Piece, Propensity
 from longcausal.weights.recipe import Recipe, Truncation
 
-_MODELS = {"han": Han, "cbps_over": OveridentifiedCbps, "cbps_nearest": NearestCbps}
+_MODELS = {
+    "han": Han,
+    "cbps_over": OveridentifiedCbps,
+    "cbps_nearest": NearestCbps,
+    "entropy": Entropy,
+}
+_LOGISTIC = {"ate": Propensity, "att": OddsOfTreatment, "ato": ChanceOfTheOther}
+_METHODS_OF = {"att": ("mle", *DIRECT), "ato": ("mle",)}
+# The options that are about levels or probabilities, with the values that leave them unused.
+_NOT_FOR_DENSITIES = {
+    "method": "mle",
+    "estimand": "ate",
+    "by_history": False,
+    "absorbing": False,
+    "clip": None,
+    "cap_on": "weight",
+    "ridge": None,
+    "separation": "refuse",
+}
 UNUSED_TOLERANCE = Unused(
     ["tolerance"], lambda call: call.method != "stable", "only method='stable' has one"
 )
@@ -46,6 +68,7 @@ class WeightOptions:
     Treatments are codes (batch, visits, units) from 0, and a regime is one code for each visit.
     """
 
+    treatment_family: TreatmentFamily | None = None
     method: WeightMethod = "mle"
     tolerance: float = 0.0
     estimand: Estimand = "ate"
@@ -82,17 +105,27 @@ class WeightOptions:
         self._check_method()
 
     def _check_method(self) -> None:
-        method = f"method={self.method!r}"
-        if self.estimand == "att" and self.method not in ("mle", "stable"):
-            raise InputError(f"estimand='att' needs method='mle' or 'stable', not {method}.")
-        if self.estimand == "att" and self.separation == "limit":
+        method, estimand = f"method={self.method!r}", f"estimand={self.estimand!r}"
+        for name, unused in _NOT_FOR_DENSITIES.items():
+            if self.continuous and (value := getattr(self, name)) != unused:
+                instead = "Bound the weights with cap" if name == "clip" else "Leave it out"
+                raise InputError(
+                    f"{name}={value!r} does not apply to a continuous treatment, whose weights are "
+                    f"ratios of normal densities. {instead}, or group the treatment into levels."
+                )
+        if self.method not in (methods := _METHODS_OF.get(self.estimand, (self.method,))):
+            choices = " or ".join(map(repr, methods))
+            raise InputError(f"{estimand} needs method={choices}, not {method}.")
+        if self.estimand != "ate" and self.separation == "limit":
+            why = "the untreated among them count for nothing, and the treated have no match"
             raise InputError(
-                "estimand='att' takes no separation='limit'. Leave out the rows whose treatment is "
-                "certain: the untreated among them count for nothing, and the treated have "
-                "no match."
+                f"{estimand} takes no separation='limit'. Leave out the rows whose treatment is "
+                f"certain: {why if self.estimand == 'att' else 'they count for nothing'}."
             )
-        if self.clip and (self.method in ("stable", "han") or self.estimand == "att"):
-            which = "estimand='att'" if self.estimand == "att" else method
+        if self.clip and self.estimand == "ato":
+            raise InputError("Overlap weights are at most 1 and need no clip. Leave it out.")
+        if self.clip and (self.method in (*DIRECT, "han") or self.estimand == "att"):
+            which = estimand if self.estimand == "att" else method
             raise InputError(f"clip does not apply to the weights of {which}. Bound them with cap.")
         if self.ridge and self.method in (*_MODELS, "stable"):
             instead = "Set tolerance" if self.method == "stable" else "Leave it out"
@@ -104,6 +137,17 @@ class WeightOptions:
     def among(cls, arguments: Mapping[str, Any]) -> "WeightOptions":
         """From those of a function's arguments that are options of its weights."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+    @property
+    def continuous(self) -> bool:
+        return self.treatment_family is not None
+
+    @property
+    def title_ending(self) -> str:
+        """What the title of an estimate adds to name its estimand."""
+        if self.estimand in POPULATIONS:
+            return f", in {POPULATIONS[self.estimand]}"
+        return ", for a continuous treatment" * self.continuous
 
     @property
     def truncation(self) -> Truncation:
@@ -169,7 +213,7 @@ class WeightOptions:
     def _model(self, pieces: Sequence[Piece], visits: int, units: int) -> Propensity:
         if self.method == "stable":
             return Stable(pieces, visits, units, self.method, self.estimand, self.tolerance)
-        model = OddsOfTreatment if self.estimand == "att" else _MODELS.get(self.method, Propensity)
+        model = _MODELS.get(self.method, _LOGISTIC[self.estimand])
         return model(pieces, visits, units, self.method, self.estimand)
 
     def recipe(
@@ -181,12 +225,25 @@ class WeightOptions:
     ) -> Recipe:
         """The weights of these models; with a `regime`, those who leave it get weight 0."""
         _, visits, units = codes.shape
+        model = self._model(pieces, visits, units)
+        stabiliser = None if numerator is None else Propensity(numerator, visits, units)
+        if self.continuous:
+            unit = float(np.hstack([piece.response for piece in pieces]).std()) or 1.0
+            model, stabiliser = (
+                NormalDensity(p or [], visits, units, unit=unit) for p in (pieces, numerator)
+            )
         return Recipe(
-            self._model(pieces, visits, units),
-            None if numerator is None else Propensity(numerator, visits, units),
+            model,
+            stabiliser,
             self.truncation,
             None if regime is None else following(codes, regime),
             self.level,
             self.delay,
             self.ridge,
         )
+
+
+# The options that say how weights are fitted, as against what is estimated.
+TUNING_OPTIONS = tuple(
+    f.name for f in fields(WeightOptions) if f.name not in ("estimand", "treatment_family")
+)

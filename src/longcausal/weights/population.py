@@ -1,14 +1,19 @@
 """Models that ask about other people than those whom their weights were made to stand for."""
 
+import numpy as np
+
 from longcausal.core.errors import first_few
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
+from longcausal.weights.propensity import DIRECT, POPULATIONS
 
 
 def subgroup_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
-    """Stable weights come from no model of treatment, so balance does not carry into subgroups."""
-    if part.recipe.denominator.method != "stable":
+    """Direct weights come from no model of treatment, so balance does not carry into subgroups.
+    Entropy weights for the treated are the exception: they are the odds of a logistic model."""
+    method = part.recipe.denominator.method
+    if method not in DIRECT or (method, part.estimand) == ("entropy", "att"):
         return []
     treatment, shape, doubts = part.grid.design.formula, panel.shape, []
     name = treatment.response_column
@@ -22,16 +27,17 @@ def subgroup_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
 
     read = dict.fromkeys(feature.column for feature in model.predictors.values())
     others = [c for c in read if not (of_treatment(c) or shape.tells_time(c))]
+    balanced = f"{method.capitalize()} weights balance the terms over all"
     if lacking := [column for column in others if not crossed_with_all(column)]:
         doubts.append(
-            f"Stable weights balance the terms over all subjects, but not within levels of "
+            f"{balanced} subjects, but not within levels of "
             f"{first_few(lacking)}, so the coefficients that involve it can be biased. Cross it "
             f"with all other terms of the treatment model, as in {lacking[0]} * (...)."
         )
     whole = part.table or part.panel
     if panel.n_subjects < whole.n_subjects if panel.id == whole.id else panel.rows < whole.rows:
         doubts.append(
-            "Stable weights balance the terms over all the subjects that they were fitted on, and "
+            f"{balanced} the subjects that they were fitted on, and "
             "this model has only some of them. Fit the weights on the same subjects."
         )
     return doubts
@@ -39,7 +45,7 @@ def subgroup_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
 
 def early_row_doubts(part: Component, outcomes: list[str], panel: Panel) -> list[str]:
     """Until the treatment is chosen every weight is 1, so those rows stand for everyone."""
-    if part.recipe.denominator.estimand != "att" or part.recipe.level == "subject":
+    if part.estimand == "ate" or part.recipe.level == "subject":
         return []
     first = int(part.at_risk.any(axis=1).argmax()) + part.recipe.delay
     early = panel.times.isin(part.panel.times[:first])
@@ -47,7 +53,38 @@ def early_row_doubts(part: Component, outcomes: list[str], panel: Panel) -> list
         return []
     return [
         f"The rows at {panel.time} = {first_few(panel.times[early])} precede the treatment, so "
-        "they stand for everyone while the later ones stand for the treated, and the difference is "
-        "taken for a trend or an effect. Set level='subject' in the weights, or leave those "
-        "outcomes out."
+        f"they stand for everyone while the later ones stand for {POPULATIONS[part.estimand]}, and "
+        "the difference is taken for a trend or an effect. Set level='subject' in the weights, or "
+        "leave those outcomes out."
     ]
+
+
+def complete_case_doubts(
+    part: Component, outcomes: list[str], panel: Panel, last_visit_only: bool
+) -> list[str]:
+    """For weights that name their population, and come without dropout weights."""
+    if part.estimand == "ate":
+        return []
+    shape, treatment = panel.shape, part.grid.design.formula.response_column
+
+    def subjects_with(cells: np.ndarray) -> np.ndarray:
+        units = panel.unit_rows.max(axis=1)[cells.any(axis=1)]
+        return np.bincount(panel.subject[units], minlength=panel.n_subjects) > 0
+
+    studied = np.ones(panel.n_subjects, dtype=bool)
+    if treatment in panel.data.columns:
+        studied = subjects_with(shape.recorded(treatment))
+    for name in outcomes:
+        recorded = shape.recorded(name)
+        gaps = ~recorded & recorded.any(axis=0) & ~shape.ended(name)
+        lacking = ~subjects_with(recorded) if shape.final(name) else subjects_with(gaps)
+        if last_visit_only:
+            lacking = subjects_with(gaps[:, -1:])
+        if count := (lacking & studied).sum():
+            return [
+                f"{count:,} of {studied.sum():,} subjects lack a value of {name}, and there are no "
+                "dropout weights. So this is a complete-case estimate: it stands for those of "
+                f"{POPULATIONS[part.estimand]} who have the outcome, and may be biased even for "
+                "them. Fit dropout_weights() on everyone, and weight by those too."
+            ]
+    return []

@@ -18,7 +18,13 @@ from longcausal.weights.losses import LOSSES
 
 BALANCE_TOLERANCE = 1e-8
 # These make one level's rows resemble all at risk, so they have a piece for each visit and level.
-CALIBRATING = ("seave", "stable", "han")
+CALIBRATING = ("seave", "stable", "han", "entropy")
+# These of them balance the terms directly, and fit no probabilities.
+DIRECT = ("stable", "entropy")
+# Whom the weights of an estimand stand for, where that is not everyone.
+POPULATIONS = {"att": "the treated", "ato": "the overlap population"}
+# The count of levels that stands for a continuous response.
+CONTINUOUS = 0
 
 
 @dataclass(frozen=True)
@@ -26,8 +32,8 @@ class Piece:
     """One propensity model, fitted on some cells of the visit-by-unit grid.
 
     `cells` indexes the flattened grid (visit * units + unit). `design` is (batch, cells, terms);
-    `response` (codes below `levels`) and `at_risk` are (batch, cells). `visit` is the visit,
-    or the first one of a pooled model. `label` and the named `columns` serve error messages.
+    `response` (codes below `levels`, or amounts) and `at_risk` are (batch, cells). `visit` is the
+    visit, or the first one of a pooled model. `label` and the named `columns` serve error messages.
     """
 
     visit: int

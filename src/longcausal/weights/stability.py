@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from longcausal.weights.component import Component
 from longcausal.weights.grid import effective_sample_size, shift
-from longcausal.weights.weights import Weights
+from longcausal.weights.weights import Weights, row_values
 
 LEAST_EFFECTIVE_SHARE = 0.5
 # Under a tail this heavy, most samples lack the largest weights and so understate their own error.
@@ -47,19 +48,24 @@ def stability_doubts(weights: Weights) -> list[str]:
 
 def effective_sizes(weights: Weights) -> pd.DataFrame:
     """The count `n`, effective size `ess` and `tail` index of the positive weights, by visit and
-    treatment group. A product is judged as a whole, since mild factors can multiply up."""
+    treatment group. A product is judged as a whole, since mild factors can multiply up.
+
+    Overlap weights set rows aside on purpose, so what they alone would leave is the `full` size.
+    """
     panel, values = weights.panel, weights.values.to_numpy()
-    keys = [panel.visit]
+    keys, intended = [panel.visit], np.ones(panel.rows)
     for part, cells in zip(weights.components, weights.cells, strict=True):
-        if part.kind == "treatment":
+        if part.estimand == "ato":
+            intended = intended * row_values([part], [cells])
+        if part.kind == "treatment" and not part.continuous:
             keys.append(shift(part.response[None], part.recipe.delay, -1).ravel()[cells])
     used = values > 0
-    groups = pd.Series(values[used]).groupby([key[used] for key in keys])
-    rows = [
-        (len(w), float(effective_sample_size(w.to_numpy())), tail_index(w.to_numpy()))
-        for _, w in groups
-    ]
-    return pd.DataFrame(rows, columns=["n", "ess", "tail"])
+    both, rows = pd.DataFrame({"values": values[used], "intended": intended[used]}), []
+    for _, group in both.groupby([key[used] for key in keys]):
+        w, meant = (group[name].to_numpy() for name in both)
+        sizes = float(effective_sample_size(w)), float(effective_sample_size(meant))
+        rows.append((len(w), *sizes, tail_index(w / meant)))
+    return pd.DataFrame(rows, columns=["n", "ess", "full", "tail"])
 
 
 def tail_index(weights: np.ndarray) -> float:
@@ -76,7 +82,7 @@ def _spread(weights: Weights) -> StabilityFinding | None:
     sizes = effective_sizes(weights)
     if sizes.empty:
         return None
-    shares = sizes["ess"] / sizes["n"]
+    shares = sizes["ess"] / sizes["full"]
     heavy = (sizes["tail"] > HEAVY_TAIL) & (shares < SHARE_WITH_HEAVY_TAIL)
     unstable = heavy | (shares < LEAST_EFFECTIVE_SHARE)
     share = float(shares.min())
@@ -86,6 +92,11 @@ def _spread(weights: Weights) -> StabilityFinding | None:
             f"The weights are evenly spread: {largest}, and each group's effective size is at "
             f"least {share:.0%} of its count."
         )
+        if any(part.estimand == "ato" for part in weights.components):
+            sentence = (
+                f"Overlap weights are bounded: {largest}, and each group counts as at least "
+                f"{sizes['ess'].min():,.0f} rows."
+            )
         return StabilityFinding("spread", "ok", sentence, share)
     worst = sizes.loc[shares[unstable].idxmin()]
     sentence = (
@@ -100,27 +111,76 @@ def _spread(weights: Weights) -> StabilityFinding | None:
 
 
 def _balance(weights: Weights) -> StabilityFinding | None:
-    balance = weights.balance(net_of_numerator=True)
-    if balance.empty:
-        return None
-    left, unbalanced = balance["smd_after"].abs(), _unbalanced(balance)
-    worst = (left[unbalanced] if unbalanced.any() else left).idxmax()
-    figure = f"standardised difference of {left[worst]:.2f}"
-    figure += f" ({balance['term'][worst]})" if left[worst] >= 0.005 else ""
-    if not unbalanced.any():
+    """The worst of the components' findings."""
+    tables = [(part, part.balance(net_of_numerator=True)) for part in weights.components]
+    tables = [(part, table) for part, table in tables if not table.empty]
+    compared = sum(table.groupby(["time", "term"]).ngroups for _, table in tables)
+    found = [
+        _correlation_left(table, compared) if part.continuous else _gap_left(part, table, compared)
+        for part, table in tables
+    ]
+    return max(found, key=lambda f: (f.state == "warning", f.figure), default=None)
+
+
+def _worst(gaps: pd.DataFrame, compared: int) -> tuple[pd.Series, bool]:
+    """The largest `gap` above the usual limit and above what its `error` allows by chance, or
+    else the largest of all; and whether it is of the first kind."""
+    chance = gaps["error"] * ndtri(1 - IMBALANCE_ALPHA / 2 / compared)
+    unbalanced = gaps["gap"].round(6) > np.maximum(MOST_IMBALANCE, chance)
+    among = gaps[unbalanced] if unbalanced.any() else gaps
+    return among.iloc[among["gap"].to_numpy().argmax()], bool(unbalanced.any())
+
+
+def _gaps(balance: pd.DataFrame) -> pd.DataFrame:
+    """Each group's distance from its target, and that between the two groups furthest apart, which
+    can be twice as large."""
+    cells = balance.groupby(["time", "term"], sort=False)
+    error = np.sqrt(np.maximum(1 / balance["ess"] - 1 / cells["n"].transform("sum"), 0))
+    alone = balance.assign(gap=balance["smd_after"].abs(), error=error, between=False)
+    high = balance.loc[cells["smd_after"].idxmax()].reset_index(drop=True)
+    low = balance.loc[cells["smd_after"].idxmin()].reset_index(drop=True)
+    pairs = high.assign(
+        gap=high["smd_after"] - low["smd_after"],
+        error=np.sqrt(1 / high["ess"] + 1 / low["ess"]),
+        between=True,
+    )
+    return pd.concat([pairs[high["group"] != low["group"]], alone], ignore_index=True)
+
+
+def _gap_left(part: Component, balance: pd.DataFrame, compared: int) -> StabilityFinding:
+    gaps = _gaps(balance)
+    (worst, unbalanced), largest = _worst(gaps, compared), float(gaps["gap"].max())
+    figure = f"standardised difference of {worst['gap']:.2f}"
+    if worst["gap"] >= 0.005:
+        whom = "between groups" if worst["between"] else "from the population that they stand for"
+        figure += f" {whom} ({worst['term']})"
+    if not unbalanced:
         chance = ", which chance can explain in groups of this size"
         sentence = f"The groups are alike after weighting, up to a {figure}"
-        sentence += f"{chance if left[worst] > MOST_IMBALANCE else ''}."
-        return StabilityFinding("balance", "ok", sentence, float(left.max()))
+        sentence += f"{chance if round(largest, 6) > MOST_IMBALANCE else ''}."
+        return StabilityFinding("balance", "ok", sentence, largest)
     sentence = f"The groups still differ after weighting, by a {figure}."
     remedy = "Revise the model of the weights, or loosen any clip or cap."
-    models = [part.recipe.denominator for part in weights.components]
-    if any(model.method == "stable" for model in models):
+    model = part.recipe.denominator
+    if model.method == "stable":
         remedy = "Lower the tolerance, or loosen any cap."
-    elif not all(model.calibrates for model in models):
-        method = "stable" if any(model.estimand == "att" for model in models) else "seave"
+    elif not model.calibrates and part.estimand != "ato":
+        method = "entropy" if part.estimand == "att" else "seave"
         remedy = f"Revise the model of the weights, or calibrate them with method={method!r}."
-    return StabilityFinding("balance", "warning", sentence, float(left.max()), remedy)
+    return StabilityFinding("balance", "warning", sentence, largest, remedy)
+
+
+def _correlation_left(balance: pd.DataFrame, compared: int) -> StabilityFinding:
+    gaps = balance.assign(gap=balance["smd_after"].abs(), error=balance["ess"] ** -0.5)
+    (worst, unbalanced), largest = _worst(gaps, compared), float(gaps["gap"].max())
+    figure = f"{worst['smd_after']:.2f} ({worst['term']})"
+    if not unbalanced:
+        chance = ", which chance can explain at this effective size" * (largest > MOST_IMBALANCE)
+        sentence = f"After weighting, the treatment's strongest correlation is {figure}{chance}."
+        return StabilityFinding("balance", "ok", sentence, largest)
+    sentence = f"The treatment still goes with a covariate after weighting: correlation {figure}."
+    remedy = "Revise the model of the weights, transform the treatment, or loosen any cap."
+    return StabilityFinding("balance", "warning", sentence, largest, remedy)
 
 
 def _truncation(weights: Weights) -> StabilityFinding | None:
@@ -133,11 +193,3 @@ def _truncation(weights: Weights) -> StabilityFinding | None:
     )
     remedy = "See how far the estimate moves with a looser clip or cap, or none."
     return StabilityFinding("truncation", "warning", sentence, changed, remedy)
-
-
-def _unbalanced(balance: pd.DataFrame) -> pd.Series:
-    """Differences above the usual limit, and above what chance gives a group of that size."""
-    at_risk = balance.groupby(["weights", "time", "term"])["n"].transform("sum")
-    chance = np.sqrt(np.maximum(1 / balance["ess"] - 1 / at_risk, 0))
-    chance *= ndtri(1 - IMBALANCE_ALPHA / 2 / balance.groupby(["weights", "time", "term"]).ngroups)
-    return balance["smd_after"].abs() > np.maximum(MOST_IMBALANCE, chance)

@@ -13,13 +13,14 @@ from longcausal.core.choices import (
     Gaps,
     History,
     Separation,
+    TreatmentFamily,
     WeightLevel,
     WeightMethod,
 )
 from longcausal.core.errors import ConvergenceError, InputError, check_count
 from longcausal.core.options import Unused, public
 from longcausal.core.tables import Table
-from longcausal.data.coding import Levels
+from longcausal.data.coding import Levels, as_numbers
 from longcausal.data.design import build_design
 from longcausal.data.formula import Formula
 from longcausal.data.losses import warn_of_losses
@@ -32,6 +33,7 @@ from longcausal.weights.fitting import GridDesign, at_the_limit, prepare
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following
 from longcausal.weights.methods.scope import check_scope
+from longcausal.weights.normality import density_doubts
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.remedies import fit_or_advise
@@ -51,6 +53,7 @@ def treatment_weights(
     id: str | None = None,
     time: str | None = None,
     numerator: str | None = None,
+    family: TreatmentFamily | None = None,
     method: WeightMethod = "mle",
     tolerance: float = 0.0,
     estimand: Estimand = "ate",
@@ -74,24 +77,30 @@ def treatment_weights(
     With p = expit(g'Z) and F the indicator of a treatment level, the methods solve
     `mle`: sum (F - p) Z = 0; `cbps`: sum (F / p - (1 - F) / (1 - p)) Z = 0; and
     `seave`: sum w_(t-1) (1 - F / p) Z = 0, for each visit and level.
-    `stable` finds the least variable weights that balance Z, and `han` calibrates the `mle`
-    probabilities additively. `cbps_over` fits the `mle` and `cbps` equations together. Where
-    `cbps` has no solution, `cbps_nearest` leaves the least imbalance, and warns of its size.
+    `stable` finds the least variable weights that balance Z, and `entropy` those of least
+    sum w log w. `han` calibrates the `mle` probabilities additively. `cbps_over` fits the `mle`
+    and `cbps` equations together. Where `cbps` has no solution, `cbps_nearest` leaves the least
+    imbalance, and warns of its size.
 
     Only a visit at which the treatment is open to choice gives a factor. So one that is fixed
     within subject has one weight a subject, and one that never stops is modelled until it starts.
 
     >>> treatment_weights("a ~ x + lag(a)", data, id="id", time="time", numerator="lag(a)")
+    >>> treatment_weights("dose ~ x + v", data, family="gaussian")
 
     Args:
         formula: the treatment column on its confounders. A visit too early for a `lag` gets a
             model of its own without that term.
         numerator: a right-hand side that stabilises the weights. "1" is one probability for all
             visits. The weighted model must hold whatever any other depends on.
+        family: "gaussian" for a continuous treatment. Each factor is then the numerator's normal
+            density over the treatment model's, and the numerator is "1" unless another is given.
         tolerance: how many standard deviations a mean may miss its target by, under `stable`.
-        estimand: "att" weights the reference level to resemble the treated, for a two-level
-            treatment that is chosen once. It needs `mle` or `stable`.
-        by_period: a model per visit, not one pooled model. `seave`, `stable` and `han` always are.
+        estimand: for a two-level treatment that is chosen once, "att" weights the reference level
+            to resemble the treated, by `mle`, `stable` or `entropy`. "ato" gives overlap weights,
+            each row's chance of the other treatment, by `mle`.
+        by_period: a model per visit, not one pooled model. `seave`, `stable`, `entropy` and `han`
+            always are.
         by_history: a model per visit and earlier treatment history.
         regime: one level, or one per visit. Models are fitted among those still on the regime,
             and everyone else gets weight 0.
@@ -108,7 +117,7 @@ def treatment_weights(
         gaps: after a missed visit, "refuse", "censor" the subject, or "skip" its factor.
         reference: the reference level of any categorical column, by column name.
     """
-    options = WeightOptions.among(locals())
+    options = WeightOptions.among(locals() | {"treatment_family": family})
     panel = Panel(data, id, time, reference)
     stabiliser = None if numerator is None else Formula(numerator, panel.data.columns)
     assignment = Formula(formula, panel.data.columns)
@@ -129,12 +138,19 @@ def fit_treatment(
     A refusal names the options that would work, if the public function `caller` has them.
     """
     check_count("delay", options.delay, 0, panel.n_visits - 1)
+    if options.continuous:
+        if regime is not None:
+            raise InputError(
+                "Nobody follows one exact amount of a continuous treatment, so it takes no regime. "
+                "Model the outcome on the amount with msm, or use gformula."
+            )
+        numerator = numerator or Formula("1", panel.data.columns)
     formulas = [formula] if numerator is None else [formula, numerator]
-    levels = len(treatment_levels(formula, panel).levels)
+    levels = len(treatment_levels(formula, panel, options.continuous).levels)
     if options.method.startswith("cbps") and levels > 2 and regime is None:
         raise InputError("CBPS needs a treatment of two levels. Use method='mle' or 'seave'.")
     rows, notes = chosen_rows(panel, formulas)
-    choices = treatment_choices(rows, formulas)
+    choices = treatment_choices(rows, formulas, options.continuous)
     choices = replace(choices, notes=[*notes, *choices.notes])
     if regime is not None:
         regime = static_codes(regime, choices.name, rows)
@@ -155,12 +171,15 @@ def fit_treatment(
 
     fitted = fit(options) if caller is None else fit_or_advise(fit, options, caller)
     caution(*fitted.recipe.denominator.doubts(fitted.fitted.denominator))
+    caution(*density_doubts(fitted) if options.continuous else ())
     return fitted
 
 
-def treatment_choices(panel: Panel, formulas: Sequence[Formula]) -> Choices:
+def treatment_choices(
+    panel: Panel, formulas: Sequence[Formula], continuous: bool = False
+) -> Choices:
     """For the treatment model and, after it, any numerator."""
-    treatment = treatment_levels(formulas[0], panel)
+    treatment = treatment_levels(formulas[0], panel, continuous)
     treated = ~np.isnan(treatment.codes)
     grids = [GridDesign.of(build_design(f, panel, treated), panel) for f in formulas]
     return Choices.of(panel, treatment, grids)
@@ -169,7 +188,8 @@ def treatment_choices(panel: Panel, formulas: Sequence[Formula]) -> Choices:
 def _fit(
     choices: Choices, options: WeightOptions, regime: list[int] | None, levels: int, table: Panel
 ) -> Component:
-    panel, grids, treatment = choices.panel, choices.grids, choices.panel.levels(choices.name)
+    panel, grids = choices.panel, choices.grids
+    treatment = treatment_levels(grids[0].design.formula, panel, options.continuous)
     # To skip the only factor of a weight would leave its subject unweighted.
     gaps = "censor" if choices.at_baseline and options.gaps == "skip" else options.gaps
     seen, notes = choices.seen(gaps)
@@ -244,17 +264,30 @@ def _fit(
     )
 
 
-def treatment_levels(formula: Formula, panel: Panel) -> Levels:
-    """The left side of a treatment model, as levels."""
+def treatment_levels(formula: Formula, panel: Panel, continuous: bool = False) -> Levels:
+    """The left side of a treatment model, as levels. A `continuous` one has none, and its codes
+    are its amounts."""
     name = formula.response_column
     count = panel.column(name).nunique()
+    if continuous:
+        if (values := panel.shape.values(name)).labels or values.count <= 2:
+            what = "holds labels" if values.labels else f"has {values.count} different values"
+            raise InputError(
+                f"The treatment {name!r} {what}, so it is not continuous. Leave the Gaussian "
+                "family out, or give the amounts as numbers."
+            )
+        return Levels(name, as_numbers(name, panel.coded(name)), ())
     if (
         count > 2 * MAX_TREATMENT_LEVELS
         or not 2 <= len(panel.levels(name).levels) <= MAX_TREATMENT_LEVELS
     ):
+        remedy = (
+            " Group a continuous treatment into levels, or weight by its density: set "
+            "family='gaussian' in treatment_weights, or treatment_family='gaussian' in msm."
+        )
         raise InputError(
             f"The treatment {name!r} has {count:,} different values; it needs from 2 to "
-            f"{MAX_TREATMENT_LEVELS}. Group a continuous treatment into levels."
+            f"{MAX_TREATMENT_LEVELS}.{remedy * (count > 2)}"
         )
     return panel.levels(name)
 

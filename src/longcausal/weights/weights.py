@@ -93,10 +93,14 @@ class Weights(Result):
     def balance(self, *, net_of_numerator: bool = False) -> pd.DataFrame:
         """Standardised mean differences by visit, group and term, before and after weighting.
 
-        Each group is compared with everyone at risk, weighted up to the previous visit, or under
-        `estimand="att"` with the treated. Terms of the numerator are not meant to be balanced, and
-        are left out. Terms that go with them stay apart too, unless `net_of_numerator` takes
-        each visit's own numerator out of its weights.
+        Each group is compared with everyone at risk, weighted up to the previous visit, or with the
+        treated or the overlap population if that is the estimand. Two groups differ from each
+        other by the difference of their figures. For a continuous treatment, the figures are its
+        correlations with the terms.
+
+        Terms of the numerator are not meant to be balanced, and are left out. Terms that go with
+        them stay apart too, unless `net_of_numerator` takes each visit's own numerator out of its
+        weights.
         """
         tables = [part.balance(net_of_numerator) for part in self.components]
         return pd.concat([t for t in tables if not t.empty] or tables, ignore_index=True)
@@ -104,7 +108,8 @@ class Weights(Result):
     def overlap(self) -> pd.DataFrame:
         """Each modelled row's fitted probability of the treatment that it had, or of staying.
 
-        Stable weights fit none, and Han's are shown before their calibration.
+        Stable and entropy weights fit none, nor do those of a continuous treatment. Han's are shown
+        before their calibration.
         """
         return pd.concat([part.overlap() for part in self.components], ignore_index=True)
 

@@ -15,6 +15,7 @@ from longcausal.core.choices import (
     LinkName,
     MsmEstimator,
     Separation,
+    TreatmentFamily,
     WeightedVcov,
     WeightLevel,
     WeightMethod,
@@ -38,7 +39,8 @@ from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
 from longcausal.models.outcomes import doubt_final
 from longcausal.weights.compatibility import check_further_weights, weighting_doubts
-from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
+from longcausal.weights.methods.scope import check_estimator
+from longcausal.weights.options import TUNING_OPTIONS, UNUSED_WEIGHT_OPTIONS, WeightOptions
 from longcausal.weights.weights import Weights
 
 _LABEL = "marginal structural model"
@@ -47,7 +49,7 @@ _LABEL = "marginal structural model"
 @public(
     UNUSED_DRAWS,
     Unused(
-        ["weights", *(field.name for field in fields(WeightOptions) if field.name != "estimand")],
+        ["weights", *TUNING_OPTIONS],
         lambda call: call.estimator == "gcomp",
         "G-computation uses no weights",
     ),
@@ -67,6 +69,7 @@ def msm(
     outcome_model: str | None = None,
     estimator: MsmEstimator = "iptw",
     family: FamilyName = "gaussian",
+    treatment_family: TreatmentFamily | None = None,
     numerator: str | None = None,
     id: str | None = None,
     time: str | None = None,
@@ -119,16 +122,16 @@ def msm(
         method, tolerance, by_period, by_history, history, absorbing, delay, clip, cap, cap_on,
             ridge, separation, gaps: as in `treatment_weights`. `by_history=True` fits the weights
             for each regime.
-        estimand: "att" gives the effect in the treated, by "iptw".
+        estimand: "att" gives the effect in the treated, and "ato" that in the overlap population.
+        treatment_family: "gaussian" for a continuous treatment. It and `estimand` need "iptw".
         vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and
             "bootstrap" resamples subjects `draws` times from `seed`. "jackknife" leaves out each
             subject in turn from every model, and uses a t reference; use it when a few subjects
             carry much of the weight.
     """
     check_choice("repeated", repeated, (None, True, False))
-    if estimand == "att" and estimator != "iptw":
-        raise InputError(f"estimand='att' needs estimator='iptw'; {estimator!r} is for everyone.")
     weighting = WeightOptions.among(locals())
+    check_estimator(weighting, estimator)
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, panel.data.columns)
     form = _form(panel, structural, estimator, repeated)
@@ -145,11 +148,6 @@ def msm(
         weighting,
     )
     caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
-    if estimator == "dr" and method == "stable":
-        caution(
-            "Stable weights fit no model of treatment, so with them estimator='dr' needs a right "
-            "outcome model, and is not doubly robust. Use method='mle' or 'seave'."
-        )
     for name in () if repeated else models.outcome_columns:
         doubt_final(panel, name)
         caution(*event_doubts(panel, name) if form == "final" else ())
@@ -171,10 +169,10 @@ def msm(
     fitted = "the estimated weights" if estimator == "iptw" else "every estimated model"
     notes = [_form_note(form, level, corr), *fit.notes, inference.note(fitted)]
     growing = form == "repeated" and not panel.shape.fixed(assignment.response_column)
-    if growing and numerator is None and level == "occasion":
+    if growing and numerator is None and level == "occasion" and not weighting.continuous:
         notes.append("Without a numerator, weights grow by visit and the last visits count most.")
     title = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
-    title += ", in the treated" * (estimand == "att")
+    title += weighting.title_ending
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}
     shared |= {"title": title, "notes": notes}
     return MSMFit(**shared, estimator=estimator, form=form, gee=marginal)

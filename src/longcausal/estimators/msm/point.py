@@ -26,7 +26,7 @@ def complete_rows(
     panel: Panel, treatment: str, formulas: Sequence[Formula], outcome: Formula | None
 ) -> tuple[np.ndarray, dict[str, int]]:
     """The rows that have the treatment, every predictor and, if one is given, the `outcome`."""
-    needs = {f"{treatment} missing": ~np.isnan(panel.levels(treatment).codes)}
+    needs = {f"{treatment} missing": ~np.isnan(panel.shape.codes(treatment))}
     if outcome is not None:
         needs[f"{outcome.response_name} missing"] = ~np.isnan(response_values(outcome, panel))
     for formula in formulas:

@@ -57,7 +57,7 @@ def point_problem(
 ) -> RowProblem:
     """Rows that lack only the outcome are kept where the estimator can speak for them."""
     formulas = [models.structural, models.treatment, models.numerator, models.outcome]
-    treatment_levels(models.treatment, panel)
+    treatment_levels(models.treatment, panel, models.options.continuous)
     read = [f.column for formula in formulas if formula for f in formula.features.values()]
     notes: list[str] = []
     if not (censoring and any(part.panel.time for part in censoring.components)):
@@ -114,7 +114,7 @@ def final_problem(panel: Panel, models: StructuralModels, censoring: Weights | N
     """The outcome and the model's terms come from the last visit's row."""
     dropped: dict[str, int] = {}
     if (gaps := models.options.gaps) != "skip":
-        choices = treatment_choices(panel, [models.treatment])
+        choices = treatment_choices(panel, [models.treatment], models.options.continuous)
         choices.seen(gaps)  # refuses any gap before its subject can be left out
         kept, dropped = complete_subjects(
             models.outcome_columns[0], choices, models.options, censoring is not None
