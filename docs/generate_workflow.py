@@ -43,7 +43,7 @@ def environment() -> str:
         if pin.marker is None or pin.marker.evaluate(python)
     ]
     dependencies = [f"python ={PYTHON}", "pip", {"pip": pins}]
-    content = {"channels": ["conda-forge", "nodefaults"], "dependencies": dependencies}
+    content = {"channels": ["conda-forge"], "dependencies": dependencies}
     return NOTICE + yaml.safe_dump(content, sort_keys=False)
 
 

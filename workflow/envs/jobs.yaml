@@ -1,7 +1,6 @@
 # Written by docs/generate_workflow.py.
 channels:
 - conda-forge
-- nodefaults
 dependencies:
 - python =3.11
 - pip
