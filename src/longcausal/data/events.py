@@ -62,7 +62,7 @@ class FollowUp:
         names = [name for name in (censoring, competing, outcome) if name is not None]
         if len(set(names)) < len(names):
             raise InputError("The event, the competing event and censoring need a column each.")
-        y, d, c = (_indicator(panel, name) for name in (outcome, competing, censoring))
+        y, d, c = (indicator_grid(panel, name) for name in (outcome, competing, censoring))
         if not (y == 1).any():
             raise InputError(f"Nobody has the event {outcome!r}, so its risk cannot be modelled.")
         if (both := (y == 1) & (d == 1) & ~_after((y == 1) | (d == 1))).any():
@@ -143,7 +143,8 @@ def _after(mask: np.ndarray) -> np.ndarray:
     return later
 
 
-def _indicator(panel: Panel, name: str | None) -> np.ndarray:
+def indicator_grid(panel: Panel, name: str | None) -> np.ndarray:
+    """A 0/1 column as (subjects, visits), with NaN where it is empty."""
     if name is None:
         return np.zeros(panel.row_at.shape)
     if (

@@ -6,6 +6,7 @@ import numpy as np
 
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, first_few
+from longcausal.data.events import indicator_grid
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.gaps import unbroken
@@ -15,20 +16,31 @@ from longcausal.weights.grid import shift
 @dataclass(frozen=True)
 class Attendance:
     """Masks of (visits, units). A subject `stayed` up to the first visit not `seen`, and is
-    `at_risk` of leaving at the visit after each of those, unless follow-up is over."""
+    `at_risk` of leaving at the visit after each of those, unless follow-up is over. The weight is
+    carried on through the `finished` cells, which follow an end that was not censoring."""
 
     seen: np.ndarray
     stayed: np.ndarray
     at_risk: np.ndarray
     notes: list[str]
+    finished: np.ndarray | bool = False
 
     @classmethod
-    def of(cls, panel: Panel, outcome: str, gaps: str) -> "Attendance":
+    def of(
+        cls, panel: Panel, outcome: str, gaps: str, competing: str | None = None
+    ) -> "Attendance":
         seen, notes = _seen(panel, outcome)
         from_rows = bool(notes)
+        competed, over = _competing(panel, competing, outcome)
+        seen = (seen | competed) & ~over
         stayed, censored = unbroken(seen, panel, None if from_rows else outcome, gaps)
         at_risk = shift(stayed[None], 1, panel.time is None)[0]
+        at_risk &= ~over
         notes += censored
+        if competing is not None:
+            notes.append(
+                f"The {competed.sum():,} subjects who have {competing} do not count as leaving."
+            )
         if panel.time is None:
             _doubt_long_data(panel, outcome, seen)
         elif never := int((~stayed[0]).sum()):
@@ -40,16 +52,84 @@ class Attendance:
                 f"The event in {outcome!r} ends the follow-up of {ended[-1].sum():,} subjects "
                 "before the last visit. They are not counted as dropping out."
             )
-            if not (at_risk & ~stayed).any():
+            if not (at_risk & ~stayed).any() and competing is None:
                 caution(
                     f"Only the event in {outcome!r} ends anyone's rows, so every weight is 1. If "
                     "it marks dropout itself, put the study's outcome on the formula's left side."
                 )
         return cls(seen, stayed, at_risk, notes)
 
+    @classmethod
+    def from_indicator(
+        cls, panel: Panel, name: str, gaps: str, competing: str | None = None
+    ) -> "Attendance":
+        """From a column that is 1 in the row in which a subject is censored."""
+        marks = indicator_grid(panel, name).T
+        if np.isnan(marks).all():
+            raise InputError(f"{name!r} is empty in every row. Check the formula's left side.")
+        censored = marks == 1
+        _refuse_copies(panel, name, censored)
+        _refuse_return(panel, name, (marks == 0) & _after(censored))
+        present = panel.unit_rows.T >= 0
+        blank = np.isnan(marks).all(axis=1, keepdims=True)
+        over = _after(censored) | _competing(panel, competing, name)[1]
+        recorded = present & (blank | ~np.isnan(marks)) & ~over
+        later = np.logical_or.accumulate((recorded & ~blank)[::-1])[::-1]
+        later |= np.logical_and.accumulate(recorded)
+        at_risk, notes = unbroken(recorded & later, panel, name, gaps)
+        if notes:
+            notes.append("Nobody is weighted up for those who were censored at a gap.")
+        stayed = at_risk & ~censored
+        finished = ~later & (stayed == later).all(axis=0) & stayed[0]
+        if panel.time is None:
+            _doubt_long_data(panel, name, censored)
+        elif early := int(finished[~blank[:, 0]][-1].sum()):
+            notes.append(
+                f"The follow-up of {early:,} subjects ends early with {name} = 0, as it does at an "
+                "event or at the study's end. They are not counted as censored."
+            )
+        if unknown := int((~later[0]).sum()):
+            notes.append(f"{unknown:,} subjects have no value of {name!r}, and have weight 0.")
+        if not (at_risk & censored).any():
+            caution(f"{name!r} is never 1, so nobody is censored and every weight is 1.")
+        return cls(stayed, stayed, at_risk, notes, finished)
+
     @property
     def leaving(self) -> np.ndarray:
         return self.at_risk & ~self.stayed
+
+
+def _after(mask: np.ndarray) -> np.ndarray:
+    return shift(np.logical_or.accumulate(mask)[None], 1, False)[0]
+
+
+def _competing(panel: Panel, name: str | None, response: str) -> tuple[np.ndarray, np.ndarray]:
+    """The cells in which subjects have the competing event, and the cells after them."""
+    if name == response:
+        raise InputError(f"competing needs another column than the formula's left side, {name!r}.")
+    marked = np.zeros(panel.unit_rows.T.shape, dtype=bool)
+    if name is not None:
+        marked = indicator_grid(panel, name).T == 1
+        _refuse_copies(panel, name, marked)
+    over = _after(marked)
+    return marked & ~over, over
+
+
+def _refuse_copies(panel: Panel, name: str, marked: np.ndarray) -> None:
+    if marked.sum(axis=0).max() > 1 and panel.shape.fixed(name):
+        raise InputError(
+            f"{name!r} is 1 in all of a subject's rows or in none. It must be 1 in the period in "
+            "which follow-up ends, and 0 before."
+        )
+
+
+def _refuse_return(panel: Panel, name: str, again: np.ndarray) -> None:
+    if (who := again.any(axis=0)).any():
+        raise InputError(
+            f"{name} = 1 marks censoring, but {who.sum():,} subjects have {name} = 0 after it "
+            f"({panel.id} {first_few(panel.ids[who])}). Remove their later rows. If 1 means "
+            "staying, swap the codes."
+        )
 
 
 def _seen(panel: Panel, outcome: str) -> tuple[np.ndarray, list[str]]:
@@ -124,4 +204,6 @@ def doubt_other_events(panel: Panel, formula: Formula, attendance: Attendance) -
                 f"cause={name!r} to model the two kinds apart. If it marks death, add "
                 f"causes={death!r} to weight for the others alone; if it marks dropout and the "
                 f"others reached the study's end, add causes={planned!r}."
+                + f" If it is a competing event, set competing={name!r} instead."
+                * (code == 1)
             )

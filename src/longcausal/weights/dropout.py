@@ -9,7 +9,7 @@ import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.choices import DropoutGaps, DropoutMethod, WeightLevel
-from longcausal.core.errors import ConvergenceError, InputError, first_few
+from longcausal.core.errors import ConvergenceError, InputError, check_choice, first_few
 from longcausal.core.options import needing_visits, public
 from longcausal.core.tables import Table
 from longcausal.data.coding import fold
@@ -37,6 +37,8 @@ def dropout_weights(
     *,
     id: str | None = None,
     time: str | None = None,
+    indicator: bool = False,
+    competing: str | None = None,
     numerator: str | None = None,
     method: DropoutMethod = "mle",
     level: WeightLevel = "occasion",
@@ -60,9 +62,16 @@ def dropout_weights(
     outcome is an event that ends a subject's rows, those who have it do not count as leaving.
 
     >>> dropout_weights("y ~ C(time) + lag(y) * dose", data, id="id", time="time")
+    >>> dropout_weights("c ~ x + a", data, id="id", time="time", indicator=True)
 
     Args:
         formula: the outcome column on what predicts its being seen.
+        indicator: the formula's left side is instead a column that is 1 in the row in which a
+            subject is censored, and that row's own covariates may predict it. The weight is the
+            product of 1 / P(c = 0) up to and including the row, and 0 once censored. Rows that
+            end with c = 0, as at a death or at the study's end, are not censoring.
+        competing: a column that is 1 in the row of a competing event. Those who have it do not
+            count as leaving, and no later row of theirs is modelled.
         numerator: a right-hand side that stabilises the weights. Use only covariates of the
             model that will be weighted.
         level: "subject" keeps completers only, with one weight each.
@@ -77,15 +86,17 @@ def dropout_weights(
     options = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     outcome = Formula(formula, panel.data.columns).response_column
-    attendance = Attendance.of(panel, outcome, gaps)
+    check_choice("indicator", indicator, (False, True))
+    read_attendance = Attendance.from_indicator if indicator else Attendance.of
+    attendance = read_attendance(panel, outcome, gaps, competing)
     by_cause = _causes(formula, panel, cause, causes, attendance.leaving)
-    if cause is None:
+    if cause is None and not indicator:
         doubt_other_events(panel, Formula(formula, panel.data.columns), attendance)
     texts = [text for _, text, _ in by_cause] + [numerator]
     formulas = [Formula(text, panel.data.columns) for text in texts if text is not None]
-    refuse_final_predictor(panel, outcome, formulas)
     full = panel
-    if time is not None:
+    if time is not None and not indicator:
+        refuse_final_predictor(panel, outcome, formulas)
         read = [column for parsed in formulas for column in parsed.columns]
         full = panel.completed(read, blank=~panel.from_grid(attendance.seen.T))
 
@@ -150,14 +161,15 @@ def _component(
         if remarks:
             remarks = [f"Nobody leaves some strata of the {name}, so they have weight 1."]
         recipe = options.recipe(models[0], models[1] if numerator else None, staying[None])
+        keep = np.logical_and.accumulate(staying & (in_study | attendance.finished))
         return Component(
             kind="dropout",
             panel=panel,
-            recipe=replace(recipe, keep=np.logical_and.accumulate(staying & in_study)[None]),
+            recipe=replace(recipe, keep=keep[None]),
             grid=grids[0],
             response=staying,
             at_risk=modelled,
-            defined=defined | ~stayed,
+            defined=defined | ~(stayed | attendance.finished),
             groups={1: name.replace("dropout model", "stayed")},
             numerator=Numerator(formulas[1], grids[1].design.names) if numerator else None,
             remarks=[*full.notes, *notes, *remarks],
