@@ -13,6 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::longcausal.LongcausalWarning")
 def test_every_released_name_parameter_flag_key_and_target_remains(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     offered = runpy.run_path(str(HERE / "surface.py"))["surface"]()
+    # A parameter that was required may gain a default.
+    offered += [line.split(" = ")[0] + ")" for line in offered if line.startswith("lc.")]
     released = (HERE / "surface.txt").read_text().splitlines()
     assert sorted(set(released) - set(offered)) == []
 

@@ -125,7 +125,7 @@ def test_a_mark_of_dropout_is_told_from_the_planned_end(deaths):
 
 def test_the_hazard_is_not_passed_off_as_a_risk(deaths):
     data, call = deaths[["id", "time", "x", "a", "died"]], {"treatment": "a ~ x", **PANEL}
-    mean = lc.counterfactual_mean("died", data, regime=0, **call)
+    mean = lc.counterfactual_mean("died", data, regime=0, event=False, **call)
     assert mean.title.startswith("Hazard")
     for fit in (mean, *(lc.msm("died ~ a", data, repeated=r, **call) for r in (None, False))):
         assert "not the risk" in fit.warnings[0]

@@ -114,9 +114,13 @@ class AppliedWeights:
         for index, component in enumerate(self.components):
             shape = component.defined.shape
             for terms in blocks(scores.shape[1], component.defined.size, ADJUSTED_CELLS):
-                grid = sum_by(self._cells[index], sensitivity[:, terms], component.defined.size)
+                grid = self._by_cell(index, sensitivity, terms)
                 total[:, terms] += added(index, grid.reshape(1, *shape, -1))
         return total[None]
+
+    def _by_cell(self, index: int, sensitivity: np.ndarray, terms: slice) -> np.ndarray:
+        size = self.components[index].defined.size
+        return sum_by(self._cells[index], sensitivity[:, terms], size)
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's weight (batch, rows), and a status, for draws (batch, n_subjects).

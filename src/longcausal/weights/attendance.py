@@ -24,6 +24,7 @@ class Attendance:
     at_risk: np.ndarray
     notes: list[str]
     finished: np.ndarray | bool = False
+    indicator: bool = False
 
     @classmethod
     def of(
@@ -31,7 +32,7 @@ class Attendance:
     ) -> "Attendance":
         seen, notes = _seen(panel, outcome)
         from_rows = bool(notes)
-        competed, over = _competing(panel, competing, outcome)
+        competed, over = _competing(panel, competing)
         seen = (seen | competed) & ~over
         stayed, censored = unbroken(seen, panel, None if from_rows else outcome, gaps)
         at_risk = shift(stayed[None], 1, panel.time is None)[0]
@@ -64,6 +65,8 @@ class Attendance:
         cls, panel: Panel, name: str, gaps: str, competing: str | None = None
     ) -> "Attendance":
         """From a column that is 1 in the row in which a subject is censored."""
+        if competing == name:
+            raise InputError(f"competing needs another column than that of censoring, {name!r}.")
         marks = indicator_grid(panel, name).T
         if np.isnan(marks).all():
             raise InputError(f"{name!r} is empty in every row. Check the formula's left side.")
@@ -72,7 +75,7 @@ class Attendance:
         _refuse_return(panel, name, (marks == 0) & _after(censored))
         present = panel.unit_rows.T >= 0
         blank = np.isnan(marks).all(axis=1, keepdims=True)
-        over = _after(censored) | _competing(panel, competing, name)[1]
+        over = _after(censored) | _competing(panel, competing)[1]
         recorded = present & (blank | ~np.isnan(marks)) & ~over
         later = np.logical_or.accumulate((recorded & ~blank)[::-1])[::-1]
         later |= np.logical_and.accumulate(recorded)
@@ -92,7 +95,7 @@ class Attendance:
             notes.append(f"{unknown:,} subjects have no value of {name!r}, and have weight 0.")
         if not (at_risk & censored).any():
             caution(f"{name!r} is never 1, so nobody is censored and every weight is 1.")
-        return cls(stayed, stayed, at_risk, notes, finished)
+        return cls(stayed, stayed, at_risk, notes, finished, indicator=True)
 
     @property
     def leaving(self) -> np.ndarray:
@@ -103,10 +106,8 @@ def _after(mask: np.ndarray) -> np.ndarray:
     return shift(np.logical_or.accumulate(mask)[None], 1, False)[0]
 
 
-def _competing(panel: Panel, name: str | None, response: str) -> tuple[np.ndarray, np.ndarray]:
+def _competing(panel: Panel, name: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The cells in which subjects have the competing event, and the cells after them."""
-    if name == response:
-        raise InputError(f"competing needs another column than the formula's left side, {name!r}.")
     marked = np.zeros(panel.unit_rows.T.shape, dtype=bool)
     if name is not None:
         marked = indicator_grid(panel, name).T == 1

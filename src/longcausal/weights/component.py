@@ -46,6 +46,8 @@ class Component:
     numerator: Numerator | None = None
     remarks: Sequence[str] = ()
     table: Panel | None = None
+    # Dropout weights whose formula has a column that marks censoring on its left.
+    indicator: bool = False
 
     def __post_init__(self) -> None:
         if self.recipe.numerator is not None and self.fitted.numerator is not None:

@@ -138,7 +138,7 @@ def _component(
     defined = ~np.logical_or.accumulate(modelled & ~complete, axis=0)
     if unseen := int((modelled & ~defined & leavers).sum()):
         notes.append(f"{unseen:,} subjects who left are not in the {name}, which lacks data.")
-        if _lost_by_leaving(~defined[modelled & leavers], ~defined[modelled & staying]):
+        if lost_by_leaving(~defined[modelled & leavers], ~defined[modelled & staying]):
             caution(
                 f"The {name} lacks data more often for those who leave than for those who stay, so "
                 "it understates dropout. Use terms that are known up to each subject's last visit."
@@ -173,6 +173,7 @@ def _component(
             groups={1: name.replace("dropout model", "stayed")},
             numerator=Numerator(formulas[1], grids[1].design.names) if numerator else None,
             remarks=[*full.notes, *notes, *remarks],
+            indicator=attendance.indicator,
         )
 
     try:
@@ -217,7 +218,7 @@ def _design(
     leaving, staying = (full.from_grid((modelled & which).T) for which in (~seen, seen))
     for name in dict.fromkeys(f.column for f in formula.predictors.values() if f.k == 0):
         unknown = pd.isna(full.coded(name).values)
-        if _lost_by_leaving(unknown[leaving], unknown[staying]):
+        if lost_by_leaving(unknown[leaving], unknown[staying]):
             advice = f"Use its previous value, lag({name})." if full.time else "Leave it out."
             raise InputError(
                 f"The dropout model uses {name!r}, which is unknown at the visit that a subject "
@@ -228,7 +229,7 @@ def _design(
     return grid
 
 
-def _lost_by_leaving(leavers: np.ndarray, stayers: np.ndarray) -> bool:
+def lost_by_leaving(leavers: np.ndarray, stayers: np.ndarray) -> bool:
     """Whether a column is mostly unknown for leavers, or clearly more often than for stayers.
 
     A model of the complete rows would then understate the risk of leaving.

@@ -28,6 +28,7 @@ from longcausal.models.regimes import static_codes
 from longcausal.weights.choices import Choices, chosen_rows
 from longcausal.weights.compatibility import judged
 from longcausal.weights.component import Component, Numerator
+from longcausal.weights.dynamic import CodedRegime
 from longcausal.weights.fitting import GridDesign, at_the_limit, prepare
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following
@@ -136,7 +137,9 @@ def fit_treatment(
     rows, notes = chosen_rows(panel, formulas)
     choices = treatment_choices(rows, formulas)
     choices = replace(choices, notes=[*notes, *choices.notes])
-    if regime is not None:
+    if isinstance(regime, CodedRegime):
+        choices, options, regime = regime.as_static(choices, options)
+    elif regime is not None:
         regime = static_codes(regime, choices.name, rows)
 
     def fit(options: WeightOptions) -> Component:

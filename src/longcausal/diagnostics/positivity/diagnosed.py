@@ -58,7 +58,7 @@ class Diagnosed:
         }
         if self.regime is not None:
             outcome = models.structural.response_column
-            return counterfactual_mean(outcome, panel.data, regime=self.regime, **call)
+            return counterfactual_mean(outcome, panel.data, regime=self.regime, event=False, **call)
         call |= {"estimator": analysis.estimator, "family": models.family.name}
         call |= {"cap_on": truncation.cap_on, "gaps": models.options.gaps}
         if models.numerator is not None:

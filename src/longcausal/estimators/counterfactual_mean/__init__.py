@@ -1,1 +1,1 @@
-"""The mean outcome under one regime, by weighting."""
+"""Means and risks under treatment regimes, by weighting."""

@@ -1,45 +1,49 @@
-"""The mean outcome had everyone followed one treatment regime."""
+"""The mean outcome, or the risk of an event, had everyone followed a treatment regime."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from longcausal.core.cautions import caution
 from longcausal.core.choices import History, Separation, WeightedVcov, WeightMethod
-from longcausal.core.errors import InputError
+from longcausal.core.errors import InputError, check_choice
 from longcausal.core.families import get_family
-from longcausal.core.options import UNUSED_DRAWS, needing_visits, public
+from longcausal.core.options import UNUSED_DRAWS, Unused, needing_visits, public
 from longcausal.core.tables import Table
-from longcausal.data.formula import Formula, quote
+from longcausal.data.events import is_event
+from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean.estimation import weighted_mean
+from longcausal.estimators.counterfactual_mean.estimation import compare, over_time_table
+from longcausal.estimators.counterfactual_mean.means import weighted_means
+from longcausal.estimators.counterfactual_mean.regimes import WeightedRegimes
 from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanFit
-from longcausal.estimators.counterfactual_mean.setup import (
-    complete_subjects,
-    event_doubts,
-    final_outcomes,
-    unaccounted,
-    without_copies,
-)
+from longcausal.estimators.counterfactual_mean.risks import interval_remarks, weighted_risks
 from longcausal.estimators.inference import Inference
-from longcausal.models.outcomes import EVENTLESS, doubt_final
-from longcausal.weights.applied import AppliedWeights
-from longcausal.weights.compatibility import check_further_weights, unstabilised, weighting_doubts
+from longcausal.weights.compatibility import check_further_weights, unstabilised
 from longcausal.weights.options import UNUSED_TOLERANCE, WeightOptions
-from longcausal.weights.treatment import fit_treatment, treatment_choices
 from longcausal.weights.weights import Weights
 
 
-@public(UNUSED_DRAWS, UNUSED_TOLERANCE, needing_visits("history"))
+@public(
+    UNUSED_DRAWS,
+    UNUSED_TOLERANCE,
+    needing_visits("history"),
+    Unused(["versus"], lambda call: call.regime is not None, "there is one regime"),
+    Unused(["eliminate"], lambda call: call.competing is None, "there is no competing event"),
+)
 def counterfactual_mean(
     outcome: str,
     data: Table,
     *,
     treatment: str,
-    regime: Any,
+    regime: Any = None,
+    regimes: Mapping[str, Any] | None = None,
+    versus: str | None = None,
     id: str | None = None,
     time: str | None = None,
+    event: bool | None = None,
+    competing: str | None = None,
+    eliminate: bool = False,
     method: WeightMethod = "seave",
     tolerance: float = 0.0,
     history: History = "all",
@@ -57,74 +61,81 @@ def counterfactual_mean(
     """Estimate E(Y under the regime) from sum w_i (Y_i - mean) = 0.
 
     The weight w_i is the inverse probability of having followed the regime, and 0 for those who
-    did not. Y comes from the last visit's row. Variances divide by n - 1.
+    did not. Y comes from the last visit's row. Variances divide by n - 1. For a repeated outcome,
+    `over_time` also has the earlier visits' means. For an event, the same equation gives each
+    period's hazard among the followers still at risk, and the hazards give the risk: a weighted
+    Kaplan-Meier or Aalen-Johansen curve, whose variances divide by n.
 
     >>> counterfactual_mean("y", data, treatment="a ~ x", regime=(1, 1), id="id", time="time")
+    >>> counterfactual_mean("died", data, treatment="a ~ x", id="id", time="time", event=True,
+    ...                     regimes={"never": 0, "always": 1, "if high": "x > 1"})
 
     Args:
         treatment: the treatment model, fitted at each visit among those still on the regime.
-        regime: one treatment level, or one per visit.
+        regime: a treatment level, a rule such as "x > 1", or a list with one of these for each
+            visit. The result has the single term "mean".
+        regimes: several of them by name, to be compared; "natural" is the treatment as observed.
+            Without `regime` or `regimes`, each level throughout is compared.
+        versus: the regime that the others are compared with; by default the first.
+        event: the outcome is 1 in the period of an event that ends follow-up, and its risk is
+            estimated. By default that is read from the data, with a note.
+        competing: a column that is 1 in the period of a competing event.
+        eliminate: False allows for the competing event, and gives the cumulative incidence. True
+            gives the risk had it been eliminated; `weights` should then model it as censoring.
         method, tolerance, clip, cap, ridge, separation: see `treatment_weights`.
         history: each visit's model takes the terms of "all" visits so far, or the "current" one.
         normalize: False gives the Horvitz-Thompson mean, sum w_i Y_i / n. SEAVE's are equal,
             unless weights are truncated or multiplied.
         weights: dropout weights, of which any numerator is left out. Without them, subjects with
-            incomplete data are left out.
+            incomplete data are left out, or for an event, count until their rows end.
         vcov: "robust" allows for the estimated weights, "fixed" does not, and "bootstrap"
             resamples subjects `draws` times from `seed`. "jackknife" leaves out each subject in
             turn from every model, and uses a t reference; use it when a few subjects carry much
             of the weight.
     """
     options = WeightOptions.among(locals() | {"gaps": "censor"})
+    check_choice("eliminate", eliminate, (False, True))
     panel = Panel(data, id, time, reference)
     assignment = Formula(treatment, panel.data.columns)
     check_further_weights(weights, assignment)
     weights, notes = unstabilised(weights, "since the mean is that of everyone")
-    if not (weights and any(part.panel.time for part in weights.components)):
-        panel, remarks = without_copies(
-            panel, [outcome, assignment.response_column, *assignment.columns]
-        )
-        notes += remarks
-    if panel.time is None and panel.n_subjects < panel.rows:
-        raise InputError(f"Subjects have several rows. Give the time column beside id={id!r}.")
-    caution(*(hazard := event_doubts(panel, outcome)))
-    doubt_final(panel, outcome)
-    choices = treatment_choices(panel, [assignment])
-    kept, dropped = complete_subjects(outcome, choices, options, censoring=weights is not None)
-    panel = Panel(panel.data[kept], id, time, reference)
-    fitted = Weights(
-        [fit_treatment(panel, assignment, options, None, regime, "counterfactual_mean")]
-    )
-    fitted = fitted if weights is None else fitted * weights
-    applied = AppliedWeights(fitted, panel)
-
-    row, y, present = final_outcomes(panel, outcome)
-    w = np.nan_to_num(applied.values[row]) * present
-    if np.count_nonzero(w) < 2:
-        raise InputError("Fewer than two subjects followed the regime to the end. Choose another.")
-    if not np.ptp(y[w > 0]):
-        caution(f"{outcome} never varies among those who followed the regime. {EVENTLESS}")
-    if weights is not None and (lost := unaccounted(applied, present)):
-        what = f"{lost:,} subjects lack data for a reason that the dropout weights do not model"
+    chosen = WeightedRegimes.of(panel, regime, regimes, versus, assignment, options, weights)
+    notes += chosen.notes
+    if event := is_event(panel, outcome, event, competing):
         if not normalize:
-            raise InputError(f"{what}, which would shrink the sum of weights. Set normalize=True.")
-        notes.append(f"{what}; they only help to fit the weights.")
+            raise InputError("A risk is built from weighted hazards, so it needs normalize=True.")
+        found = weighted_risks(panel, outcome, chosen, competing, eliminate)
+    else:
+        found = weighted_means(panel, outcome, chosen, normalize)
 
-    model = Formula(f"{quote(outcome)} ~ 1", panel.data.columns)
-    caution(*weighting_doubts(fitted, model, panel, last_visit_only=True))
-    estimand = "Hazard at the last visit" if hazard else "Mean"
     inference = Inference(vcov, draws, seed)
-    mean, uncertainty = weighted_mean(applied, row, y, present, normalize, inference)
-    notes.append(f"{np.count_nonzero(w):,} subjects followed the regime to the end.")
+    comparison = compare(found.curves, versus, inference)
+    over_time, first = over_time_table(comparison), next(iter(found.curves.values()))
+    notes += [*found.notes, *(interval_remarks(over_time) if event else [])]
+    if len(found.curves) > 1 and not comparison.contrasts.ratios:
+        where = " in the data or in a draw" if vcov == "bootstrap" else ""
+        notes.append(f"There are no ratios, because a mean is not positive{where}.")
+    panel, errors = first.averaged.panel, inference.note("the estimated weights")
+    fitted = {name: c.applied.weights for name, c in found.curves.items() if c.applied.weights}
+    of_weights = [note for own in fitted.values() for note in own.notes]
+    size: dict[str, Any] = {"nobs": panel.rows, "n_subjects": panel.n_subjects}
+    restricted_mean = None
+    if event and len(comparison.times) > 1:
+        with np.errstate(invalid="ignore"):  # an early ratio may be undefined
+            lost = competing is not None and not eliminate
+            restricted_mean = comparison.restricted_mean(lost, **size, notes=[errors])
+    binary = np.isin(first.averaged.values[:, -1], (0, 1)).all()
+    under = f"regime {regime!r}" if chosen.single else "each regime"
     return CounterfactualMeanFit.of(
-        ["mean"],
-        mean,
-        uncertainty,
-        title=f"{estimand} of {outcome} under regime {regime!r} ({method.upper()} weights)",
-        nobs=panel.rows,
-        n_subjects=panel.n_subjects,
-        dropped=dropped,
-        notes=[*panel.notes, *applied.notes, *notes, inference.note("the estimated weights")],
-        family=get_family("binomial" if np.isin(y, (0, 1)).all() else "gaussian", "identity"),
-        weights=fitted,
+        **comparison.last(),
+        **size,
+        title=f"{found.estimand} of {outcome} under {under} ({method.upper()} weights)",
+        dropped=found.dropped,
+        notes=[*panel.notes, *of_weights, *notes, errors],
+        family=get_family("binomial" if binary else "gaussian", "identity"),
+        weights=fitted["mean"] if chosen.single else None,
+        regime_weights={} if chosen.single else fitted,
+        over_time=over_time,
+        restricted_mean=restricted_mean,
+        details=found.details,
     )

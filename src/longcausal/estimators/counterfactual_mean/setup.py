@@ -14,15 +14,6 @@ from longcausal.weights.fitting import visit_major
 from longcausal.weights.options import WeightOptions
 
 
-def final_outcomes(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By subject: the last visit's row, its outcome, and whether there is one (else both are 0)."""
-    values = panel.numbers(outcome)
-    last = np.flatnonzero((panel.visit == panel.n_visits - 1) & ~np.isnan(values))
-    row, present = np.zeros(panel.n_subjects, dtype=np.intp), np.zeros(panel.n_subjects, dtype=bool)
-    row[panel.subject[last]], present[panel.subject[last]] = last, True
-    return row, np.where(present, values[row], 0.0), present
-
-
 def unaccounted(applied: AppliedWeights, present: np.ndarray) -> int:
     """How many subjects have lost their weight or their outcome other than by modelled dropout."""
     panel = applied.panel
@@ -60,8 +51,8 @@ def event_doubts(panel: Panel, outcome: str, used: np.ndarray | None = None) -> 
     found = "The model is of the hazard at each visit" if repeated else "The estimate is a hazard"
     return [
         f"{outcome!r} is an event that ends a subject's rows. {found}, among those still free of "
-        "the event. It is not the risk of having had the event by the end, which this function "
-        "does not estimate, so do not report it as one."
+        "the event. It is not the risk of having had the event by the end, so do not report it as "
+        "one. For the risk, code the event as 1 and set event=True."
     ]
 
 
