@@ -171,6 +171,18 @@ def test_means_of_several_regimes_equal_each_alone_and_each_earlier_study():
     assert_allclose(both.tables()["balance"]["smd_after"], 0, atol=1e-6)
 
 
+def test_a_mean_takes_censoring_from_a_column():
+    data = survival(400, competing=0)
+    call = CALL | {"treatment": "a ~ 1", "regimes": {"seen": "natural"}, "normalize": False}
+    with pytest.raises(lc.InputError, match="do not model"):  # y ends some subjects' rows
+        lc.counterfactual_mean("x", data, weights=marked(data), **call)
+    data = data[~data["id"].isin(data.query("y == 1")["id"])]
+    weights = marked(data)
+    total = (weights.values * data["x"]).groupby(data["t"]).sum()
+    found = lc.counterfactual_mean("x", data, weights=weights, **call)
+    assert_allclose(found.over_time["estimate"], total / data["id"].nunique())
+
+
 def test_the_stratified_iptw_of_ltmle(public_file):
     wide = pd.read_csv(public_file("msmdata.csv"))
     visits = [

@@ -61,8 +61,8 @@ class CodedRegime:
             where = panel.describe_visit(int(barred.any(axis=1).argmax()))
             raise InputError(
                 f"The rule asks {barred.sum():,} subjects to change {name!r} where nobody in the "
-                f"data can, first{where}. For a treatment that never stops, add "
-                f"'| (lag({name}, fill=0) == 1)' to the rule; for one that is fixed, write the "
+                f"data can, first{where}. For a treatment that never stops, write "
+                f"'(rule) | (lag({name}, fill=0) == 1)'; for one that is fixed, write the "
                 "rule in baseline columns. Or use gformula."
             )
         for code, level in enumerate(panel.levels(name).levels):

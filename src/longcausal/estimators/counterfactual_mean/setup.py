@@ -21,8 +21,10 @@ def unaccounted(applied: AppliedWeights, present: np.ndarray) -> int:
     lost = last & (applied.values != 0) & (np.isnan(applied.values) | ~present[panel.subject])
     for part in applied.components:
         if part.kind == "dropout" and part.panel.time is not None and part.recipe.keep is not None:
-            entered = part.recipe.keep[0, 0]  # no model explains who missed the first visit
-            lost |= ~entered[locate(part, panel) % len(entered)]
+            # No model explains who missed the first visit, or ended early without leaving.
+            unit = locate(part, panel) % part.panel.n_subjects
+            ended = ~part.recipe.keep[0, 0, unit] | ~present[panel.subject]
+            lost |= ended & part.response.all(axis=0)[unit]
     return len(np.unique(panel.subject[lost]))
 
 
