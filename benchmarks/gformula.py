@@ -2,7 +2,8 @@
 
 Run `python benchmarks/gformula.py PYTHON`, where PYTHON is the interpreter of another environment
 that has pygformula 1.1.6 (1.1.9 and 1.2.0 install, but cannot be imported). Without it only our
-rows are shown. Times are CPU seconds on one core, without imports.
+rows are shown. Times are CPU seconds on one core, without imports. The outcome is first a final
+one, and then an event that ends follow-up.
 """
 
 import os
@@ -26,6 +27,7 @@ VISITS = 10
 # (subjects, paths). In the last case the peer is at its fastest, as it need not resample, and the
 # accuracy is not the same: we never run fewer than two paths a subject.
 CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 20_000), (10_000, 10_000)
+SURVIVAL_CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 20_000)
 MODELS = [
     "x ~ lag(x) + lag(a) + v",
     "l ~ lag(l) + x + lag(a)",
@@ -48,17 +50,17 @@ g = ParametricGformula(
     obs_data=data, id="id", time_name="time", time_points=visits, basecovs=["v"],
     covnames=["x", "l", "a"], covtypes=["normal", "binary", "binary"],
     covmodels=["x ~ lag1_x + lag1_a + v", "l ~ lag1_l + x + lag1_a", "a ~ lag1_a + x + l + v"],
-    outcome_name="y", outcome_type="binary_eof", ymodel="y ~ a + lag1_a + x + l + v",
+    outcome_name="y", outcome_type=sys.argv[3], ymodel="y ~ a + lag1_a + x + l + v",
     int_descript=["never", "always"], n_simul=paths, sim_trunc=False,
     Intervention1_a=[static, np.zeros(visits)], Intervention2_a=[static, np.ones(visits)],
 )
 g.fit()
-natural, never, always = g.g_results
+natural, never, always = (np.ravel(result)[-1] for result in g.g_results)
 print(time.process_time() - started, never, always, natural)
 """
 
 
-def cohort(subjects: int) -> pd.DataFrame:
+def cohort(subjects: int, survival: bool) -> pd.DataFrame:
     rng = np.random.default_rng(1)
     v, frames = rng.integers(0, 2, subjects), []
     x = flag = a = np.zeros(subjects)
@@ -66,27 +68,33 @@ def cohort(subjects: int) -> pd.DataFrame:
         x = 0.5 * x - 0.4 * a + 0.3 * v + rng.normal(size=subjects)
         flag = rng.binomial(1, expit(-1 + flag + 0.5 * x - 0.3 * a))
         before, a = a, rng.binomial(1, expit(-1 + a + 0.5 * x + 0.5 * flag + 0.2 * v))
-        y = rng.binomial(1, expit(-0.5 - 0.4 * a - 0.2 * before + 0.5 * x + 0.5 * flag))
+        level = -3.0 if survival else -0.5
+        y = rng.binomial(1, expit(level - 0.4 * a - 0.2 * before + 0.5 * x + 0.5 * flag))
         columns = {"id": range(subjects), "time": visit, "v": v, "x": x, "l": flag, "a": a}
-        frames.append(pd.DataFrame(columns | {"y": y if visit == VISITS - 1 else np.nan}))
-    return pd.concat(frames).sort_values(["id", "time"])
+        recorded = survival or visit == VISITS - 1
+        frames.append(pd.DataFrame(columns | {"y": y if recorded else np.nan}))
+    data = pd.concat(frames).sort_values(["id", "time"], ignore_index=True)
+    return data[data.groupby("id")["y"].cumsum() == data["y"]] if survival else data
 
 
-def ours(data: pd.DataFrame, paths: int) -> list[float]:
+def ours(data: pd.DataFrame, paths: int, survival: bool) -> list[float]:
+    # The peer takes a lag as 0 at the first visit, where only an event's model needs it.
+    models = [*MODELS[:-1], MODELS[-1].replace("lag(a)", "lag(a, fill=0)")] if survival else MODELS
     roles = {"outcome": "y", "treatment": "a", "id": "id", "time": "time"}
     spent = []
     for _ in range(4):
         started = time.process_time()
-        fit = lc.gformula(MODELS, data, engine="monte_carlo", paths=paths, **roles)
+        fit = lc.gformula(models, data, event=survival, engine="monte_carlo", paths=paths, **roles)
         spent.append(time.process_time() - started)
     return [min(spent), *fit.coef[:3]]
 
 
-def peer(python: str, data: pd.DataFrame, paths: int) -> list[float]:
+def peer(python: str, data: pd.DataFrame, paths: int, survival: bool) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cohort.csv"
         data.to_csv(path, index=False)
-        command = [python, "-W", "ignore", "-c", PEER, str(path), str(paths)]
+        kind = "survival" if survival else "binary_eof"
+        command = [python, "-W", "ignore", "-c", PEER, str(path), str(paths), kind]
         printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     return [float(word) for word in printed.splitlines()[-1].split()]
 
@@ -94,16 +102,18 @@ def peer(python: str, data: pd.DataFrame, paths: int) -> list[float]:
 def main() -> None:
     warnings.simplefilter("ignore", lc.LongcausalWarning)  # about few paths
     rows = {}
-    for subjects, paths in CASES:
-        data, case = cohort(subjects), f"{subjects:,} subjects, {paths:,} paths"
-        mine = ours(data, paths)
+    cases = [(False, *case) for case in CASES] + [(True, *case) for case in SURVIVAL_CASES]
+    for survival, subjects, paths in cases:
+        case = f"{'Event' if survival else 'Final'}, {subjects:,} subjects, {paths:,} paths"
+        data = cohort(subjects, survival)
+        mine = ours(data, paths, survival)
         rows[f"{case}: longcausal"] = [1.0, *mine]
         for python in sys.argv[1:2]:
-            theirs = peer(python, data, paths)
+            theirs = peer(python, data, paths, survival)
             rows[f"{case}: pygformula"] = [theirs[0] / mine[0], *theirs]
     table = pd.DataFrame(rows, index=["times ours", "seconds", "never", "always", "natural"]).T
     print(f"{VISITS} visits, four models, three regimes. Ours includes")
-    print("standard errors at every visit; the peer gives point estimates at the last.\n")
+    print("standard errors at every visit; the peer gives point estimates only.\n")
     print(table.to_string(float_format="{:.4g}".format))
 
 

@@ -109,10 +109,14 @@ def test_an_event_as_the_outcome_warns_and_the_advice_gives_the_risk(labels):
     data["d"] = np.where(data["d"], *labels[::-1])
     roles = ROLES | {"outcome": "d"}
     with pytest.warns(lc.LongcausalWarning, match="not a risk"):
-        hazard = lc.gformula([MODELS[0], "a", "d ~ a + x"], data, **roles)
+        hazard = lc.gformula([MODELS[0], "a", "d ~ a + x"], data, event=False, **roles)
     assert "among those at risk" in hazard.title
-    advised = {"formula": "d ~ a + x", **keys_in(hazard.warnings[0])}
-    fit = lc.gformula([MODELS[0], "a", advised], data, **roles)
+    assert ("code the event as 1" in hazard.warnings[0]) == (labels == (1, 0))
+    advised = data.assign(d=1 - data["d"]) if labels == (1, 0) else data
+    assert near(lc.gformula([MODELS[0], "a", "d ~ a + x"], advised, **roles), "never", risk)
+    free = 0 if labels[0] == "no" else labels[0]
+    carried = {"formula": "d ~ a + x", "when": f"lag(d) == {free!r}", "otherwise": labels[1]}
+    fit = lc.gformula([MODELS[0], "a", carried], data, **roles)
     assert near(fit, "never", 1 - risk if labels == (1, 0) else risk)
 
 
@@ -127,11 +131,11 @@ def test_an_event_beside_the_outcome_warns_and_the_advice_counts_it():
 
 def test_an_event_warns_in_the_nested_model_and_the_diagnostic():
     data = with_deaths(600)
-    with pytest.warns(lc.LongcausalWarning, match="its model in gformula"):
+    with pytest.warns(lc.LongcausalWarning, match="gformula with event=True"):
         lc.snmm("d ~ a", data, treatment="a ~ x", **KEYS)
     with pytest.warns(lc.LongcausalWarning) as caught:
         lc.positivity_bias("d ~ a", data, draws=2, **WORLD | {"outcome_model": "d ~ a + x"})
-    assert any("its model in gformula" in str(warning.message) for warning in caught)
+    assert any("gformula with event=True" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("course", ["fixed", "absorbing"])

@@ -71,7 +71,7 @@ def doubt_final(panel: Panel, name: str) -> None:
         final = np.fmax.reduce(panel.to_grid(column_numbers(panel, name)), axis=1)
         stayed = _seen_at(panel, name, int(np.flatnonzero(shape.recorded(name).any(axis=0))[-1]))
         left = final[~stayed & ~np.isnan(final)]
-        if len(left) > FEW_LEFT_OUT * stayed.sum() or _apart(final[stayed], left):
+        if len(left) > FEW_LEFT_OUT * stayed.sum() or differ(final[stayed], left):
             caution(
                 f"{len(left):,} subjects have a final {name} but miss the last visit, so the "
                 f"estimate for that visit leaves it out{_means(final[stayed], left)}. If it is an "
@@ -83,7 +83,7 @@ def doubt_final(panel: Panel, name: str) -> None:
 def doubt_left_out(name: str, final: np.ndarray, whole: np.ndarray) -> None:
     """Warn if the subjects who lack `whole` data differ in their `final` outcomes."""
     kept, left = (final[group & ~np.isnan(final)] for group in (whole, ~whole))
-    if _apart(kept, left):
+    if differ(kept, left):
         caution(
             f"{len(left):,} subjects have {name} at the end but lack a visit, a treatment or a "
             f"covariate, so it is left out{_means(kept, left)}. If {name} is an event after which "
@@ -110,7 +110,8 @@ def doubt_eventless_groups(
             caution(f"The outcome never varies where {name} = {levels}. {EVENTLESS}")
 
 
-def _apart(kept: np.ndarray, left: np.ndarray) -> bool:
+def differ(kept: np.ndarray, left: np.ndarray) -> bool:
+    """Whether the means of the values that are kept and left out differ beyond chance."""
     if not len(left) or not len(kept):
         return False
     error = np.concatenate([kept, left]).std() * np.sqrt(1 / len(kept) + 1 / len(left))
@@ -131,9 +132,9 @@ def without_rows(panel: Panel, name: str, rows: np.ndarray) -> Panel:
     return Panel(data, panel.id, panel.time, panel.reference)
 
 
-def cumulative_keys(panel: Panel, event: str, used: np.ndarray | None = None) -> str:
+def cumulative_keys(panel: Panel, event: str) -> str:
     """The keys with which a model of an event that ends follow-up carries it forward."""
-    code = panel.shape.ending_code(event, used)
+    code = panel.shape.ending_code(event)
     assert code is not None
     when = f"lag({quote(event)}) == {written(panel, event, 1 - code)!r}"
     return f"'when': {when!r}, 'otherwise': {written(panel, event, code)!r}"
@@ -147,13 +148,14 @@ def describe_ending(panel: Panel, event: str, used: np.ndarray | None = None) ->
 
 
 def warn_of_event_outcome(
-    panel: Panel, outcome: str, consequence: str, model: str, used: np.ndarray | None = None
+    panel: Panel, outcome: str, consequence: str, used: np.ndarray | None = None
 ) -> bool:
-    """Warn if the outcome ends follow-up, and say so. `model` names where the remedy goes."""
+    """Warn if the outcome ends follow-up, and say whether it does."""
     if opening := describe_ending(panel, outcome, used):
+        recode = "" if panel.shape.ending_code(outcome, used) else "code the event as 1, and "
         caution(
-            f"{opening}, so {consequence} For the cumulative risk, give {model} the keys "
-            f"{cumulative_keys(panel, outcome, used)} beside its 'formula'."
+            f"{opening}, so {consequence} For the cumulative risk, {recode}use gformula with "
+            "event=True."
         )
     return bool(opening)
 

@@ -1,7 +1,7 @@
 """One time-varying variable, as the user wrote it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,8 @@ class Variable:
 
     A treatment that every regime sets needs no `formula`. The family was `declared` by the user
     or else follows the values, and has a `form` unless it is a category. The restriction of a
-    variable that is `fixed` at baseline or `absorbing` comes from the study's shape.
+    variable that is `fixed` at baseline or `absorbing` comes from the study's shape. Where events
+    end follow-up, the model is fitted only in the rows that are `at_risk`.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Variable:
     form: Form | None = None
     fixed: bool = False
     absorbing: bool = False
+    at_risk: np.ndarray | bool = field(default=True, compare=False)
 
     def of_family(self, family: str, panel: Panel, bounds: Any = None) -> "Variable":
         """Refuses a family that cannot have given the values to which the model applies."""

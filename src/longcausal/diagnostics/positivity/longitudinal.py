@@ -75,7 +75,7 @@ class HistoryWorld:
         self.panel, self.models, self.target, self.covariates = panel, models, target, covariates
         self._check_order()
         consequence = "the draws, in which everyone stays, do not describe this study or a risk."
-        warn_of_event_outcome(panel, self.outcome, consequence, "its model in gformula")
+        warn_of_event_outcome(panel, self.outcome, consequence)
         warn_of_other_events(panel, self.outcome, [feature.column for feature in readers])
         numbers = column_numbers(panel, self.treatment)
         self.support = np.unique(numbers[~np.isnan(numbers)])

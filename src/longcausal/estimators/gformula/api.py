@@ -1,4 +1,4 @@
-"""The parametric g-formula for a repeated outcome."""
+"""The parametric g-formula for a repeated outcome or an event."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,8 +22,11 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.comparison import Comparison, Contrasts
 from longcausal.estimators.gformula import cautions
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
+from longcausal.estimators.gformula.event_cautions import check_follow_up, check_limits
+from longcausal.estimators.gformula.event_course import check_natural_course
+from longcausal.estimators.gformula.events import EventOptions, read_event
 from longcausal.estimators.gformula.fitting import FittedModels, fit_models
-from longcausal.estimators.gformula.monte_carlo import paths_per_row
+from longcausal.estimators.gformula.notes import standardising_notes
 from longcausal.estimators.gformula.reruns import on_model, prober, uncertainty_of
 from longcausal.estimators.gformula.result import GFormulaFit, over_time_table
 from longcausal.estimators.gformula.tables import natural_course_table
@@ -51,6 +54,7 @@ NOISY = 0.3
         "this engine simulates nothing",
     ),
     Unused(["until"], lambda call: call.engine == "stationary", "the long run has no last time"),
+    Unused(["eliminate"], lambda call: call.competing is None, "there is no competing event"),
 )
 def gformula(
     models: Sequence[str | Mapping[str, Any]],
@@ -62,6 +66,10 @@ def gformula(
     time: str,
     regimes: Mapping[str, Any] | None = None,
     versus: str | None = None,
+    event: bool | None = None,
+    competing: str | None = None,
+    eliminate: bool = False,
+    censoring: str | None = None,
     profile: Mapping[str, Any] | None = None,
     start: Any = None,
     until: Any = None,
@@ -73,10 +81,11 @@ def gformula(
     seed: int = 0,
     reference: Mapping[str, Any] | None = None,
 ) -> GFormulaFit:
-    """Estimate the mean outcome over time under treatment regimes.
+    """Estimate the mean outcome, or the risk of an event, over time under treatment regimes.
 
     E(Y_m) = sum over histories of E(Y_m | past) prod_k f(L_k | past) g(A_k | past), averaged over
-    the subjects, where f are the fitted models and g is the regime.
+    the subjects, where f are the fitted models and g is the regime. For an event, the outcome's
+    model is of its hazard among those at risk, and the hazards accumulate along each history.
 
     >>> gformula(["x ~ lag(x) + lag(a)", "a ~ x + lag(a)", "y ~ a + x"], data, outcome="y",
     ...          treatment="a", id="id", time="time", regimes={"never": 0, "if high": "x > 1"})
@@ -93,6 +102,15 @@ def gformula(
             visit, or a mapping from several treatments to them. By default: each level
             throughout, and the natural course if the treatment has a model.
         versus: the regime that the others are compared with; by default the first.
+        event: whether the outcome is 1 in the period of an event that ends follow-up. By default
+            it is taken as one, with a note, if it plainly ends the subjects' rows.
+        competing: a 0/1 column for an event that rules the outcome out, such as death from
+            another cause. Its model comes before the outcome's in `models`.
+        eliminate: give the risk had the competing event been eliminated, in place of the
+            cumulative incidence that allows for it. It then needs no model.
+        censoring: a column that is 1 in the period of censoring, or its model, as in "c ~ x + a".
+            Absent rows and empty outcomes need no column. The model, by default on the outcome's
+            terms, weights the observed risk against which the natural course is checked.
         profile: values of baseline covariates to give every subject.
         start: the time at which regimes begin. What comes earlier is kept as observed.
         until: the last time, which may lie after the study.
@@ -121,11 +139,22 @@ def gformula(
     listed = read_variables(models, panel)
     panel.column(outcome)
     panel = with_lasting(panel, {variable.name for variable in listed} - {outcome})
-    read = [feature for variable in listed for feature in variable.features]
-    copies, final = copies_of_final(panel, outcome, read)
-    panel = without_rows(panel, outcome, copies)
+    options = EventOptions(event, competing, eliminate, censoring, heterogeneity, engine)
+    if study := read_event(panel, models, listed, outcome, options):
+        panel, models, of_outcome = study.follow_up.panel, study.models, study.notes
+    else:
+        read = [feature for variable in listed for feature in variable.features]
+        copies, of_outcome = copies_of_final(panel, outcome, read)
+        panel = without_rows(panel, outcome, copies)
     model = build_model(
-        models, panel, treatment, start=start, until=until, pooled_only=pooled_only, outcome=outcome
+        models,
+        panel,
+        treatment,
+        start=start,
+        until=until,
+        pooled_only=pooled_only,
+        outcome=outcome,
+        risk_sets=study.risk_sets if study else None,
     )
     _check_outcome(model, outcome)
     regimes, meaning = _default_regimes(model) if regimes is None else (regimes, [])
@@ -141,7 +170,9 @@ def gformula(
     cautions.check_regimes(routes)
     if engine != "stationary":
         cautions.check_measured(model, outcome)
-    hazard = cautions.check_events(model, outcome)
+    if study:
+        check_follow_up(model, study.risk_sets, routes)
+    hazard = not study and cautions.check_events(model, outcome)
 
     inference = Inference(vcov, draws, seed)
     fitted = fit_models(model, list(routes.values()), heterogeneity, inference.leaves_out)
@@ -160,31 +191,54 @@ def gformula(
     _warn_if_noisy(over_time)
     probe = prober(standardiser, contrasts, over_time.iloc[-len(terms) :])
     check_laws(fitted.model, reading, None if pooled_only else probe)
-    when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
     notes = [
         *panel.notes,
-        *final,
+        *of_outcome,
         *model.notes,
         *meaning,
-        *_notes(standardiser, contrasts, profile),
+        *standardising_notes(standardiser, contrasts, profile),
         *fitted.notes,
     ]
     if inference.leaves_out:
         notes.append(inference.note("every model"))
     elif vcov != "bootstrap" and fitted.influence is not None:
         notes.append("Delta-method standard errors that allow for every model.")
+    rows = np.concatenate([piece.rows for piece in model.all_pieces])
+    counts: dict[str, Any] = {
+        "nobs": len(np.unique(rows)),
+        "n_subjects": int(result.included.sum()),
+    }
+    details, restricted_mean = _details(fitted, result, list(routes), seed), None
+    if study:
+        what = f"risk of {outcome} by the end of {time} = {times[-1]}"
+        restricted_mean = comparison.restricted_mean(study.allows_for_competing, **counts)
+        natural = None if profile else _natural_risks(routes, over_time)
+        course, remarks = check_natural_course(fitted, study, natural, seed)
+        details |= course
+        notes += [*remarks, *check_limits(over_time, time)]
+    else:
+        when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
+        what = f"mean of {outcome}{' among those at risk' * hazard} {when}"
     return GFormulaFit.of(
         **comparison.last(),
-        title=f"G-formula: mean of {outcome}{' among those at risk' * hazard} {when}",
+        **counts,
+        title=f"G-formula: {what}",
         family=_outcome_family(model, outcome),
-        nobs=int(np.count_nonzero(np.bincount(np.concatenate([p.rows for p in model.all_pieces])))),
-        n_subjects=int(result.included.sum()),
-        dropped=model.dropped,
+        dropped={**(study.dropped if study else {}), **model.dropped},
         notes=notes,
         engines={name: standardiser.engine_of(name) for name in routes},
         over_time=over_time,
-        details=_details(fitted, result, list(routes), seed),
+        restricted_mean=restricted_mean,
+        details=details,
     )
+
+
+def _natural_risks(routes: Mapping[str, Route], over_time: pd.DataFrame) -> pd.DataFrame | None:
+    """The rows of a regime that leaves every treatment alone, if there is one."""
+    for name, route in routes.items():
+        if not any(step for plan in route.regime.plans.values() for step in plan):
+            return over_time[over_time["term"] == name]
+    return None
 
 
 def _outcome_family(model: HistoryModel, outcome: str) -> Family:
@@ -199,7 +253,7 @@ def _details(
     fitted: FittedModels, result: RegimeMeans, regimes: Sequence[str], seed: int
 ) -> dict[str, pd.DataFrame]:
     tables = dict(fitted.tables)
-    if fitted.has_natural_course:
+    if fitted.has_natural_course and not fitted.model.endings:
         tables["natural_course"] = natural_course_table(fitted.model, fitted.population(None), seed)
     if "subjects" in tables:
         own = np.where(result.included, result.by_subject[0, -1], np.nan)
@@ -209,6 +263,8 @@ def _details(
 
 
 def _check_outcome(model: HistoryModel, outcome: str) -> None:
+    if treated := (set(model.endings) - {outcome}) & set(model.treatments):
+        raise InputError(f"{treated.pop()!r} cannot be both a treatment and the competing event.")
     if outcome not in model.pieces or outcome in model.treatments:
         raise InputError(f"The outcome {outcome!r} needs a formula in models, and is no treatment.")
     if (
@@ -240,44 +296,6 @@ def _default_regimes(model: HistoryModel) -> tuple[dict[str, Any], list[str]]:
         )
     regimes, notes = default_regimes(name, model.panel)
     return regimes | ({"natural": "natural"} if name in model.pieces else {}), notes
-
-
-def _notes(
-    standardiser: Standardiser, contrasts: Contrasts, profile: Mapping[str, Any] | None
-) -> list[str]:
-    model, population = next(iter(standardiser.routes.values())).model, standardiser.population
-    paths = paths_per_row(standardiser.paths, population) * len(population.subject)
-    words = {
-        "exact": "Exact recursion, with no simulation error",
-        "stationary": "Stationary Markov chain, with no simulation error",
-        "monte_carlo": f"Monte Carlo with {paths:,} paths",
-    }
-    by_method: dict[str, list[str]] = {}
-    for name in standardiser.routes:
-        because = f", because {why}" if (why := standardiser.inexact.get(name)) else ""
-        by_method.setdefault(words[standardiser.engine_of(name)] + because, []).append(name)
-    notes = [f"{method}: {', '.join(names)}." for method, names in by_method.items()]
-    notes.append(f"Regimes begin{model.panel.describe_visit(model.start)}.")
-    early = [name for name, pieces in model.pieces.items() if len(pieces) > 1]
-    if early:
-        notes.append(
-            f"Visits too early for the lags of {first_few(early)} have their own models, "
-            "without those terms."
-        )
-    if profile:
-        notes.append(f"Everyone is given {', '.join(f'{k} = {v}' for k, v in profile.items())}.")
-    if population.coef is None and (
-        lacking := model.panel.n_subjects - len(np.unique(population.subject))
-    ):
-        notes.append(
-            f"{lacking:,} more subjects lack a baseline covariate or a starting value: their "
-            "complete rows inform the models, but no history starts from them."
-        )
-    if len(model.times) > model.panel.n_visits:
-        notes.append(f"After {model.panel.times[-1]} the models are extrapolated.")
-    if not contrasts.ratios and len(contrasts.regimes) > 1:
-        notes.append("There are no ratios, because a mean is not positive.")
-    return notes
 
 
 def _warn_if_noisy(over_time: pd.DataFrame) -> None:

@@ -27,17 +27,21 @@ def check_events(model: HistoryModel, outcome: str) -> bool:
     for name in model.variables:
         counted = _restricted_by(own, name)
         if name != outcome and not counted and (opening := describe_ending(panel, name)):
+            remedy = (
+                f"To count {outcome} as 0 after it, give the model of {name} the keys "
+                f"{cumulative_keys(panel, name)}, and that of {outcome} "
+                f"'when': {_before_event(model, outcome, name)!r}."
+            )
+            if panel.shape.ends_follow_up(outcome) and panel.shape.ends_follow_up(name):
+                remedy = f"For the risk of {outcome} that allows for it, set competing={name!r}."
             caution(
                 f"{opening}, but simulated histories go on, so the mean of {outcome} is that if "
-                f"the event never ended follow-up. To count {outcome} as 0 after it, give the "
-                f"model of {name} the keys {cumulative_keys(panel, name)}, and that of {outcome} "
-                f"'when': {_before_event(model, outcome, name)!r}."
+                f"the event never ended follow-up. {remedy}"
             )
     return not _restricted_by(own, outcome) and warn_of_event_outcome(
         panel,
         outcome,
         "each estimate is for one visit among those still at risk, and is not a risk.",
-        "its model",
     )
 
 

@@ -2,6 +2,7 @@
 
 Each random step splits every state by the values it can take. After each visit, histories that
 the models can no longer tell apart are merged, so the work grows with the states, not as 2^m.
+An event takes its share of each state's probability out of the recursion.
 """
 
 from collections.abc import Iterable
@@ -102,6 +103,12 @@ class BranchingWalk(Walk):
         if not step.columns:  # what a regime rules out must not reach the models
             self._keep(np.flatnonzero((self.mass != 0).any(axis=0)))
 
+    def survive(self, step: Transition) -> None:
+        self.mass = self.mass * (1 - step.mean)
+        if self.score is not None:
+            for parameter, slope in step.scores(0.0):
+                self.score[parameter : parameter + 1] += slope
+
     def _keep(self, index: np.ndarray) -> None:
         self.select(index)
         self.mass = self.mass[:, index]
@@ -142,12 +149,13 @@ def exact_means(
             steps, own = population.steps[:, rows], start[rows] - block.start
             for time, slopes in enumerate(by_start):
                 along_steps[time, rows] = (slopes[:, own] * steps).sum(axis=0)
-    return Means(
+    means = Means(
         np.concatenate([part.by_row for part in parts], axis=-1)[..., start],
         sum(part.gradient for part in parts) if gradient else None,  # type: ignore[arg-type,misc]
         max(part.size for part in parts),
         None if population.steps is None else along_steps,
     )
+    return means.accumulated() if route.model.endings else means
 
 
 def _recurse(

@@ -1,10 +1,12 @@
 """What every engine returns, and the sums that they share."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from longcausal.models.histories.walk import Transition
+from longcausal.models.histories.walk import Survival, Transition
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,28 @@ class Means:
     size: int
     along_steps: np.ndarray | None = None
 
+    def accumulated(self) -> "Means":
+        """From the chance of an event in each period, its risk by the end of each."""
+        gradient, along_steps = (
+            None if slopes is None else slopes.cumsum(axis=0)
+            for slopes in (self.gradient, self.along_steps)
+        )
+        return Means(self.by_row.cumsum(axis=1), gradient, self.size, along_steps)
+
+
+class Incidence:
+    """The chance of an event in this period: that of reaching it, times the `hazard`."""
+
+    def __init__(self, hazard: Transition, survival: Survival) -> None:
+        self.hazard, self.survival = hazard, survival
+        self.mean = survival.chance * hazard.mean
+
+    def mean_slopes(self) -> Iterator[tuple[int, Any]]:
+        for parameter, slope in self.hazard.mean_slopes():
+            yield parameter, self.survival.chance * slope
+        for parameter, slope in self.survival.log_slopes.items():
+            yield parameter, self.mean * slope
+
 
 def sum_within(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """Sum (batch, units) values within groups numbered from 0."""
@@ -29,7 +53,7 @@ def sum_within(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray
 
 
 def mean_gradient(
-    step: Transition, score: np.ndarray, weight: np.ndarray, deviation: np.ndarray
+    step: Transition | Incidence, score: np.ndarray, weight: np.ndarray, deviation: np.ndarray
 ) -> np.ndarray:
     """The slope of sum weight * E(outcome | past): through the past's law, then directly.
 
@@ -44,7 +68,7 @@ def mean_gradient(
 def mean_gradient_within(
     group: np.ndarray,
     groups: int,
-    step: Transition,
+    step: Transition | Incidence,
     score: np.ndarray,
     weight: np.ndarray,
     deviation: np.ndarray,

@@ -2,7 +2,8 @@
 
 Every row of the population starts the same number of paths, and all regimes share their random
 numbers. A path contributes the outcome's conditional mean instead of a draw of it, which removes
-the last step's noise. Slopes come from the paths' scores, so no second run is needed.
+the last step's noise. Slopes come from the paths' scores, so no second run is needed. Events
+are not drawn either: a path goes on to the end, and accumulates its hazards.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,12 @@ import numpy as np
 
 from longcausal.core.linalg import blocks
 from longcausal.core.streams import stream
-from longcausal.estimators.gformula.means import Means, mean_gradient, mean_gradient_within
+from longcausal.estimators.gformula.means import (
+    Incidence,
+    Means,
+    mean_gradient,
+    mean_gradient_within,
+)
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.walk import RandomWalk, Route, Transition
 
@@ -64,13 +70,15 @@ def monte_carlo_means(
                 slopes[r] += slope
                 deviations.append(deviation * weight)
             stacked = np.stack(deviations, axis=1)
+            if model.endings:
+                stacked = stacked.cumsum(axis=0)
             cov += stacked @ stacked.swapaxes(1, 2) * each / (each - 1)
     size = min(rows * each, PATHS_PER_BLOCK)
     found = [
         Means(means, slope if gradient else None, size, None if population.steps is None else own)
         for means, slope, own in zip(by_row, slopes, along_steps, strict=True)
     ]
-    return found, cov
+    return [means.accumulated() if model.endings else means for means in found], cov
 
 
 def _simulate(
@@ -86,7 +94,8 @@ def _simulate(
     means, deviations, slopes, own = [], [], [], []
     row, within_row = np.arange(walk.units) // each, np.full(walk.units, 1 / each)
 
-    def watch(step: Transition) -> None:
+    def watch(own_law: Transition) -> None:
+        step = Incidence(own_law, walk.survival) if walk.model.endings else own_law
         values = np.broadcast_to(step.mean, (batch, walk.units)).reshape(batch, -1, each)
         means.append(values.mean(axis=-1))
         deviations.append((values[0] - means[-1][0, :, None]).ravel())

@@ -23,8 +23,10 @@ class GFormulaFit(RegimeFit):
     """The estimates at the last time. A ratio is tested against 1, and bounded on the log scale.
 
     `over_time` has them for every time, with `mc_error`, the part of `std_error` that is due to
-    simulation. `engines` names each regime's engine. Where they apply, `tables()` also holds
-    "models", "natural_course", "random_intercepts" and "subjects".
+    simulation. `engines` names each regime's engine. For an event, `restricted_mean` compares the
+    mean times free of it, or where a competing event is allowed for, the mean times lost to it.
+    Where they apply, `tables()` also holds "restricted_mean", "models", "natural_course",
+    "random_intercepts" and "subjects".
     """
 
     engines: Mapping[str, str]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from longcausal.core.streams import stream
 from longcausal.models.histories.cohort import Population
-from longcausal.models.histories.drawn import Simulator
+from longcausal.models.histories.drawn import Histories, Simulator
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.terms import column_numbers
 
@@ -40,30 +40,42 @@ def coefficient_table(model: HistoryModel, influence: np.ndarray) -> pd.DataFram
     return table.assign(estimate=model.coef, std_error=np.linalg.norm(influence, axis=0))
 
 
+def natural_histories(model: HistoryModel, population: Population, seed: int) -> Histories:
+    """Drawn with no intervention, over the visits of the study."""
+    model = replace(model, times=model.times[: model.panel.n_visits])
+    paths = min(CHECK_PATHS, CHECK_CELLS // (len(model.times) * len(model.variables)))
+    return Simulator(model, population=population).draw([stream(seed, "natural")], paths)
+
+
+def compared_series(
+    drawn: Histories, name: str, subjects: np.ndarray | slice
+) -> dict[str, list[np.ndarray]]:
+    """A variable's observed and drawn values as (units, visits), by label. A category has a
+    series for each level."""
+    model = drawn.model
+    observed = model.panel.to_grid(column_numbers(model.panel, name))[subjects, : len(model.times)]
+    grids = [observed, drawn.values[name][0].T]
+    if model.variables[name].family != "multinomial":
+        return {name: grids}
+    return {
+        f"{name} = {_level_name(model, name, level)}": [
+            np.where(np.isnan(grid), np.nan, grid == level) for grid in grids
+        ]
+        for level in np.unique(observed[~np.isnan(observed)])
+    }
+
+
 def natural_course_table(model: HistoryModel, population: Population, seed: int) -> pd.DataFrame:
     """Each variable's observed mean by visit, beside its mean in histories drawn with no
     intervention. A category has a row for each level's share."""
-    panel = model.panel
-    model = replace(model, times=model.times[: panel.n_visits])
-    visits, subjects = len(model.times), np.unique(population.subject)
-    paths = min(CHECK_PATHS, CHECK_CELLS // (visits * len(model.variables)))
-    drawn = Simulator(model, population=population).draw([stream(seed, "natural")], paths)
+    drawn, subjects = natural_histories(model, population, seed), np.unique(population.subject)
     parts = []
-    for name, variable in model.variables.items():
-        observed = panel.to_grid(column_numbers(panel, name))[subjects, :visits]
-        series = {name: (observed, drawn.values[name][0].T)}
-        if variable.family == "multinomial":
-            series = {
-                f"{name} = {_level_name(model, name, level)}": tuple(  # type: ignore[misc]
-                    np.where(np.isnan(grid), np.nan, grid == level) for grid in series[name]
-                )
-                for level in np.unique(observed[~np.isnan(observed)])
-            }
-        for label, grids in series.items():
+    for name in model.variables:
+        for label, grids in compared_series(drawn, name, subjects).items():
             seen, simulated = map(pd.DataFrame, grids)
             columns = {
                 "variable": label,
-                "time": model.times,
+                "time": drawn.model.times,
                 "observed": seen.mean(),
                 "observed_se": seen.sem(),
                 "subjects": seen.count(),

@@ -189,7 +189,7 @@ def _warn_of_events(panel: Panel, outcome: str, columns: list[str], used: np.nda
         "each effect and mean is among those who were still at risk at the outcome's visit, a "
         "group that treatment selects, and none is a risk."
     )
-    warn_of_event_outcome(panel, outcome, consequence, "its model in gformula", used)
+    warn_of_event_outcome(panel, outcome, consequence, used)
     warn_of_other_events(panel, outcome, columns)
     if outcome in panel.carried:
         caution(

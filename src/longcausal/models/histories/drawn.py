@@ -25,7 +25,7 @@ from longcausal.core.streams import Streams
 from longcausal.data.history import Feature
 from longcausal.models.histories.cohort import Memory, Population
 from longcausal.models.histories.model import HistoryModel
-from longcausal.models.histories.walk import RandomWalk, Route
+from longcausal.models.histories.walk import RandomWalk, Route, Transition
 from longcausal.models.regimes import NATURAL_COURSE, Regime
 from longcausal.models.terms import Terms
 
@@ -35,6 +35,7 @@ class Histories:
     """A batch of simulated studies.
 
     `values[name]` is (batch, visits, units), holding numbers, or codes from 0 for labels.
+    One of the model's `endings` is not drawn, and holds its hazard instead.
     `population` holds each unit's subject and baseline covariates as (batch, units).
     """
 
@@ -101,6 +102,9 @@ class _Recorder(RandomWalk):
     def record(self, name: str, value: Any) -> None:
         self.values[name][:, self.memory.visit] = value
         super().record(name, value)
+
+    def survive(self, step: Transition) -> None:
+        self.values[step.name][:, self.memory.visit] = step.mean
 
 
 class Simulator:

@@ -15,6 +15,7 @@ from longcausal.data.panel import MAX_VISITS, Panel
 from longcausal.models.histories.cohort import Population
 from longcausal.models.histories.courses import with_course
 from longcausal.models.histories.pieces import LawPiece, build_pieces, numbered
+from longcausal.models.histories.risk_sets import RiskSets
 from longcausal.models.laws import DISCRETE
 from longcausal.models.regimes import Regime, read_regime
 from longcausal.models.terms import column_numbers, number_of
@@ -30,7 +31,8 @@ class HistoryModel:
     Regimes begin at visit `start` (counted from 0) and histories run over `times`. Whatever
     comes before the first treatment at `start` is taken as observed, so a variable is drawn from
     visit `first[name]` on, which is also no earlier than it was first measured. `coef` holds
-    the parameters of all `pieces`. The `notes` say what the study's shape settled.
+    the parameters of all `pieces`. The `notes` say what the study's shape settled. There are
+    `risk_sets` where the outcome is an event.
     """
 
     panel: Panel
@@ -43,6 +45,20 @@ class HistoryModel:
     coef: np.ndarray
     dropped: Mapping[str, int]
     notes: Sequence[str] = ()
+    risk_sets: RiskSets | None = None
+
+    @property
+    def endings(self) -> list[str]:
+        """The variables that end a history. Their models are of hazards, and are not drawn from."""
+        return [] if self.risk_sets is None else self.risk_sets.endings
+
+    @property
+    def at_risk_at_start(self) -> np.ndarray:
+        """The subjects who are being followed when the regimes begin."""
+        if self.risk_sets is None:
+            return np.ones(self.panel.n_subjects, dtype=bool)
+        treatment = next(name for name in self.variables if name in self.treatments)
+        return self.risk_sets.at_risk(treatment)[:, self.start]
 
     @property
     def all_pieces(self) -> list[LawPiece]:
@@ -155,6 +171,7 @@ class HistoryModel:
             if feature.column in observed and feature.kind in ("column", "lag"):
                 needed += list(observed[feature.column][max(self.start - feature.k, 0) :])
         known = ~np.isnan(np.sum([np.zeros(panel.n_subjects), *needed], axis=0))
+        known &= self.at_risk_at_start
         if not known.any():
             raise InputError(
                 "No subject has all baseline covariates and starting values"
@@ -186,6 +203,7 @@ def build_model(
     until: Any = None,
     pooled_only: bool = False,
     outcome: str | None = None,
+    risk_sets: RiskSets | None = None,
 ) -> HistoryModel:
     """Check the models and lay out their designs; `.fitted()` then estimates them.
 
@@ -202,8 +220,13 @@ def build_model(
     _check_roles(variables, treatments, panel)
     notes: list[str] = []
     for name, variable in variables.items():
+        if risk_sets is not None:
+            at_risk = risk_sets.follow_up.rows(risk_sets.at_risk(name))
+            variables[name] = replace(variable, at_risk=at_risk)
+            if name in risk_sets.endings:
+                continue
         if name != outcome or not panel.shape.fixed(name):
-            variables[name], remarks = with_course(variable, panel)
+            variables[name], remarks = with_course(variables[name], panel)
             notes += remarks
 
     begin = 0 if start is None else _visit_at(panel.times, start, "start")
@@ -241,6 +264,7 @@ def build_model(
         np.empty(0),
         dropped,
         notes,
+        risk_sets,
     )
     model.unmodelled(feature for variable in listed for feature in variable.features)
     return model

@@ -110,6 +110,7 @@ def build_pieces(
         )
     values = column_numbers(panel, variable.name)
     applies, decided = _restriction(variable, panel, values, min(first, pooled_from))
+    applies = applies & variable.at_risk
     needs = {f"{variable.name} missing": ~np.isnan(values), "its restriction unknown": decided}
     candidates = applies & ~np.isnan(values) & decided
 
@@ -144,7 +145,8 @@ def _at_baseline(variable: Variable, panel: Panel) -> tuple[list[LawPiece], dict
     """One model, on each subject's first visit."""
     assert variable.formula is not None
     values, where = column_numbers(panel, variable.name), panel.describe_visit(0)
-    terms, here = Terms(build_design(variable.formula, panel), panel), panel.visit == 0
+    terms = Terms(build_design(variable.formula, panel), panel)
+    here = (panel.visit == 0) & variable.at_risk
     used, rows = _early_cells(terms.design, 0, here & ~np.isnan(values))
     label, lost = f"model {variable.formula.text!r}", int(here.sum()) - len(rows)
     if not len(rows):

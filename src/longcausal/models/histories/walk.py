@@ -69,7 +69,7 @@ class Route:
 
     @classmethod
     def to(cls, targets: Iterable[str], model: HistoryModel, regime: Regime) -> "Route":
-        names, features = list(targets), []
+        names, features = list(dict.fromkeys([*targets, *model.endings])), []
         for name in names:
             own = [f for step in regime.plans.get(name, ()) if step for f in step.features]
             if any(_uses_model(name, step) for step in regime.plans.get(name, [None])):
@@ -116,6 +116,10 @@ class Walk:
     def take_step(self, step: Transition) -> None:
         raise NotImplementedError
 
+    def survive(self, step: Transition) -> None:
+        """Go on without this event, and weigh each unit down by its chance of that."""
+        raise NotImplementedError
+
     def record(self, name: str, value: Any) -> None:
         self.memory.record(name, value)
 
@@ -136,7 +140,10 @@ class Walk:
                     step = self._fitted_step(name, visit)
                     if watch and name == outcome:
                         watch(step)
-                    if self.wanted(name):
+                    if name in self.model.endings:
+                        self.memory.record(name, np.float64(0))
+                        self.survive(step)
+                    elif self.wanted(name):
                         self.take_step(step)
                 if assignment is not None:
                     self._assign(assignment)
@@ -187,10 +194,28 @@ class Walk:
             self.record(name, chosen if applies is None else np.where(applies, chosen, own))
 
 
+@dataclass(frozen=True)
+class Survival:
+    """Each unit's `chance` of having escaped every ending, and its log's slopes by parameter."""
+
+    chance: Any
+    log_slopes: Mapping[int, Any]
+
+    def past(self, step: Transition, gradient: bool) -> "Survival":
+        slopes = dict(self.log_slopes)
+        for parameter, slope in step.scores(0.0) if gradient else ():
+            slopes[parameter] = slopes.get(parameter, 0.0) + slope
+        return Survival(self.chance * (1 - step.mean), slopes)
+
+
 class RandomWalk(Walk):
     """Takes each step at random. `streams[name]` has one generator, or one a batch member."""
 
     streams: Mapping[str, Streams]
+    survival = Survival(1.0, {})
+
+    def survive(self, step: Transition) -> None:
+        self.survival = self.survival.past(step, self.score is not None)
 
     def take_step(self, step: Transition) -> None:
         drawn = step.law.draw(self.streams[step.name], self.units)
