@@ -7,7 +7,7 @@ from functools import cached_property
 import longcausal as lc
 
 GROUPS = {
-    "Data": ("read_table", "to_long"),
+    "Data": ("read_table", "to_long", "person_time"),
     "Weights": ("treatment_weights", "dropout_weights"),
     "Estimators": ("gee", "qif", "counterfactual_mean", "msm", "gformula", "snmm", "search_model"),
     "Diagnostics": ("positivity_bias", "feedback_tests", "covariate_types", "sensitivity", "plot"),

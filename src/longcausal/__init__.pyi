@@ -6,6 +6,7 @@ from longcausal.core.errors import LongcausalError as LongcausalError
 from longcausal.core.errors import LongcausalWarning as LongcausalWarning
 from longcausal.core.results import Result as Result
 from longcausal.data.files.read_table import read_table as read_table
+from longcausal.data.person_time import person_time as person_time
 from longcausal.data.wide import to_long as to_long
 from longcausal.diagnostics.covariate_types import CovariateTypes as CovariateTypes
 from longcausal.diagnostics.covariate_types import covariate_types as covariate_types

@@ -29,6 +29,7 @@ QifMethod = Literal["iterate", "minimise"]
 CovariateType = Literal["I", "II", "III", "IV"]
 
 MsmEstimator = Literal["iptw", "gcomp", "dr"]
+MsmFamily = Literal[FamilyName, "cox"]
 LawName = Literal[
     "binomial",
     "multinomial",

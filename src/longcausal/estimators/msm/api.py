@@ -9,11 +9,11 @@ from longcausal.core.choices import (
     CapOn,
     Corr,
     Estimand,
-    FamilyName,
     Gaps,
     History,
     LinkName,
     MsmEstimator,
+    MsmFamily,
     Separation,
     WeightedVcov,
     WeightLevel,
@@ -26,12 +26,18 @@ from longcausal.core.tables import Table
 from longcausal.data.design import response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean.setup import event_doubts
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.inference import Inference
-from longcausal.estimators.msm.cautions import cautions, dropout_doubts
+from longcausal.estimators.msm.cautions import cautions, dropout_doubts, hazard_doubts
+from longcausal.estimators.msm.events.estimation import EventOptions, fit_event
+from longcausal.estimators.msm.events.reading import (
+    asks_for_event,
+    check_event_call,
+    detected_event,
+    hazard_family,
+)
 from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
@@ -56,6 +62,8 @@ _LABEL = "marginal structural model"
         lambda call: call.estimator == "iptw",
         "only estimator='gcomp' and estimator='dr' use it",
     ),
+    Unused(["link"], lambda call: call.family == "cox", "a Cox model has no link to choose"),
+    Unused(["eliminate"], lambda call: call.competing is None, "there is no competing event"),
     needing_visits("gaps"),
     *UNUSED_WEIGHT_OPTIONS,
 )
@@ -66,13 +74,18 @@ def msm(
     treatment: str,
     outcome_model: str | None = None,
     estimator: MsmEstimator = "iptw",
-    family: FamilyName = "gaussian",
+    family: MsmFamily = "gaussian",
     numerator: str | None = None,
     id: str | None = None,
     time: str | None = None,
     link: LinkName | None = None,
     weights: Weights | None = None,
     repeated: bool | None = None,
+    event: bool | None = None,
+    competing: str | None = None,
+    eliminate: bool = False,
+    regimes: Mapping[str, Any] | None = None,
+    versus: str | None = None,
     level: WeightLevel = "occasion",
     corr: Corr = "independence",
     method: WeightMethod = "mle",
@@ -103,6 +116,9 @@ def msm(
     >>> msm("y ~ a * v", data, treatment="a ~ v + w", outcome_model="y ~ a * v + w", estimator="dr")
     >>> msm("y ~ a + lag(a)", data, treatment="a ~ x + lag(a)", numerator="lag(a)",
     ...     id="id", time="time")
+    >>> fit = msm("died ~ a", rows, treatment="a ~ x + lag(a)", numerator="1", id="id",
+    ...           time="time", event=True, family="cox")
+    >>> fit.risks, fit.over_time, fit.restricted_mean
 
     Args:
         treatment: the treatment column on its confounders; for "gcomp", the column will do.
@@ -114,6 +130,14 @@ def msm(
         weights: censoring or dropout weights from `dropout_weights`.
         repeated: model the outcome at every visit, or (False) at the last. By default it is
             repeated if any subject has two different outcomes.
+        event: the outcome is 1 in the period of an event that ends follow-up, and the model is of
+            its hazard: pooled logistic, or with `family="cox"` Cox's, with Efron's rule for ties.
+            The result also holds the risks under `regimes`. By default a binomial fit gets them if
+            its outcome is plainly such an event.
+        competing, eliminate: a 0/1 column for another event that ends follow-up. The risks allow
+            for it by a second hazard model, or with `eliminate` are those had it been prevented.
+        regimes, versus: names for static regimes, each a level or a list with one for each period
+            (by default never and always), and the one that the others are compared with.
         level, corr: a repeated outcome takes "occasion" weights with independence, or one weight
             per "subject" with any working correlation of `gee`.
         method, tolerance, by_period, by_history, history, absorbing, delay, clip, cap, cap_on,
@@ -131,17 +155,21 @@ def msm(
     weighting = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, panel.data.columns)
-    form = _form(panel, structural, estimator, repeated)
+    ending = EventOptions(family == "cox", competing, eliminate, regimes, versus)
+    declared = asks_for_event(event, ending)
+    form = "event" if declared else _form(panel, structural, estimator, repeated)
     assignment = _treatment_model(treatment, estimator, panel)
     check_further_weights(weights, assignment)
     check_count("delay", delay, 0, panel.n_visits - 1)
+    if declared:
+        check_event_call(estimator, repeated, level, corr, weights)
     _check_weighting(form, level, corr, weights)
     models = StructuralModels(
         structural,
         assignment,
         None if numerator is None else Formula(numerator, panel.data.columns),
         None if estimator == "iptw" else outcome_formula(outcome_model, structural, panel),
-        get_family(family, link),
+        hazard_family(family, link) if declared else get_family(family, link),
         weighting,
     )
     caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
@@ -150,33 +178,45 @@ def msm(
             "Stable weights fit no model of treatment, so with them estimator='dr' needs a right "
             "outcome model, and is not doubly robust. Use method='mle' or 'seave'."
         )
-    for name in () if repeated else models.outcome_columns:
+    for name in () if repeated or declared else models.outcome_columns:
         doubt_final(panel, name)
-        caution(*event_doubts(panel, name) if form == "final" else ())
+        caution(*hazard_doubts(panel, name) if form == "final" else ())
 
     fit: Fit
-    marginal, inference = None, Inference(vcov, draws, seed)
-    if form == "repeated":
+    marginal, events, inference = None, None, Inference(vcov, draws, seed)
+    if declared:
+        events = fit_event(panel, models, weights, ending, inference)
+        fit = events.hazard
+    elif form == "repeated":
         options = GeeOptions(family=models.family, corr=corr, inference=inference)
         fit = marginal = gee_on_panel(structural, panel, options, models.weights(panel, weights))
-        for name in models.outcome_columns:
-            caution(*event_doubts(panel, name, marginal.fittedvalues.notna().to_numpy()))
+        if event is None and (
+            events := detected_event(panel, models, weights, ending, inference, fit)
+        ):
+            fit = events.hazard
+        for name in () if events else models.outcome_columns:
+            caution(*hazard_doubts(panel, name, marginal.fittedvalues.notna().to_numpy()))
     elif form == "final":
         fit = final_problem(panel, models, weights).fit(inference, models.family, _LABEL)
     else:
         point = Panel(panel.data, id, None, reference)
         fit = point_problem(point, models, estimator, weights).fit(inference, models.family, _LABEL)
 
-    caution(*weighting_doubts(fit.weights, structural, panel, last_visit_only=form == "final"))
+    if not declared:
+        caution(*weighting_doubts(fit.weights, structural, panel, last_visit_only=form == "final"))
     fitted = "the estimated weights" if estimator == "iptw" else "every estimated model"
-    notes = [_form_note(form, level, corr), *fit.notes, inference.note(fitted)]
-    growing = form == "repeated" and not panel.shape.fixed(assignment.response_column)
+    opening = _event_note(family, link) if declared else _form_note(form, level, corr)
+    notes = [opening, *fit.notes, inference.note(fitted)]
+    growing = form in ("repeated", "event") and not panel.shape.fixed(assignment.response_column)
     if growing and numerator is None and level == "occasion":
         notes.append("Without a numerator, weights grow by visit and the last visits count most.")
-    title = f"Marginal structural model {structural.text!r} by {ESTIMATORS[estimator]}"
+    kind = "Cox model" if ending.cox else "model"
+    title = f"Marginal structural {kind} {structural.text!r} by {ESTIMATORS[estimator]}"
     title += ", in the treated" * (estimand == "att")
     shared = {field.name: getattr(fit, field.name) for field in fields(Fit)}
     shared |= {"title": title, "notes": notes}
+    if events is not None:
+        shared |= {"risks": events.risks, "competing_hazard": events.competing}
     return MSMFit(**shared, estimator=estimator, form=form, gee=marginal)
 
 
@@ -222,3 +262,14 @@ def _form_note(form: str, level: WeightLevel, corr: Corr) -> str:
         "final": "The outcome and the model's terms are those of the last visit.",
         "repeated": f"Every visit's outcome is modelled: one weight per {level}, corr={corr!r}.",
     }[form]
+
+
+def _event_note(family: MsmFamily, link: LinkName | None) -> str:
+    if family == "cox":
+        return "The terms are log hazard ratios. Events in one period are ties, by Efron's rule."
+    if link not in (None, "logit"):
+        return f"The hazard in each period has one pooled binomial model, with the {link} link."
+    return (
+        "The hazard in each period has one pooled logistic model (family='binomial'). Its terms "
+        "are log odds ratios, which are near log hazard ratios if few have the event in a period."
+    )

@@ -1,0 +1,111 @@
+"""The weighted Cox model of `lc.msm` beside lifelines, and an event model's memory at full size.
+
+Run `python benchmarks/events.py`. lifelines is skipped if it is not installed. Times are CPU
+seconds on one core, the best of several runs. Ours include the weights' models, standard errors
+that allow for them, and the risk curves; lifelines is handed the weights.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+
+import longcausal as lc
+
+PERIODS, SUBJECTS, MANY_SUBJECTS = 60, 5_000, 100_000
+KEYS = {"id": "id", "time": "time"}
+MODELS = {"cox": "y ~ a + v", "binomial": "y ~ a + v + time + I(time**2)"}
+
+
+def cohort(subjects: int, varying: bool) -> pd.DataFrame:
+    """About 80% reach the last period. Treatment starts at baseline, or if `varying` at any time."""
+    rng, shape = np.random.default_rng(1), (subjects, PERIODS)
+    v, x = rng.normal(size=(subjects, 1)), rng.normal(size=shape if varying else (subjects, 1))
+    a = rng.logistic(size=x.shape) < 0.4 * x + 0.2 * v - 3.5 * varying
+    a = np.logical_or.accumulate(a, axis=1)
+    c = rng.logistic(size=shape) < -7 + 0.3 * x
+    y = ~c & (rng.logistic(size=shape) < -6 - 0.4 * a + 0.4 * x + 0.3 * v)
+    followed = np.cumsum(c | y, axis=1) - (c | y) == 0
+    columns = {"id": np.arange(subjects)[:, None], "time": np.arange(PERIODS), "v": v, "x": x}
+    columns |= {"a": 1 * a, "c": 1 * c, "y": 1 * y}
+    return pd.DataFrame(
+        {k: np.broadcast_to(cells, shape)[followed] for k, cells in columns.items()}
+    )
+
+
+def ours(data: pd.DataFrame, family: str = "cox", **options):
+    call = {"treatment": "a ~ x + v", "numerator": "v", "event": True, "family": family}
+    return lc.msm(MODELS[family], data, **call, **KEYS, **options)
+
+
+def lifelines_by_subject(data: pd.DataFrame):
+    from lifelines import CoxPHFitter
+
+    people = data.groupby("id").last()[["time", "y", "a", "v", "w"]].eval("time = time + 1")
+    return lambda: CoxPHFitter().fit(people, "time", "y", weights_col="w", robust=True)
+
+
+def lifelines_by_period(data: pd.DataFrame):
+    """It has no robust standard errors for such rows."""
+    from lifelines import CoxTimeVaryingFitter
+
+    rows = data[["id", "time", "y", "a", "v", "w"]].eval("stop = time + 1")
+    return lambda: CoxTimeVaryingFitter().fit(rows, "y", "time", "stop", "w", id_col="id")
+
+
+def best_of(runs: int, fit):
+    spent = []
+    for _ in range(runs):
+        started = time.process_time()
+        result = fit()
+        spent.append(time.process_time() - started)
+    return min(spent), result
+
+
+def beside_lifelines(varying: bool) -> None:
+    data = cohort(SUBJECTS, varying)
+    seconds, fit = best_of(3, lambda: ours(data))
+    results = {"longcausal": (seconds, fit.params["a"])}
+    peers = {"lifelines, a row a period": lifelines_by_period}
+    peers |= {} if varying else {"lifelines, a row a subject": lifelines_by_subject}
+    for name, peer in peers.items() if find_spec("lifelines") else ():
+        seconds, theirs = best_of(2, peer(data.assign(w=fit.weights.values)))
+        results[name] = seconds, theirs.params_["a"]
+    table = pd.DataFrame(results, index=["seconds", "coefficient of a"]).T
+    table.insert(1, "times ours", table["seconds"] / table["seconds"].iloc[0])
+    kind = "time-varying" if varying else "baseline"
+    print(f"Weighted Cox model, {kind} treatment, {SUBJECTS:,} subjects, {len(data):,} rows\n")
+    print(table.to_string(float_format="{:.5g}".format), end="\n\n")
+
+
+def at_full_size(family: str, vcov: str) -> None:
+    data, started = cohort(MANY_SUBJECTS, varying=True), time.process_time()
+    staying = lc.dropout_weights("c ~ x", data, indicator=True, **KEYS)
+    ours(data, family, weights=staying, vcov=vcov)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(
+        f"{MANY_SUBJECTS:,} subjects, {len(data):,} rows, treatment and censoring weights, {family}, "
+        f"{vcov}: {time.process_time() - started:.0f} s, "
+        f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):,.0f} MB at peak"
+    )
+
+
+def main() -> None:
+    for varying in (False, True):
+        beside_lifelines(varying)
+    for family in MODELS:  # each in a process of its own, so that the peak is its own
+        subprocess.run([sys.executable, __file__, family, "robust"], check=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    at_full_size(*sys.argv[1:]) if sys.argv[1:] else main()

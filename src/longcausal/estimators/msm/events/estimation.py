@@ -1,0 +1,247 @@
+"""An event's marginal structural model, from its study to its coefficients and risks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from longcausal.core.cautions import caution
+from longcausal.core.errors import first_few
+from longcausal.core.status import Status
+from longcausal.data.events import FollowUp
+from longcausal.data.formula import Formula, quote
+from longcausal.data.panel import Panel
+from longcausal.estimators.comparison import Comparison, Contrasts, RegimeFit
+from longcausal.estimators.fit import Fit
+from longcausal.estimators.inference import Inference, Uncertainty, infer
+from longcausal.estimators.leverage import Leverage
+from longcausal.estimators.msm.events import doubts
+from longcausal.estimators.msm.events.cause import Cause, Influence
+from longcausal.estimators.msm.events.courses import Courses, NoRisks
+from longcausal.estimators.msm.events.curves import Curves, Hazard, mean_risks
+from longcausal.estimators.msm.events.study import EventStudy, censoring_column, competing_note
+from longcausal.estimators.msm.setup import StructuralModels
+from longcausal.models.regimes import default_regimes, named_regimes, static_codes
+from longcausal.weights.compatibility import weighting_doubts
+from longcausal.weights.weights import Weights
+
+# The bootstrap keeps the regimes' designs if they have no more cells than this.
+KEPT_CELLS = 50_000_000
+
+
+@dataclass(frozen=True)
+class EventOptions:
+    """The options of `msm` that only an event has."""
+
+    cox: bool
+    competing: str | None
+    eliminate: bool
+    regimes: Mapping[str, Any] | None
+    versus: str | None
+
+
+@dataclass(frozen=True)
+class EventFits:
+    """The event's `hazard` model, any `competing` event's, and the `risks` if there are any."""
+
+    hazard: Fit
+    competing: Fit | None
+    risks: RegimeFit | None
+
+
+def fit_event(
+    whole: Panel,
+    models: StructuralModels,
+    censoring: Weights | None,
+    options: EventOptions,
+    inference: Inference,
+) -> EventFits:
+    outcome, treatment = models.structural.response_column, models.treatment.response_column
+    marker = censoring_column(whole, censoring, [outcome, options.competing])
+    follow = FollowUp.of(whole, outcome, options.competing, marker)
+    meaning = [competing_note(follow, censoring, options.eliminate)] if options.competing else []
+    study = EventStudy.of(follow, models, censoring)
+    panel, causes = study.panel, _causes(study, models, options)
+    caution(*weighting_doubts(study.applied.weights, _as_weighted(models, panel, options), panel))
+    caution(*() if options.cox else doubts.timeless_doubts(study))
+    for cause in causes:
+        caution(*doubts.drift_doubts(study, cause, treatment))
+
+    names, curves, remarks = _curves(study, causes, models, options)
+    uncertainty, influences = _uncertainty(study, causes, curves, inference)
+    notes = [*whole.notes, *panel.notes, *study.applied.notes, *study.notes, *meaning]
+    subjects = int((np.bincount(panel.subject[study.used]) > 0).sum())
+    fits, start = [], 0
+    for cause in causes:
+        terms, absorbed = cause.columns.names, _absorbed(study, cause)
+        fits.append(
+            Fit.of(
+                terms,
+                cause.columns.basis @ cause.coef,
+                uncertainty.of(slice(start, start := start + len(terms))),
+                title=f"Marginal structural model of the hazard of {cause.name}",
+                nobs=len(cause.rows),
+                n_subjects=subjects,
+                family=None if options.cox else models.family,
+                term_scales=["log"] * len(terms) if options.cox else (),
+                design=None if options.cox else study.design,
+                weights=study.applied.weights,
+                dropped=study.dropped | _competed(study, cause, options.competing),
+                notes=[*notes, *absorbed, *remarks],
+            )
+        )
+    risks = None
+    if curves is not None:
+        means = curves.means
+        contrasts = Contrasts.among(names, options.versus, means[-1])
+        with np.errstate(all="ignore"):  # a ratio is 0 / 0 before a Cox model's first event
+            shares = contrasts.influence(means, curves.influence(influences, inference.leaves_out))
+            if draws := uncertainty.bootstrap:
+                drawn = contrasts.of(draws.estimates[:, start:].reshape(-1, *means.shape))
+                draws = replace(draws, estimates=drawn.reshape(len(drawn), -1))
+            spread = replace(uncertainty, influence=shares, bootstrap=draws, check=None)
+            comparison = Comparison(contrasts, means, spread, panel.times[: study.periods])
+            said = [study.notes[0], *meaning, *remarks, inference.note("the estimated weights")]
+            risks = _risk_fit(comparison, panel, fits[0], outcome, len(causes) > 1, said)
+    return EventFits(fits[0], fits[1] if len(fits) > 1 else None, risks)
+
+
+def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) -> list[Cause]:
+    """The event's model, and that of a competing event which is allowed for."""
+    endings = {models.structural.response_column: (study.used & ~study.competed, study.event)}
+    if options.competing is not None and not options.eliminate:
+        endings[options.competing] = study.used, study.competed
+    family, causes = None if options.cox else models.family, []
+    for name, (used, event) in endings.items():
+        doubts.check_arms(study, name, used, event, models.treatment.response_column)
+        causes.append(
+            Cause.of(name, study.design, used, event, study.periods, family, study.applied)
+        )
+    return causes
+
+
+def _as_weighted(models: StructuralModels, panel: Panel, options: EventOptions) -> Formula:
+    """The model as the weights' checks should see it: a baseline hazard is a term in time."""
+    if not options.cox:
+        return models.structural
+    formula = Formula(f"{models.structural.text} + {quote(str(panel.time))}", panel.data.columns)
+    formula.text = models.structural.text
+    return formula
+
+
+def _absorbed(study: EventStudy, cause: Cause) -> list[str]:
+    names = [n for n in study.design.names if n not in (*cause.columns.names, "Intercept")]
+    if not names:
+        return []
+    return [
+        f"There is no coefficient for {first_few(names)}, which is the same for all subjects in a "
+        "period, and so is part of the baseline hazard."
+    ]
+
+
+def _competed(study: EventStudy, cause: Cause, competing: str | None) -> dict[str, int]:
+    count = int(study.used.sum()) - len(cause.rows)
+    return {f"in which {competing} came first": count} if count else {}
+
+
+def _curves(
+    study: EventStudy, causes: Sequence[Cause], models: StructuralModels, options: EventOptions
+) -> tuple[list[str], Curves | None, list[str]]:
+    """The regimes' names, their risks if the model implies any, and notes."""
+    panel, treatment = study.panel, models.treatment.response_column
+    regimes, notes = default_regimes(treatment, panel)
+    if options.regimes is not None:
+        regimes, notes = named_regimes(options.regimes), []
+    names, estimand = list(regimes), models.options.estimand
+    plans = np.array([static_codes(spec, treatment, panel) for spec in regimes.values()])
+    plans = plans[:, : study.periods]
+    hazards = [Hazard(c, c.coef, c.model.baseline(c.coef, c.weights)) for c in causes]
+    try:
+        courses = Courses.of(study.design, panel, study.used, treatment, plans, estimand)
+        with np.errstate(all="ignore"):
+            curves = Curves.of(hazards, courses)
+    except NoRisks as reason:
+        caution(f"The terms describe the hazard, and there are no risks, because {reason}")
+        return names, None, []
+    caution(*doubts.unfollowed_doubts(study, treatment, names, plans, models.options.delay))
+    if courses.baseline:
+        shown = first_few(map(study.design.formula.show, courses.baseline))
+        who = f"{(courses.pattern >= 0).sum():,} {'treated ' * (estimand == 'att')}subjects"
+        notes.append(f"The risks are averaged over {shown}, as found in {who} at the start.")
+    return names, curves, notes
+
+
+def _uncertainty(
+    study: EventStudy, causes: Sequence[Cause], curves: Curves | None, inference: Inference
+) -> tuple[Uncertainty, list[Influence]]:
+    """That of all causes' coefficients, whose bootstrap draws are followed by the risks'."""
+    applied, known = study.applied, inference.vcov == "fixed"
+    influences = [c.influence(inference.leaves_out, known, curves is not None) for c in causes]
+
+    def of_terms(found: Sequence[Influence]) -> np.ndarray:
+        return np.hstack([f.coef @ c.columns.basis.T for f, c in zip(found, causes, strict=True)])
+
+    def steps() -> np.ndarray:
+        if inference.leaves_out:
+            return of_terms(influences)
+        return of_terms([cause.influence(True, False, False) for cause in causes])
+
+    @cache
+    def kept_designs(courses: Courses) -> list[tuple[slice, np.ndarray]] | None:
+        cells = courses.regimes * courses.patterns * courses.periods * len(courses.design.names)
+        return list(courses.designs()) if cells <= KEPT_CELLS else None
+
+    def refit(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, status = applied.refit(frequency)
+        width = sum(len(c.coef) for c in causes) + (0 if curves is None else curves.means.size)
+        estimates = np.full((len(frequency), width), np.nan)
+        for draw in np.flatnonzero(status == Status.OK):
+            hazards, status[draw] = _redrawn(causes, values[draw], frequency[draw])
+            if status[draw] != Status.OK:
+                continue
+            parts = [cause.columns.basis @ coef for cause, coef, _ in hazards]
+            if curves is not None:
+                courses = curves.courses
+                shares = courses.shares(frequency[draw, : study.panel.n_subjects])
+                designs = kept_designs(courses) or courses.designs()
+                parts.append(mean_risks(hazards, designs, shares).ravel())
+            estimates[draw] = np.concatenate(parts)
+        return estimates, status
+
+    leverage = Leverage.of(causes[0].columns, causes[0].subject, applied.ids)
+    influence = of_terms(influences)
+    found = infer(inference, influence, applied.ids, refit, study.panel.rows, steps, leverage)
+    return found, influences
+
+
+def _redrawn(
+    causes: Sequence[Cause], values: np.ndarray, frequency: np.ndarray
+) -> tuple[list[Hazard], int]:
+    """The hazards in one bootstrap draw, which has these weights, and a status."""
+    hazards = []
+    for cause in causes:
+        weights, count = values[cause.rows], frequency[cause.subject]
+        found = cause.model.solve(weights, count, cause.coef)
+        if found.status[0] != Status.OK:
+            return [], found.status[0]
+        coef = found.coef[0]
+        hazards.append(Hazard(cause, coef, cause.model.baseline(coef, weights, count)))
+    return hazards, Status.OK
+
+
+def _risk_fit(
+    comparison: Comparison, panel: Panel, hazard: Fit, outcome: str, lost: bool, notes: list[str]
+) -> RegimeFit:
+    over_time = comparison.over_time()
+    counts: dict[str, Any] = {"nobs": hazard.nobs, "n_subjects": hazard.n_subjects}
+    when = panel.describe_visit(len(comparison.times) - 1)
+    return RegimeFit.of(
+        **comparison.last(),
+        title=f"Risk of {outcome} by the end of the period{when}",
+        over_time=over_time,
+        restricted_mean=comparison.restricted_mean(lost, notes=notes, **counts),
+        notes=[*notes, *doubts.range_remarks(over_time, panel.time)],
+        **counts,
+    )
