@@ -1,8 +1,8 @@
 """The weighted Cox model of `lc.msm` beside lifelines, and an event model's memory at full size.
 
 Run `python benchmarks/events.py`. lifelines is skipped if it is not installed. Times are CPU
-seconds on one core, the best of several runs. Ours include the weights' models, standard errors
-that allow for them, and the risk curves; lifelines is handed the weights.
+seconds on one core, the best of several runs. lifelines is handed the weights. The whole call of
+`lc.msm` also fits and checks them, allows for them in its errors, and finds the risk curves.
 """
 
 import os
@@ -20,6 +20,10 @@ import numpy as np
 import pandas as pd
 
 import longcausal as lc
+from longcausal.data.design import build_design
+from longcausal.data.panel import Panel
+from longcausal.estimators.msm.events.cause import Cause
+from longcausal.weights.applied import AppliedWeights
 
 PERIODS, SUBJECTS, MANY_SUBJECTS = 60, 5_000, 100_000
 KEYS = {"id": "id", "time": "time"}
@@ -45,6 +49,16 @@ def cohort(subjects: int, varying: bool) -> pd.DataFrame:
 def ours(data: pd.DataFrame, family: str = "cox", **options):
     call = {"treatment": "a ~ x + v", "numerator": "v", "event": True, "family": family}
     return lc.msm(MODELS[family], data, **call, **KEYS, **options)
+
+
+def ours_given_weights(data: pd.DataFrame) -> pd.Series:
+    """The job that lifelines does: from a table with weights to coefficients and robust errors."""
+    panel = Panel(data, **KEYS)
+    design, everyone = build_design(MODELS["cox"], panel), np.ones(panel.rows, dtype=bool)
+    event, applied = panel.numbers("y") == 1, AppliedWeights("w", panel)
+    cause = Cause.of("y", design, everyone, event, panel.n_visits, None, applied)
+    cause.influence(leaves_out=False, known_weights=True, with_baseline=False)
+    return pd.Series(cause.columns.basis @ cause.coef, cause.columns.names)
 
 
 def lifelines_by_subject(data: pd.DataFrame):
@@ -74,11 +88,16 @@ def best_of(runs: int, fit):
 def beside_lifelines(varying: bool) -> None:
     data = cohort(SUBJECTS, varying)
     seconds, fit = best_of(3, lambda: ours(data))
-    results = {"longcausal": (seconds, fit.params["a"])}
+    whole_call, data = (seconds, fit.params["a"]), data.assign(w=fit.weights.values)
+    seconds, coef = best_of(3, lambda: ours_given_weights(data))
+    results = {
+        "longcausal, given the weights": (seconds, coef["a"]),
+        "lc.msm, all of it": whole_call,
+    }
     peers = {"lifelines, a row a period": lifelines_by_period}
     peers |= {} if varying else {"lifelines, a row a subject": lifelines_by_subject}
     for name, peer in peers.items() if find_spec("lifelines") else ():
-        seconds, theirs = best_of(2, peer(data.assign(w=fit.weights.values)))
+        seconds, theirs = best_of(2, peer(data))
         results[name] = seconds, theirs.params_["a"]
     table = pd.DataFrame(results, index=["seconds", "coefficient of a"]).T
     table.insert(1, "times ours", table["seconds"] / table["seconds"].iloc[0])

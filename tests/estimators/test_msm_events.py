@@ -136,6 +136,14 @@ def test_influence_values_are_what_refits_show(family):
         assert_allclose(influence(jackknife).loc[who] / spread, step, atol=0.004, rtol=0.06)
 
 
+@pytest.mark.parametrize("vcov", ["robust", "jackknife"])
+def test_a_cap_that_never_binds_changes_no_error(vcov):
+    """Capped weights reach the baseline hazard by the general adjustment."""
+    data, call = event_cohort(censoring=0.04), {"vcov": vcov, "by_period": True}
+    plain, capped = (everything(data, "cox", cap=cap, **call) for cap in (None, 1e9))
+    assert_allclose(influence(plain), influence(capped), atol=1e-10)
+
+
 @families
 def test_a_bootstrap_draw_is_a_fit_to_the_resampled_subjects(family):
     data = event_cohort(competing=0.04, censoring=0.04)

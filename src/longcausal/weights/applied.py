@@ -15,6 +15,7 @@ from longcausal.core.sandwich import sum_by
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate, unit_labels
+from longcausal.weights.by_visit import added_by_visit, is_plain_product
 from longcausal.weights.component import Component
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.leave_out import leaving_out
@@ -95,6 +96,30 @@ class AppliedWeights:
         return self._total(
             scores[0], sensitivity[0], lambda index, grid: self._leaving_out[index].adjust(grid)[0]
         )
+
+    def added_by_visit(self, sensitivity: np.ndarray, leaves_out: bool) -> np.ndarray:
+        """What `adjusted` or `left_out` adds (n_subjects, visits) to one equation for each visit,
+        given that equation's derivative (rows,) in the log weight of each of the visit's rows."""
+        panel = self.panel
+        total = np.zeros((self.n_subjects, panel.n_visits))
+        if all(is_plain_product(part) and self._shares_visits(part) for part in self.components):
+            for part, cells, subject in zip(
+                self.components, self._cells, self._subject_of_unit, strict=True
+            ):
+                grid = np.bincount(cells, sensitivity, part.defined.size).reshape(-1, len(subject))
+                added = added_by_visit(part, grid, subject, self.n_subjects, leaves_out)
+                total += added[:, : panel.n_visits]
+            return total
+        allow = self.left_out if leaves_out else self.adjusted
+        for run in blocks(panel.n_visits, panel.rows, ADJUSTED_CELLS):
+            felt = ((panel.visit == np.arange(run.start, run.stop)[:, None]) * sensitivity).T
+            total[:, run] = allow(total[None, :, run], felt[None])[0]
+        return total
+
+    def _shares_visits(self, component: Component) -> bool:
+        own, panel = component.panel, self.panel
+        same_keys = own.time is not None and (own.id, own.time) == (panel.id, panel.time)
+        return same_keys and own.times[: panel.n_visits].equals(panel.times)
 
     @cached_property
     def _leaving_out(self) -> list[GridWeights]:

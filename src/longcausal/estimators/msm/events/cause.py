@@ -114,10 +114,11 @@ class Cause:
         subjects = self.applied.panel.n_subjects if known_weights else self.applied.n_subjects
 
         total = np.column_stack([np.bincount(subject, s * gain, subjects) for s in at.scores.T])
-        for terms in () if known_weights else self._runs(total.shape[1]):
-            felt = np.zeros((self.applied.panel.rows, terms.stop - terms.start), order="F")
-            felt[self.rows] = at.scores[:, terms]
-            total[:, terms] += self._through_weights(felt, leaves_out)
+        allow = self.applied.left_out if leaves_out else self.applied.adjusted
+        runs = blocks(total.shape[1], self.applied.panel.rows, ADJUSTED_CELLS)
+        for terms in () if known_weights else runs:
+            felt = self._on_panel(at.scores[:, terms])
+            total[:, terms] = allow(total[None, :, terms], felt[None])[0]
         if leaves_out:
             own = jackknife.OwnInformation.of_rows(at.centred, at.curvature * gain, subject)
             coef = jackknife.steps(total, at.information, own)
@@ -133,23 +134,18 @@ class Cause:
             direct = (direct + base.hazard[period] * base.share * moved) * gain
         hazard = coef @ base.slopes.T
         hazard[subject, period] += direct
-        eventful = np.flatnonzero(base.hazard)
-        for run in () if known_weights else self._runs(len(eventful)):
-            column = np.full(len(base.hazard), -1)
-            column[eventful[run]] = np.arange(run.stop - run.start)
-            inside = np.flatnonzero(column[period] >= 0)
-            felt = np.zeros((self.applied.panel.rows, run.stop - run.start), order="F")
-            felt[self.rows[inside], column[period[inside]]] = base.sensitivity[inside]
-            hazard[:, eventful[run]] += self._through_weights(felt, leaves_out)
+        if not known_weights:
+            felt = self._on_panel(base.sensitivity)
+            hazard += self.applied.added_by_visit(felt, leaves_out)[:, : len(base.hazard)]
         return Influence(coef, hazard)
 
-    def _runs(self, equations: int) -> list[slice]:
-        return list(blocks(equations, self.applied.panel.rows, ADJUSTED_CELLS))
-
-    def _through_weights(self, sensitivity: np.ndarray, leaves_out: bool) -> np.ndarray:
-        """What each subject adds to some equations by their part in the weights' models."""
-        allow = self.applied.left_out if leaves_out else self.applied.adjusted
-        return allow(np.zeros((1, 0, sensitivity.shape[1])), sensitivity[None])[0]
+    def _on_panel(self, values: np.ndarray) -> np.ndarray:
+        """Values of the model's rows in all rows of the panel, with 0 in the others."""
+        if len(values) == self.applied.panel.rows:
+            return values
+        spread = np.zeros((self.applied.panel.rows, *values.shape[1:]), order="F")
+        spread[self.rows] = values
+        return spread
 
 
 def _within_periods(
