@@ -23,6 +23,7 @@ import longcausal as lc
 from longcausal.data.design import build_design
 from longcausal.data.panel import Panel
 from longcausal.estimators.msm.events.cause import Cause
+from longcausal.estimators.msm.events.influence import influence_on
 from longcausal.weights.applied import AppliedWeights
 
 PERIODS, SUBJECTS, MANY_SUBJECTS = 60, 5_000, 100_000
@@ -31,7 +32,7 @@ MODELS = {"cox": "y ~ a + v", "binomial": "y ~ a + v + time + I(time**2)"}
 
 
 def cohort(subjects: int, varying: bool) -> pd.DataFrame:
-    """About 80% reach the last period. Treatment starts at baseline, or if `varying` at any time."""
+    """About 80% reach the end. Treatment starts at baseline, or if `varying` at any time."""
     rng, shape = np.random.default_rng(1), (subjects, PERIODS)
     v, x = rng.normal(size=(subjects, 1)), rng.normal(size=shape if varying else (subjects, 1))
     a = rng.logistic(size=x.shape) < 0.4 * x + 0.2 * v - 3.5 * varying
@@ -57,8 +58,8 @@ def ours_given_weights(data: pd.DataFrame) -> pd.Series:
     design, everyone = build_design(MODELS["cox"], panel), np.ones(panel.rows, dtype=bool)
     event, applied = panel.numbers("y") == 1, AppliedWeights("w", panel)
     cause = Cause.of("y", design, everyone, event, panel.n_visits, None, applied)
-    cause.influence(leaves_out=False, known_weights=True, with_baseline=False)
-    return pd.Series(cause.columns.basis @ cause.coef, cause.columns.names)
+    influence_on(cause, leaves_out=False, known_weights=True)
+    return pd.Series(cause.basis @ cause.coef, cause.terms)
 
 
 def lifelines_by_subject(data: pd.DataFrame):
@@ -112,7 +113,7 @@ def at_full_size(family: str, vcov: str) -> None:
     ours(data, family, weights=staying, vcov=vcov)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(
-        f"{MANY_SUBJECTS:,} subjects, {len(data):,} rows, treatment and censoring weights, {family}, "
+        f"{MANY_SUBJECTS:,} subjects, {len(data):,} rows, two sets of weights, {family}, "
         f"{vcov}: {time.process_time() - started:.0f} s, "
         f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):,.0f} MB at peak"
     )
@@ -122,7 +123,7 @@ def main() -> None:
     for varying in (False, True):
         beside_lifelines(varying)
     for family in MODELS:  # each in a process of its own, so that the peak is its own
-        subprocess.run([sys.executable, __file__, family, "robust"], check=True)
+        subprocess.run([sys.executable, __file__, family, "jackknife"], check=True)
 
 
 if __name__ == "__main__":

@@ -207,6 +207,10 @@ class Shape:
             self._known[name] = np.where(codes < 0, np.nan, codes)
         return self._known[name]
 
+    def forget(self) -> None:
+        """Free the `codes`, which are made again when they are needed."""
+        self._known.clear()
+
     def _has_two_levels(self, name: str) -> bool:
         return self.panel.n_visits > 1 and np.nan_to_num(self.codes(name)).max() == 1
 

@@ -1,6 +1,6 @@
 """Weights as an estimator sees them: per row, with their sandwich adjustment and their refit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -97,29 +97,29 @@ class AppliedWeights:
             scores[0], sensitivity[0], lambda index, grid: self._leaving_out[index].adjust(grid)[0]
         )
 
-    def added_by_visit(self, sensitivity: np.ndarray, leaves_out: bool) -> np.ndarray:
-        """What `adjusted` or `left_out` adds (n_subjects, visits) to one equation for each visit,
-        given that equation's derivative (rows,) in the log weight of each of the visit's rows."""
-        panel = self.panel
-        total = np.zeros((self.n_subjects, panel.n_visits))
-        if all(is_plain_product(part) and self._shares_visits(part) for part in self.components):
-            for part, cells, subject in zip(
-                self.components, self._cells, self._subject_of_unit, strict=True
-            ):
-                grid = np.bincount(cells, sensitivity, part.defined.size).reshape(-1, len(subject))
-                added = added_by_visit(part, grid, subject, self.n_subjects, leaves_out)
-                total += added[:, : panel.n_visits]
-            return total
-        allow = self.left_out if leaves_out else self.adjusted
-        for run in blocks(panel.n_visits, panel.rows, ADJUSTED_CELLS):
-            felt = ((panel.visit == np.arange(run.start, run.stop)[:, None]) * sensitivity).T
-            total[:, run] = allow(total[None, :, run], felt[None])[0]
-        return total
+    @property
+    def plain(self) -> bool:
+        """Whether `by_visit` can be used."""
+        return all(is_plain_product(component, self.panel) for component in self.components)
 
-    def _shares_visits(self, component: Component) -> bool:
-        own, panel = component.panel, self.panel
-        same_keys = own.time is not None and (own.id, own.time) == (panel.id, panel.time)
-        return same_keys and own.times[: panel.n_visits].equals(panel.times)
+    def by_visit(
+        self, sensitivity: Callable[[np.ndarray], np.ndarray], leaves_out: bool
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """What `adjusted` or `left_out` adds (n_subjects, q) to each visit's own part of some
+        equations, in parts. `sensitivity` gives that of the rows that it is asked for."""
+        row_at = self.panel.row_at
+        for component, cells, subject in zip(
+            self.components, self._cells, self._subject_of_unit, strict=True
+        ):
+
+            def felt(
+                visit: int, cells: np.ndarray = cells, units: int = len(subject)
+            ) -> tuple[np.ndarray, np.ndarray]:
+                rows = row_at[:, visit][row_at[:, visit] >= 0]
+                return cells[rows] % units, sensitivity(rows)
+
+            visits = self.panel.n_visits
+            yield from added_by_visit(component, felt, visits, subject, self.n_subjects, leaves_out)
 
     @cached_property
     def _leaving_out(self) -> list[GridWeights]:

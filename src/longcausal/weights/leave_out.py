@@ -53,6 +53,7 @@ def piece_steps(
                     total += earlier.knock_on(felt[0, piece.visit - 1, earlier.cells % model.units])
             if stabiliser is not None:
                 total += stabiliser.adjust(felt)[0]
+        del scores  # as large as the design, and so is what follows
         own = model.own_information(piece, coef, priors[index], subject)
         step = jackknife.steps(total, fit.penalised(index, information)[0], own)
         probability = model.probability(piece, coef)[0]

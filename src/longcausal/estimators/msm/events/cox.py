@@ -171,7 +171,8 @@ class Cox:
             sensitivity,
             sums.risk / rows.by_period(sums.risk)[rows.period],
         )
-        return Linearised(scores, sums.information(expected), centred, residual, expected, baseline)
+        information = sums.information(expected)
+        return Linearised(scores.__getitem__, information, centred, residual, expected, baseline)
 
     def intensity(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ratio = np.exp(predictor)

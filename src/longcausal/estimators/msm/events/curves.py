@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from longcausal.estimators.msm.events.cause import Cause, Influence
+from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
+from longcausal.estimators.msm.events.influence import Influence
 
 
 class Hazard(NamedTuple):

@@ -16,11 +16,11 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.comparison import Comparison, Contrasts, RegimeFit
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference, Uncertainty, infer
-from longcausal.estimators.leverage import Leverage
 from longcausal.estimators.msm.events import doubts
-from longcausal.estimators.msm.events.cause import Cause, Influence
+from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
 from longcausal.estimators.msm.events.curves import Curves, Hazard, mean_risks
+from longcausal.estimators.msm.events.influence import Influence, influence_on
 from longcausal.estimators.msm.events.study import EventStudy, censoring_column, competing_note
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.regimes import default_regimes, named_regimes, static_codes
@@ -63,23 +63,26 @@ def fit_event(
     follow = FollowUp.of(whole, outcome, options.competing, marker)
     meaning = [competing_note(follow, censoring, options.eliminate)] if options.competing else []
     study = EventStudy.of(follow, models, censoring)
-    panel, causes = study.panel, _causes(study, models, options)
+    panel = study.panel
     caution(*weighting_doubts(study.applied.weights, _as_weighted(models, panel, options), panel))
     caution(*() if options.cox else doubts.timeless_doubts(study))
+    _release_shapes(study)
+    causes = _causes(study, models, options)
     for cause in causes:
         caution(*doubts.drift_doubts(study, cause, treatment))
 
     names, curves, remarks = _curves(study, causes, models, options)
+    _release_shapes(study)
     uncertainty, influences = _uncertainty(study, causes, curves, inference)
     notes = [*whole.notes, *panel.notes, *study.applied.notes, *study.notes, *meaning]
     subjects = int((np.bincount(panel.subject[study.used]) > 0).sum())
     fits, start = [], 0
     for cause in causes:
-        terms, absorbed = cause.columns.names, _absorbed(study, cause)
+        terms, absorbed = cause.terms, _absorbed(study, cause)
         fits.append(
             Fit.of(
                 terms,
-                cause.columns.basis @ cause.coef,
+                cause.basis @ cause.coef,
                 uncertainty.of(slice(start, start := start + len(terms))),
                 title=f"Marginal structural model of the hazard of {cause.name}",
                 nobs=len(cause.rows),
@@ -108,6 +111,12 @@ def fit_event(
     return EventFits(fits[0], fits[1] if len(fits) > 1 else None, risks)
 
 
+def _release_shapes(study: EventStudy) -> None:
+    """Person-time runs to millions of rows, and a shape keeps a copy of each column it has read."""
+    for panel in (study.panel, *(part.panel for part in study.applied.components)):
+        panel.shape.forget()
+
+
 def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) -> list[Cause]:
     """The event's model, and that of a competing event which is allowed for."""
     endings = {models.structural.response_column: (study.used & ~study.competed, study.event)}
@@ -132,7 +141,7 @@ def _as_weighted(models: StructuralModels, panel: Panel, options: EventOptions) 
 
 
 def _absorbed(study: EventStudy, cause: Cause) -> list[str]:
-    names = [n for n in study.design.names if n not in (*cause.columns.names, "Intercept")]
+    names = [n for n in study.design.names if n not in (*cause.terms, "Intercept")]
     if not names:
         return []
     return [
@@ -178,15 +187,23 @@ def _uncertainty(
 ) -> tuple[Uncertainty, list[Influence]]:
     """That of all causes' coefficients, whose bootstrap draws are followed by the risks'."""
     applied, known = study.applied, inference.vcov == "fixed"
-    influences = [c.influence(inference.leaves_out, known, curves is not None) for c in causes]
+    influences = [
+        influence_on(
+            cause,
+            leaves_out=inference.leaves_out,
+            known_weights=known,
+            with_baseline=curves is not None,
+        )
+        for cause in causes
+    ]
 
     def of_terms(found: Sequence[Influence]) -> np.ndarray:
-        return np.hstack([f.coef @ c.columns.basis.T for f, c in zip(found, causes, strict=True)])
+        return np.hstack([f.coef @ c.basis.T for f, c in zip(found, causes, strict=True)])
 
     def steps() -> np.ndarray:
         if inference.leaves_out:
             return of_terms(influences)
-        return of_terms([cause.influence(True, False, False) for cause in causes])
+        return of_terms([influence_on(cause, leaves_out=True) for cause in causes])
 
     @cache
     def kept_designs(courses: Courses) -> list[tuple[slice, np.ndarray]] | None:
@@ -201,7 +218,7 @@ def _uncertainty(
             hazards, status[draw] = _redrawn(causes, values[draw], frequency[draw])
             if status[draw] != Status.OK:
                 continue
-            parts = [cause.columns.basis @ coef for cause, coef, _ in hazards]
+            parts = [cause.basis @ coef for cause, coef, _ in hazards]
             if curves is not None:
                 courses = curves.courses
                 shares = courses.shares(frequency[draw, : study.panel.n_subjects])
@@ -210,8 +227,7 @@ def _uncertainty(
             estimates[draw] = np.concatenate(parts)
         return estimates, status
 
-    leverage = Leverage.of(causes[0].columns, causes[0].subject, applied.ids)
-    influence = of_terms(influences)
+    influence, leverage = of_terms(influences), causes[0].leverage
     found = infer(inference, influence, applied.ids, refit, study.panel.rows, steps, leverage)
     return found, influences
 

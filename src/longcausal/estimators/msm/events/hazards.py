@@ -1,5 +1,6 @@
 """Weighted models of a hazard on person-period rows, and the pooled logistic one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -42,11 +43,12 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Linearised:
-    """A model's equations at its solution. `scores` (rows, terms) are also the derivative of their
-    sum in each log weight. A row's part of the `information` is its `curvature` times the square of
-    its `centred` terms, and its `residual` is its score for a shift of its own predictor."""
+    """A model's equations at its solution. `scores` gives those (rows, terms) of some rows, which
+    are also the derivative of their sum in each log weight. A row's part of the `information` is
+    its `curvature` times the square of its `centred` terms, and its `residual` is its score for a
+    shift of its own predictor."""
 
-    scores: np.ndarray
+    scores: Callable[[np.ndarray | slice], np.ndarray]
     information: np.ndarray
     centred: np.ndarray
     residual: np.ndarray
@@ -104,7 +106,11 @@ class PooledBinomial:
         slope, curvature = self.family.loss_derivatives(design @ coef, self.rows.event)
         residual, curvature = -weights * slope, weights * curvature
         information = gram(design[None], curvature[None])[0]
-        return Linearised(design * residual[:, None], information, design, residual, curvature)
+
+        def scores(rows: np.ndarray | slice) -> np.ndarray:
+            return design[rows] * residual[rows, None]
+
+        return Linearised(scores, information, design, residual, curvature)
 
     def intensity(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         hazard = self.family.mean(predictor)
