@@ -9,11 +9,14 @@ import longcausal as lc
 GROUPS = {
     "Data": ("read_table", "to_long"),
     "Weights": ("treatment_weights", "dropout_weights"),
-    "Estimators": ("gee", "qif", "counterfactual_mean", "msm", "gformula", "snmm", "search_model"),
+    "Estimators": (
+        *("gee", "qif", "counterfactual_mean", "msm", "gformula", "tmle", "snmm"),
+        "search_model",
+    ),
     "Diagnostics": ("positivity_bias", "feedback_tests", "covariate_types", "sensitivity", "plot"),
     "Results": (
         *("Result", "Fit", "GeeFit", "QIFFit", "CounterfactualMeanFit", "MSMFit", "GFormulaFit"),
-        *("SNMMFit", "Weights", "ModelSearch", "PositivityBias", "FeedbackTests"),
+        *("TMLEFit", "SNMMFit", "Weights", "ModelSearch", "PositivityBias", "FeedbackTests"),
         *("CovariateTypes", "Sensitivity", "ChiSquareTest"),
     ),
     "Errors": ("LongcausalError", "InputError", "ConvergenceError", "LongcausalWarning"),

@@ -80,6 +80,7 @@ ANALYSES = {
         {**VISITS, "outcome": "y", "treatment": "a", "paths": 1000},
         "visits y a bootstrap propensity simulates",
     ),
+    "tmle": Analysis("tmle", "y ~ a + <terms>", {**VISITS, **TREATED}, "visits y a sequential"),
     "snmm": Analysis(
         "snmm", "y ~ a", {**VISITS, **TREATED}, "visits y a bootstrap propensity absorbing"
     ),

@@ -119,6 +119,9 @@ CALLS = {
     "gformula with a rule": lambda d, **o: lc.gformula(
         MODELS, d, outcome="y", treatment="a", regimes={"rule": "w > 0"}, **KEYS, **o
     ),
+    "tmle": lambda d, **o: lc.tmle(
+        "final ~ a + x + k + v + lag(a)", d, censoring="final ~ lag(y) + v", **TREATMENT, **o
+    ),
     "snmm": lambda d, **o: lc.snmm("y ~ a", d, weights=staying(d), **TREATMENT, **o),
     "final snmm": lambda d, **o: lc.snmm("final ~ a", d, **TREATMENT, **o),
 }

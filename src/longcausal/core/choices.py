@@ -29,6 +29,10 @@ QifMethod = Literal["iterate", "minimise"]
 CovariateType = Literal["I", "II", "III", "IV"]
 
 MsmEstimator = Literal["iptw", "gcomp", "dr"]
+TmleEstimator = Literal["tmle", "ice", "iptw"]
+TmleLink = Literal["logit", "identity"]
+LearnerName = Literal["linear", "spline", "forest", "boosting", "stack"]
+LearnerRole = Literal["outcome", "treatment", "censoring"]
 LawName = Literal[
     "binomial",
     "multinomial",

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -200,6 +202,18 @@ class Panel:
     def levels(self, name: str) -> Levels:
         self.responses.add(name)
         return as_levels(name, self.coded(name))
+
+    def with_codes(self, name: str, codes: np.ndarray) -> "Panel":
+        """For evaluating designs: this panel with other `codes` of a column's levels in its rows,
+        and every coding kept."""
+        coded, whole = self.coded(name), np.nan_to_num(codes, nan=-1).astype(np.intp)
+        if isinstance(coded.values, pd.Categorical):
+            values = pd.Categorical.from_codes(whole, dtype=coded.values.dtype)
+        else:
+            values = np.append((0, 1) if coded.labels else self.levels(name).levels, np.nan)[whole]
+        changed = copy(self)
+        changed._coded = self._coded | {name: replace(coded, values=values)}
+        return changed
 
     def remark(self, note: str) -> None:
         """Add to the notes on how the data were read."""

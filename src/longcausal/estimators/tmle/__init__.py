@@ -1,0 +1,1 @@
+"""Sequential regression, its targeted form, and weighting, for regimes over time."""
