@@ -9,6 +9,9 @@ from longcausal.core.solver import Solution
 from longcausal.core.status import Status
 from longcausal.models.likelihoods import Categories, Likelihood
 
+# Where very few rows differ from the rest, one is too little for the solver's precision.
+ADDED_SUBJECTS = (1, 10, 100, 1000)
+
 
 @dataclass(frozen=True, eq=False)
 class Softened:
@@ -32,26 +35,30 @@ class Softened:
     ) -> tuple[Solution, np.ndarray]:
         """The fits, and the mask of those that needed softening."""
         found = self.plain.fit(design, response, weights, start)
-        failed = np.isin(found.status, (Status.SEPARATION, Status.NOT_CONVERGED))
-        if failed.any():
-            index = np.flatnonzero(failed)
-            again = self._soft_fit(design, members(response, index), members(weights, index))
-            found.coef[failed], found.last[failed] = again.coef, again.last
-            found.status[failed] = again.status
-        return found, failed
+        softened = np.isin(found.status, (Status.SEPARATION, Status.NOT_CONVERGED))
+        for subjects in ADDED_SUBJECTS:
+            if not (index := np.flatnonzero(softened & (found.status != Status.OK))).size:
+                break
+            own = members(response, index), members(weights, index)
+            again = self._soft_fit(design, *own, subjects)
+            found.coef[index], found.last[index] = again.coef, again.last
+            found.status[index] = again.status
+        return found, softened
 
-    def _soft_fit(self, design: np.ndarray, response: np.ndarray, weights: np.ndarray) -> Solution:
+    def _soft_fit(
+        self, design: np.ndarray, response: np.ndarray, weights: np.ndarray, subjects: float
+    ) -> Solution:
         total = weights.sum(axis=-1, keepdims=True)
 
         def average(values: np.ndarray) -> np.ndarray:
             return (weights * values).sum(axis=-1, keepdims=True) / total
 
         if not isinstance(self.plain, Categories):
-            shrunk = (total * response + average(response)) / (total + 1)
+            shrunk = (total * response + subjects * average(response)) / (total + subjects)
             return self.plain.fit(design, shrunk, weights, None)
         levels = range(self.plain.levels)
         codes = np.hstack([response, *(np.full_like(response, code) for code in levels)])
-        added = [weights * average(response == code) / total for code in levels]
+        added = [subjects * weights * average(response == code) / total for code in levels]
         copies = np.tile(design, (1, len(levels) + 1, 1))
         return self.plain.fit(copies, codes, np.hstack([weights, *added]), None)
 
