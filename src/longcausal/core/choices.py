@@ -30,6 +30,10 @@ CovariateType = Literal["I", "II", "III", "IV"]
 
 MsmEstimator = Literal["iptw", "gcomp", "dr"]
 MsmFamily = Literal[FamilyName, "cox"]
+TmleEstimator = Literal["tmle", "ice", "iptw"]
+TmleLink = Literal["logit", "identity"]
+LearnerName = Literal["linear", "spline", "forest", "boosting", "stack"]
+LearnerRole = Literal["outcome", "treatment", "censoring"]
 LawName = Literal[
     "binomial",
     "multinomial",
