@@ -80,6 +80,7 @@ ANALYSES = {
         {**VISITS, "outcome": "y", "treatment": "a", "paths": 1000},
         "visits y a bootstrap propensity simulates",
     ),
+    "tmle": Analysis("tmle", "y ~ a + <terms>", {**VISITS, **TREATED}, "visits y a sequential"),
     "snmm": Analysis(
         "snmm", "y ~ a", {**VISITS, **TREATED}, "visits y a bootstrap propensity absorbing"
     ),
@@ -164,7 +165,12 @@ def told(result):
 
 def test_every_public_analysis_is_in_the_grid():
     functions = {name for name in lc.__all__ if name.islower()}
-    assert functions - {a.function for a in ANALYSES.values()} <= {"read_table", "to_long", "plot"}
+    assert functions - {a.function for a in ANALYSES.values()} <= {
+        "read_table",
+        "to_long",
+        "person_time",
+        "plot",
+    }
 
 
 @each()

@@ -6,6 +6,7 @@ from longcausal.core.errors import LongcausalError as LongcausalError
 from longcausal.core.errors import LongcausalWarning as LongcausalWarning
 from longcausal.core.results import Result as Result
 from longcausal.data.files.read_table import read_table as read_table
+from longcausal.data.person_time import person_time as person_time
 from longcausal.data.wide import to_long as to_long
 from longcausal.diagnostics.covariate_types import CovariateTypes as CovariateTypes
 from longcausal.diagnostics.covariate_types import covariate_types as covariate_types
@@ -30,6 +31,8 @@ from longcausal.estimators.snmm.api import snmm as snmm
 from longcausal.estimators.snmm.result import SNMMFit as SNMMFit
 from longcausal.estimators.snmm.sensitivity import Sensitivity as Sensitivity
 from longcausal.estimators.snmm.sensitivity import sensitivity as sensitivity
+from longcausal.estimators.tmle.api import tmle as tmle
+from longcausal.estimators.tmle.result import TMLEFit as TMLEFit
 from longcausal.models.search.api import search_model as search_model
 from longcausal.models.search.result import ModelSearch as ModelSearch
 from longcausal.plots.api import plot as plot

@@ -32,6 +32,11 @@ QifMethod = Literal["iterate", "minimise"]
 CovariateType = Literal["I", "II", "III", "IV"]
 
 MsmEstimator = Literal["iptw", "gcomp", "dr"]
+MsmFamily = Literal[FamilyName, "cox"]
+TmleEstimator = Literal["tmle", "ice", "iptw"]
+TmleLink = Literal["logit", "identity"]
+LearnerName = Literal["linear", "spline", "forest", "boosting", "stack"]
+LearnerRole = Literal["outcome", "treatment", "censoring"]
 LawName = Literal[
     "binomial",
     "multinomial",

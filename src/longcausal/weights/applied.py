@@ -1,6 +1,6 @@
 """Weights as an estimator sees them: per row, with their sandwich adjustment and their refit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from longcausal.core.sandwich import sum_by
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate, unit_labels
+from longcausal.weights.by_visit import added_by_visit, is_plain_product
 from longcausal.weights.component import Component
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.leave_out import leaving_out
@@ -96,6 +97,30 @@ class AppliedWeights:
             scores[0], sensitivity[0], lambda index, grid: self._leaving_out[index].adjust(grid)[0]
         )
 
+    @property
+    def plain(self) -> bool:
+        """Whether `by_visit` can be used."""
+        return all(is_plain_product(component, self.panel) for component in self.components)
+
+    def by_visit(
+        self, sensitivity: Callable[[np.ndarray], np.ndarray], leaves_out: bool
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """What `adjusted` or `left_out` adds (n_subjects, q) to each visit's own part of some
+        equations, in parts. `sensitivity` gives that of the rows that it is asked for."""
+        row_at = self.panel.row_at
+        for component, cells, subject in zip(
+            self.components, self._cells, self._subject_of_unit, strict=True
+        ):
+
+            def felt(
+                visit: int, cells: np.ndarray = cells, units: int = len(subject)
+            ) -> tuple[np.ndarray, np.ndarray]:
+                rows = row_at[:, visit][row_at[:, visit] >= 0]
+                return cells[rows] % units, sensitivity(rows)
+
+            visits = self.panel.n_visits
+            yield from added_by_visit(component, felt, visits, subject, self.n_subjects, leaves_out)
+
     @cached_property
     def _leaving_out(self) -> list[GridWeights]:
         return [
@@ -114,9 +139,13 @@ class AppliedWeights:
         for index, component in enumerate(self.components):
             shape = component.defined.shape
             for terms in blocks(scores.shape[1], component.defined.size, ADJUSTED_CELLS):
-                grid = sum_by(self._cells[index], sensitivity[:, terms], component.defined.size)
+                grid = self._by_cell(index, sensitivity, terms)
                 total[:, terms] += added(index, grid.reshape(1, *shape, -1))
         return total[None]
+
+    def _by_cell(self, index: int, sensitivity: np.ndarray, terms: slice) -> np.ndarray:
+        size = self.components[index].defined.size
+        return sum_by(self._cells[index], sensitivity[:, terms], size)
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's weight (batch, rows), and a status, for draws (batch, n_subjects).
