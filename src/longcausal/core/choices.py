@@ -18,6 +18,7 @@ WeightMethod = Literal[
 ]
 Estimand = Literal["ate", "att", "ato"]
 TreatmentFamily = Literal["gaussian"]
+SdDivisor = Literal["n-p", "n"]
 History = Literal["current", "all"]
 WeightLevel = Literal["occasion", "subject"]
 CapOn = Literal["weight", "denominator"]

@@ -11,6 +11,7 @@ from longcausal.core.choices import (
     Estimand,
     Gaps,
     History,
+    SdDivisor,
     Separation,
     TreatmentFamily,
     WeightLevel,
@@ -60,6 +61,12 @@ UNUSED_WEIGHT_OPTIONS = (
 )
 
 
+def unused_divisor(family: str) -> Unused:
+    """For a function whose option `family` makes the treatment continuous."""
+    why = f"only {family}='gaussian' fits a standard deviation"
+    return Unused(["sd_divisor"], lambda call: getattr(call, family) is None, why)
+
+
 @dataclass(frozen=True, kw_only=True)
 class WeightOptions:
     """See `treatment_weights` for their meaning.
@@ -69,6 +76,7 @@ class WeightOptions:
     """
 
     treatment_family: TreatmentFamily | None = None
+    sd_divisor: SdDivisor = "n-p"
     method: WeightMethod = "mle"
     tolerance: float = 0.0
     estimand: Estimand = "ate"
@@ -230,7 +238,8 @@ class WeightOptions:
         if self.continuous:
             unit = float(np.hstack([piece.response for piece in pieces]).std()) or 1.0
             model, stabiliser = (
-                NormalDensity(p or [], visits, units, unit=unit) for p in (pieces, numerator)
+                NormalDensity(p or [], visits, units, unit=unit, divisor=self.sd_divisor)
+                for p in (pieces, numerator)
             )
         return Recipe(
             model,

@@ -12,6 +12,7 @@ from longcausal.core.choices import (
     Estimand,
     Gaps,
     History,
+    SdDivisor,
     Separation,
     TreatmentFamily,
     WeightLevel,
@@ -35,7 +36,7 @@ from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following
 from longcausal.weights.methods.scope import check_scope
 from longcausal.weights.normality import density_doubts
-from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
+from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions, unused_divisor
 from longcausal.weights.propensity import Piece, Propensity
 from longcausal.weights.remedies import fit_or_advise
 from longcausal.weights.weights import Weights
@@ -45,6 +46,7 @@ MAX_TREATMENT_LEVELS = 12
 
 @public(
     *UNUSED_WEIGHT_OPTIONS,
+    unused_divisor("family"),
     Unused(["by_history"], lambda call: call.regime is not None, "a regime has one history"),
 )
 def treatment_weights(
@@ -55,6 +57,7 @@ def treatment_weights(
     time: str | None = None,
     numerator: str | None = None,
     family: TreatmentFamily | None = None,
+    sd_divisor: SdDivisor = "n-p",
     method: WeightMethod = "mle",
     tolerance: float = 0.0,
     estimand: Estimand = "ate",
@@ -96,6 +99,8 @@ def treatment_weights(
             visits. The weighted model must hold whatever any other depends on.
         family: "gaussian" for a continuous treatment. Each factor is then the numerator's normal
             density over the treatment model's, and the numerator is "1" unless another is given.
+        sd_divisor: what a normal model's residual sum of squares is divided by: "n-p", its rows
+            less its terms, or "n" for maximum likelihood.
         tolerance: how many standard deviations a mean may miss its target by, under `stable`.
         estimand: for a two-level treatment that is chosen once, "att" weights the reference level
             to resemble the treated, by `mle`, `stable` or `entropy`. "ato" gives overlap weights,

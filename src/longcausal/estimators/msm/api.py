@@ -14,6 +14,7 @@ from longcausal.core.choices import (
     LinkName,
     MsmEstimator,
     MsmFamily,
+    SdDivisor,
     Separation,
     TreatmentFamily,
     WeightedVcov,
@@ -46,7 +47,12 @@ from longcausal.estimators.msm.setup import StructuralModels, final_problem, poi
 from longcausal.models.outcomes import doubt_final
 from longcausal.weights.compatibility import check_further_weights, weighting_doubts
 from longcausal.weights.methods.scope import check_estimator
-from longcausal.weights.options import TUNING_OPTIONS, UNUSED_WEIGHT_OPTIONS, WeightOptions
+from longcausal.weights.options import (
+    TUNING_OPTIONS,
+    UNUSED_WEIGHT_OPTIONS,
+    WeightOptions,
+    unused_divisor,
+)
 from longcausal.weights.weights import Weights
 
 _LABEL = "marginal structural model"
@@ -68,6 +74,7 @@ _LABEL = "marginal structural model"
     Unused(["eliminate"], lambda call: call.competing is None, "there is no competing event"),
     needing_visits("gaps"),
     *UNUSED_WEIGHT_OPTIONS,
+    unused_divisor("treatment_family"),
 )
 def msm(
     formula: str,
@@ -78,6 +85,7 @@ def msm(
     estimator: MsmEstimator = "iptw",
     family: MsmFamily = "gaussian",
     treatment_family: TreatmentFamily | None = None,
+    sd_divisor: SdDivisor = "n-p",
     numerator: str | None = None,
     id: str | None = None,
     time: str | None = None,
@@ -144,8 +152,8 @@ def msm(
         level, corr: a repeated outcome takes "occasion" weights with independence, or one weight
             per "subject" with any working correlation of `gee`.
         method, tolerance, by_period, by_history, history, absorbing, delay, clip, cap, cap_on,
-            ridge, separation, gaps: as in `treatment_weights`. `by_history=True` fits the weights
-            for each regime.
+            ridge, separation, gaps, sd_divisor: as in `treatment_weights`. `by_history=True` fits
+            the weights for each regime.
         estimand: "att" gives the effect in the treated, and "ato" that in the overlap population.
         treatment_family: "gaussian" for a continuous treatment. It and `estimand` need "iptw".
         vcov: "robust" allows for all estimated models, "fixed" treats the weights as known, and

@@ -1,14 +1,15 @@
 """A continuous treatment: a normal density takes the place of a probability.
 
-The mean is linear in the terms and the standard deviation is constant, both by maximum likelihood,
-so the variance is RSS / n. A piece's coefficients end with the log of its standard deviation, and
-all of its rows are at risk, as `prepare` leaves them.
+The mean is linear in p terms, by least squares, and the variance is RSS / (n - p) or RSS / n. A
+piece's coefficients end with the log of its standard deviation, and all of its rows are at risk, as
+`prepare` leaves them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from longcausal.core.choices import SdDivisor
 from longcausal.core.jackknife import OwnInformation
 from longcausal.core.solver import Solution
 from longcausal.models.likelihoods import MeanAndSpread
@@ -25,11 +26,18 @@ class NormalDensity(Propensity):
     ratio, and keeps a product over many visits from overflowing."""
 
     unit: float = 1.0
+    divisor: SdDivisor = "n-p"
+
+    def _spent(self, piece: Piece) -> int:
+        """The degrees of freedom that the variance's divisor allows for."""
+        return piece.design.shape[-1] * (self.divisor == "n-p")
 
     def _solve(
         self, piece: Piece, prior: np.ndarray, start: np.ndarray | None, ridge: float = 0.0
     ) -> Solution:
         fit = _LAW.fit(piece.design, piece.response, prior, None)
+        rows = np.maximum(prior.sum(axis=-1), 1)
+        fit.coef[:, -1] += np.log(rows / np.maximum(rows - self._spent(piece), 1)) / 2
         fit.coef[:, -1] = np.maximum(fit.coef[:, -1], np.log(1e-12 * self.unit))  # an exact fit
         return fit
 
@@ -56,6 +64,8 @@ class NormalDensity(Propensity):
         self, piece: Piece, coef: np.ndarray, prior: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         scores, information = _LAW.equations(piece.design, piece.response, coef)
+        scores[..., -1] -= self._spent(piece) / scores.shape[1]  # from their mean to 1
+        information[:, -1, -1] -= 2 * self._spent(piece)
         slopes = -scores
         slopes[..., :-1] /= np.exp(2 * coef[:, -1, None, None])  # least squares leaves this out
         return scores, information, slopes
