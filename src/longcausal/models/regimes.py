@@ -1,6 +1,6 @@
 """Treatment regimes, written as numbers, text, lists and mappings."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -153,7 +153,18 @@ def static_codes(spec: Any, name: str, panel: Panel) -> list[int]:
     if _is_level(NATURAL, name, panel):  # weighting has no natural course to confuse it with
         listed = isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str)
         spec = [_as_level(entry) for entry in spec] if listed else _as_level(spec)
-    regime, codes = read_regime(spec, {name: True}, panel, panel.n_visits), []
+    steps = _static_steps(spec, name, panel, discrete=True)
+    return [step.levels.index(step.chosen(lambda feature: None)) for step in steps]
+
+
+def static_amounts(spec: Any, name: str, panel: Panel) -> list[float]:
+    """The same for a continuous treatment, as an amount for each visit."""
+    steps = _static_steps(spec, name, panel, discrete=False)
+    return [float(step.chosen(lambda feature: None)) for step in steps]
+
+
+def _static_steps(spec: Any, name: str, panel: Panel, discrete: bool) -> Iterator[Assignment]:
+    regime = read_regime(spec, {name: discrete}, panel, panel.n_visits)
     for visit in range(panel.n_visits):
         step = regime.at(name, visit)
         if step is None or step.value is None or step.features:
@@ -161,8 +172,7 @@ def static_codes(spec: Any, name: str, panel: Panel) -> list[int]:
                 f"Weighting takes a regime that is one level of {name!r}, or one for each visit. "
                 f"For {spec!r}, use gformula."
             )
-        codes.append(step.levels.index(step.chosen(lambda feature: None)))
-    return codes
+        yield step
 
 
 def _is_level(label: str, name: str, panel: Panel) -> bool:

@@ -13,6 +13,7 @@ from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
 from longcausal.weights.numerators import holds_visit, numerator_doubts, summarises_treatment
 from longcausal.weights.population import complete_case_doubts, early_row_doubts, subgroup_doubts
+from longcausal.weights.propensity import POPULATIONS
 from longcausal.weights.stability import stability_doubts
 from longcausal.weights.weights import Weights
 
@@ -37,6 +38,14 @@ def check_further_weights(weights: Any, treatment: Formula) -> None:
             f"weights must come from dropout_weights(); those for {name!r} are fitted from "
             "the treatment model, and must not be given again."
         )
+    for part in weights.components:
+        if part.estimand in POPULATIONS:
+            raise InputError(
+                f"weights holds weights for {POPULATIONS[part.estimand]} of "
+                f"{part.grid.design.formula.response_column!r}, which would change whom the "
+                "estimate stands for. Leave their estimand out, or give the product of both "
+                "treatments' weights to gee()."
+            )
 
 
 def judged(weights: Weights) -> Weights:
@@ -68,8 +77,8 @@ def weighting_doubts(
             doubts += _trend_doubts(part, model, timed) if repeated else []
             doubts += subgroup_doubts(part, model, timed)
             doubts += early_row_doubts(part, outcomes, timed) if repeated else []
-            if all(other.kind == "treatment" for other in weights.components):
-                doubts += complete_case_doubts(part, outcomes, timed, last_visit_only)
+            if not repeated and all(other.kind == "treatment" for other in weights.components):
+                doubts += complete_case_doubts(part, outcomes, timed)
     unstable = stability_doubts(weights) if weights.instability is None else weights.instability
     return list(dict.fromkeys([*doubts, *unstable]))
 

@@ -21,7 +21,7 @@ from longcausal.core.errors import InputError, is_number
 from longcausal.core.options import Unused, check_choices, needing_visits
 from longcausal.weights.grid import shift
 from longcausal.weights.layouts import following, per_visit_pieces, pooled_pieces, regime_pieces
-from longcausal.weights.methods.entropy import Entropy
+from longcausal.weights.methods.entropy import Entropy, EntropyWithin
 from longcausal.weights.methods.han import Han
 from longcausal.weights.methods.nearest import NearestCbps
 from longcausal.weights.methods.normal import NormalDensity
@@ -52,7 +52,9 @@ _NOT_FOR_DENSITIES = {
     "separation": "refuse",
 }
 UNUSED_TOLERANCE = Unused(
-    ["tolerance"], lambda call: call.method != "stable", "only method='stable' has one"
+    ["tolerance"],
+    lambda call: call.method not in DIRECT,
+    "only method='stable' and 'entropy' have one",
 )
 UNUSED_WEIGHT_OPTIONS = (
     UNUSED_TOLERANCE,
@@ -136,7 +138,7 @@ class WeightOptions:
             which = estimand if self.estimand == "att" else method
             raise InputError(f"clip does not apply to the weights of {which}. Bound them with cap.")
         if self.ridge and self.method in (*_MODELS, "stable"):
-            instead = "Set tolerance" if self.method == "stable" else "Leave it out"
+            instead = "Set tolerance" if self.method in DIRECT else "Leave it out"
             raise InputError(
                 f"{method} takes no ridge. {instead}, or use method='mle', 'cbps' or 'seave'."
             )
@@ -219,8 +221,9 @@ class WeightOptions:
         return pieces[::2] if self.estimand == "att" and method in CALIBRATING else pieces
 
     def _model(self, pieces: Sequence[Piece], visits: int, units: int) -> Propensity:
-        if self.method == "stable":
-            return Stable(pieces, visits, units, self.method, self.estimand, self.tolerance)
+        if self.method == "stable" or (self.method == "entropy" and self.tolerance):
+            within = Stable if self.method == "stable" else EntropyWithin
+            return within(pieces, visits, units, self.method, self.estimand, self.tolerance)
         model = _MODELS.get(self.method, _LOGISTIC[self.estimand])
         return model(pieces, visits, units, self.method, self.estimand)
 

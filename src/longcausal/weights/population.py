@@ -6,14 +6,16 @@ from longcausal.core.errors import first_few
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
+from longcausal.weights.methods.entropy import Entropy
 from longcausal.weights.propensity import DIRECT, POPULATIONS
 
 
 def subgroup_doubts(part: Component, model: Formula, panel: Panel) -> list[str]:
     """Direct weights come from no model of treatment, so balance does not carry into subgroups.
-    Entropy weights for the treated are the exception: they are the odds of a logistic model."""
-    method = part.recipe.denominator.method
-    if method not in DIRECT or (method, part.estimand) == ("entropy", "att"):
+    Exact entropy weights for the treated are the exception, being a logistic model's odds."""
+    model_of_weights = part.recipe.denominator
+    method, odds = model_of_weights.method, isinstance(model_of_weights, Entropy)
+    if method not in DIRECT or (odds and part.estimand == "att"):
         return []
     treatment, shape, doubts = part.grid.design.formula, panel.shape, []
     name = treatment.response_column
@@ -59,32 +61,23 @@ def early_row_doubts(part: Component, outcomes: list[str], panel: Panel) -> list
     ]
 
 
-def complete_case_doubts(
-    part: Component, outcomes: list[str], panel: Panel, last_visit_only: bool
-) -> list[str]:
-    """For weights that name their population, and come without dropout weights."""
+def complete_case_doubts(part: Component, outcomes: list[str], panel: Panel) -> list[str]:
+    """For one outcome a subject, and weights that name their population but not its dropout."""
     if part.estimand == "ate":
         return []
-    shape, treatment = panel.shape, part.grid.design.formula.response_column
+    treatment = part.grid.design.formula.response_column
 
-    def subjects_with(cells: np.ndarray) -> np.ndarray:
-        units = panel.unit_rows.max(axis=1)[cells.any(axis=1)]
-        return np.bincount(panel.subject[units], minlength=panel.n_subjects) > 0
+    def subjects_with(name: str) -> np.ndarray:
+        return np.bincount(panel.subject, ~np.isnan(panel.shape.codes(name))) > 0
 
     studied = np.ones(panel.n_subjects, dtype=bool)
     if treatment in panel.data.columns:
-        studied = subjects_with(shape.recorded(treatment))
-    for name in outcomes:
-        recorded = shape.recorded(name)
-        gaps = ~recorded & recorded.any(axis=0) & ~shape.ended(name)
-        lacking = ~subjects_with(recorded) if shape.final(name) else subjects_with(gaps)
-        if last_visit_only:
-            lacking = subjects_with(gaps[:, -1:])
-        if count := (lacking & studied).sum():
-            return [
-                f"{count:,} of {studied.sum():,} subjects lack a value of {name}, and there are no "
-                "dropout weights. So this is a complete-case estimate: it stands for those of "
-                f"{POPULATIONS[part.estimand]} who have the outcome, and may be biased even for "
-                "them. Fit dropout_weights() on everyone, and weight by those too."
-            ]
-    return []
+        studied = subjects_with(treatment)
+    return [
+        f"{count:,} of {studied.sum():,} subjects lack a value of {name}, and there are no "
+        "dropout weights. So this is a complete-case estimate: it stands for those of "
+        f"{POPULATIONS[part.estimand]} who have the outcome, and may be biased even for "
+        "them. Fit dropout_weights() on everyone, and weight by those too."
+        for name in outcomes
+        if (count := (studied & ~subjects_with(name)).sum())
+    ]

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from longcausal.core.cautions import gathered_cautions
 from longcausal.core.errors import ConvergenceError, LongcausalError
 from longcausal.weights.options import WeightOptions
+from longcausal.weights.propensity import DIRECT
 
 T = TypeVar("T")
 MOST_REMEDIES = 2
@@ -40,7 +41,7 @@ def fit_or_advise(fit: Callable[[WeightOptions], T], options: WeightOptions, cal
 def _changes(options: WeightOptions, caller: str) -> Iterator[dict[str, Any]]:
     """The mildest first."""
     for tolerance in TOLERANCES:
-        if options.method == "stable" and tolerance > options.tolerance:
+        if options.method in DIRECT and tolerance > options.tolerance:
             yield {"tolerance": tolerance}
     simpler: dict[str, Any] = {}
     for name, value in (("history", "current"), ("method", "mle")):

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from longcausal.weights.component import Component
 from longcausal.weights.grid import effective_sample_size, shift
+from longcausal.weights.methods.stable import Stable
 from longcausal.weights.weights import Weights, row_values
 
 LEAST_EFFECTIVE_SHARE = 0.5
@@ -21,6 +22,7 @@ MOST_WEIGHT_CHANGED = 0.03
 MOST_IMBALANCE = 0.1
 # How often chance alone may leave a difference that counts as imbalance.
 IMBALANCE_ALPHA = 0.01
+_COMPARISON = ["weights", "time", "term"]
 
 
 @dataclass(frozen=True)
@@ -111,75 +113,60 @@ def _spread(weights: Weights) -> StabilityFinding | None:
 
 
 def _balance(weights: Weights) -> StabilityFinding | None:
-    """The worst of the components' findings."""
-    tables = [(part, part.balance(net_of_numerator=True)) for part in weights.components]
-    tables = [(part, table) for part, table in tables if not table.empty]
-    compared = sum(table.groupby(["time", "term"]).ngroups for _, table in tables)
-    found = [
-        _correlation_left(table, compared) if part.continuous else _gap_left(part, table, compared)
-        for part, table in tables
-    ]
+    """The worse of the findings for groups, and for continuous treatments."""
+    found = []
+    for continuous, judge in ((False, _difference_left), (True, _correlation_left)):
+        parts = [part for part in weights.components if part.continuous == continuous]
+        tables = [part.balance(net_of_numerator=True) for part in parts]
+        if tables := [table for table in tables if not table.empty]:
+            found.append(judge(pd.concat(tables, ignore_index=True), parts))
     return max(found, key=lambda f: (f.state == "warning", f.figure), default=None)
 
 
-def _worst(gaps: pd.DataFrame, compared: int) -> tuple[pd.Series, bool]:
-    """The largest `gap` above the usual limit and above what its `error` allows by chance, or
-    else the largest of all; and whether it is of the first kind."""
-    chance = gaps["error"] * ndtri(1 - IMBALANCE_ALPHA / 2 / compared)
-    unbalanced = gaps["gap"].round(6) > np.maximum(MOST_IMBALANCE, chance)
-    among = gaps[unbalanced] if unbalanced.any() else gaps
-    return among.iloc[among["gap"].to_numpy().argmax()], bool(unbalanced.any())
+def _worst(balance: pd.DataFrame, error: pd.Series) -> tuple[pd.Series, bool]:
+    """The row furthest above the usual limit and above what its standard `error` allows by chance,
+    or else the furthest of all; and whether it is of the first kind."""
+    left, compared = balance["smd_after"].abs(), balance.groupby(_COMPARISON).ngroups
+    chance = error * ndtri(1 - IMBALANCE_ALPHA / 2 / compared)
+    unbalanced = left.round(6) > np.maximum(MOST_IMBALANCE, chance)
+    among = left[unbalanced] if unbalanced.any() else left
+    return balance.loc[among.idxmax()], bool(unbalanced.any())
 
 
-def _gaps(balance: pd.DataFrame) -> pd.DataFrame:
-    """Each group's distance from its target, and that between the two groups furthest apart, which
-    can be twice as large."""
-    cells = balance.groupby(["time", "term"], sort=False)
-    error = np.sqrt(np.maximum(1 / balance["ess"] - 1 / cells["n"].transform("sum"), 0))
-    alone = balance.assign(gap=balance["smd_after"].abs(), error=error, between=False)
-    high = balance.loc[cells["smd_after"].idxmax()].reset_index(drop=True)
-    low = balance.loc[cells["smd_after"].idxmin()].reset_index(drop=True)
-    pairs = high.assign(
-        gap=high["smd_after"] - low["smd_after"],
-        error=np.sqrt(1 / high["ess"] + 1 / low["ess"]),
-        between=True,
-    )
-    return pd.concat([pairs[high["group"] != low["group"]], alone], ignore_index=True)
-
-
-def _gap_left(part: Component, balance: pd.DataFrame, compared: int) -> StabilityFinding:
-    gaps = _gaps(balance)
-    (worst, unbalanced), largest = _worst(gaps, compared), float(gaps["gap"].max())
-    figure = f"standardised difference of {worst['gap']:.2f}"
-    if worst["gap"] >= 0.005:
-        whom = "between groups" if worst["between"] else "from the population that they stand for"
-        figure += f" {whom} ({worst['term']})"
+def _difference_left(balance: pd.DataFrame, parts: list[Component]) -> StabilityFinding:
+    at_risk = balance.groupby(_COMPARISON)["n"].transform("sum")
+    worst, unbalanced = _worst(balance, np.sqrt(np.maximum(1 / balance["ess"] - 1 / at_risk, 0)))
+    left, largest = abs(worst["smd_after"]), float(balance["smd_after"].abs().max())
+    figure = f"standardised difference of {left:.2f}"
+    figure += f" ({worst['term']})" if left >= 0.005 else ""
     if not unbalanced:
         chance = ", which chance can explain in groups of this size"
         sentence = f"The groups are alike after weighting, up to a {figure}"
-        sentence += f"{chance if round(largest, 6) > MOST_IMBALANCE else ''}."
+        sentence += f"{chance if round(left, 6) > MOST_IMBALANCE else ''}."
         return StabilityFinding("balance", "ok", sentence, largest)
     sentence = f"The groups still differ after weighting, by a {figure}."
     remedy = "Revise the model of the weights, or loosen any clip or cap."
-    model = part.recipe.denominator
-    if model.method == "stable":
+    models, estimands = [part.recipe.denominator for part in parts], {p.estimand for p in parts}
+    if any(isinstance(model, Stable) for model in models):
         remedy = "Lower the tolerance, or loosen any cap."
-    elif not model.calibrates and part.estimand != "ato":
-        method = "entropy" if part.estimand == "att" else "seave"
+    elif not all(model.calibrates for model in models) and "ato" not in estimands:
+        method = "entropy" if "att" in estimands else "seave"
         remedy = f"Revise the model of the weights, or calibrate them with method={method!r}."
     return StabilityFinding("balance", "warning", sentence, largest, remedy)
 
 
-def _correlation_left(balance: pd.DataFrame, compared: int) -> StabilityFinding:
-    gaps = balance.assign(gap=balance["smd_after"].abs(), error=balance["ess"] ** -0.5)
-    (worst, unbalanced), largest = _worst(gaps, compared), float(gaps["gap"].max())
+def _correlation_left(balance: pd.DataFrame, parts: list[Component]) -> StabilityFinding:
+    worst, unbalanced = _worst(balance, balance["ess"] ** -0.5)
+    largest = float(balance["smd_after"].abs().max())
     figure = f"{worst['smd_after']:.2f} ({worst['term']})"
     if not unbalanced:
         chance = ", which chance can explain at this effective size" * (largest > MOST_IMBALANCE)
         sentence = f"After weighting, the treatment's strongest correlation is {figure}{chance}."
         return StabilityFinding("balance", "ok", sentence, largest)
     sentence = f"The treatment still goes with a covariate after weighting: correlation {figure}."
-    remedy = "Revise the model of the weights, transform the treatment, or loosen any cap."
+    capped = any(part.recipe.truncation.cap for part in parts)
+    remedy = "Revise the model of the weights, or "
+    remedy += "loosen the cap." if capped else "transform the treatment."
     return StabilityFinding("balance", "warning", sentence, largest, remedy)
 
 

@@ -101,7 +101,8 @@ def treatment_weights(
             density over the treatment model's, and the numerator is "1" unless another is given.
         sd_divisor: what a normal model's residual sum of squares is divided by: "n-p", its rows
             less its terms, or "n" for maximum likelihood.
-        tolerance: how many standard deviations a mean may miss its target by, under `stable`.
+        tolerance: how many standard deviations a mean may miss its target by, under `stable` or
+            `entropy`.
         estimand: for a two-level treatment that is chosen once, "att" weights the reference level
             to resemble the treated, by `mle`, `stable` or `entropy`. "ato" gives overlap weights,
             each row's chance of the other treatment, by `mle`.

@@ -48,7 +48,13 @@ class Weights(Result):
                 "Weights can be multiplied only by other Weights. For fixed numbers, multiply "
                 "`.values` instead; standard errors then treat the product as known."
             )
-        return Weights([*self.components, *other.components], [*self.lasting, *other.lasting])
+        parts = [*self.components, *other.components]
+        if sum(part.estimand != "ate" for part in parts) > 1:
+            raise InputError(
+                "Each of these weights stands for a population of its own, and their product for "
+                "neither. Set estimand in one of them only."
+            )
+        return Weights(parts, [*self.lasting, *other.lasting])
 
     @property
     def lasting(self) -> list[str]:

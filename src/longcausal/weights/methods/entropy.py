@@ -2,7 +2,8 @@
 
 A row with the response F has the factor f that minimises sum F f log f, subject to
 sum (F f - T) Z = 0, where T marks the target: everyone at risk, or the treated. The dual has one
-coefficient a term: f = exp(b'Z), where b minimises sum (F exp(b'Z) - T b'Z).
+coefficient a term: f = exp(b'Z), where b minimises sum (F exp(b'Z) - T b'Z). With a tolerance the
+constraints are those of stable weights, and so is the solver.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 
 from longcausal.core.linalg import predict
 from longcausal.core.solver import RowLoss
+from longcausal.weights.methods.stable import Stable
 from longcausal.weights.propensity import Piece, Propensity, PropensityFit
 
 # A bootstrap draw does not hold down the factors of the rows that it lacks.
@@ -34,6 +36,36 @@ class _Dual:
         return factor - self.target(response), factor
 
 
+class _Exponential:
+    def factor(self, eta: np.ndarray) -> np.ndarray:
+        return np.exp(np.minimum(eta, LARGEST_LOG_FACTOR))
+
+    def linear(self, factor: float) -> float:
+        return float(np.log(factor))
+
+    def slope(self, factor: np.ndarray) -> np.ndarray:
+        return factor
+
+    integral = slope
+
+
+def _note(logistic: bool) -> str:
+    return (
+        "Entropy weights balance the means of the treatment model's terms, so they remove "
+        "confounding where the outcome is linear in those terms"
+        f"{', or the log odds of treatment are' * logistic}."
+    )
+
+
+class EntropyWithin(Stable):
+    """The weights of least sum f log f that keep each mean within `tolerance` of its target."""
+
+    link = _Exponential()
+
+    def notes(self, fit: PropensityFit) -> list[str]:
+        return [_note(logistic=False)]
+
+
 class Entropy(Propensity):
     @property
     def loss(self) -> RowLoss:
@@ -51,11 +83,7 @@ class Entropy(Propensity):
         return scores, information, piece.design * self.weighted(piece)[..., None]
 
     def notes(self, fit: PropensityFit) -> list[str]:
-        logistic = ", or the log odds of treatment are" * (self.estimand == "att")
-        return [
-            "Entropy weights balance the means of the treatment model's terms, so they remove "
-            f"confounding where the outcome is linear in those terms{logistic}."
-        ]
+        return [_note(logistic=self.estimand == "att")]
 
     def obstacle(self, piece: Piece, prior: np.ndarray) -> tuple[list[str], str]:
         """The terms whose target mean no positive weights can give the group, and why. There are

@@ -7,6 +7,7 @@ sum (F f^2 / 2 - T b'Z) + sum T slack'|b|.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -22,15 +23,46 @@ LEAST_FACTOR = 1e-10
 DAMPING = 1e-10
 
 
+class FactorLink(Protocol):
+    """How a measure of the factors' spread makes them depend on b'Z."""
+
+    def factor(self, eta: np.ndarray) -> np.ndarray: ...
+
+    def linear(self, factor: float) -> float:
+        """The b'Z that gives a factor."""
+
+    def slope(self, factor: np.ndarray) -> np.ndarray:
+        """The factor's derivative in b'Z."""
+
+    def integral(self, factor: np.ndarray) -> np.ndarray:
+        """The factor's integral in b'Z."""
+
+
+class _PositivePart:
+    def factor(self, eta: np.ndarray) -> np.ndarray:
+        return np.maximum(eta, 0.0)
+
+    def linear(self, factor: float) -> float:
+        return factor
+
+    def slope(self, factor: np.ndarray) -> np.ndarray:
+        return factor > 0
+
+    def integral(self, factor: np.ndarray) -> np.ndarray:
+        return factor**2 / 2
+
+
 @dataclass(frozen=True)
 class Stable(Propensity):
     """`tolerance` is in standard deviations of the target. The first column is the intercept."""
 
     tolerance: float = 0.0
+    link: ClassVar[FactorLink] = _PositivePart()
 
     def probability(self, piece: Piece, coef: np.ndarray) -> np.ndarray:
         """The inverse of each row's factor, which is no probability."""
-        return 1 / np.maximum(predict(self._standardised(piece)[0], coef), LEAST_FACTOR)
+        factor = self.link.factor(predict(self._standardised(piece)[0], coef))
+        return 1 / np.maximum(factor, LEAST_FACTOR)
 
     def _target(self, piece: Piece) -> np.ndarray:
         treated = piece.response == 0
@@ -59,7 +91,7 @@ class Stable(Propensity):
         size = max(len(design), len(counts[0]))
         batch = (np.broadcast_to(a, (size, *a.shape[1:])) for a in (design, *counts, slack))
         with np.errstate(all="ignore"):
-            found = [_solve_dual(*member) for member in zip(*batch, strict=True)]
+            found = [_solve_dual(self.link, *member) for member in zip(*batch, strict=True)]
         last, solved = (np.array(column) for column in zip(*found, strict=True))
         status = np.where(solved, Status.OK, Status.NO_BALANCE).astype(np.int8)
         return Solution(np.where(solved[:, None], last, np.nan), status, last)
@@ -68,7 +100,7 @@ class Stable(Propensity):
         """The design with only the terms whose constraint binds, the difference that each of
         those keeps, and the factors (0 for a row without one)."""
         design, slack = self._standardised(piece)
-        factor = np.maximum(predict(design, coef), 0.0) * self.weighted(piece)
+        factor = self.link.factor(predict(design, coef)) * self.weighted(piece)
         binds = (coef != 0) | (slack == 0)
         return design * binds[:, None], (np.sign(coef) * slack)[:, None], factor
 
@@ -79,14 +111,15 @@ class Stable(Propensity):
         design, kept, factor = self._binding(piece, coef)
         gaps = self._target(piece)[..., None] * (design - kept) - factor[..., None] * design
         damping = DAMPING * prior.sum(axis=-1)[:, None, None] * np.eye(coef.shape[-1])
-        slopes = design * ((factor > 0) / np.maximum(factor, LEAST_FACTOR))[..., None]
-        return prior[..., None] * gaps, gram(design, prior * (factor > 0)) + damping, slopes
+        slope = self.link.slope(factor)
+        slopes = design * (slope / np.maximum(factor, LEAST_FACTOR))[..., None]
+        return prior[..., None] * gaps, gram(design, prior * slope) + damping, slopes
 
     def own_information(
         self, piece: Piece, coef: np.ndarray, prior: np.ndarray, subject: np.ndarray
     ) -> OwnInformation:
         design, _, factor = self._binding(piece, coef)
-        return OwnInformation.of_rows(design[0], (prior * (factor > 0))[0], subject)
+        return OwnInformation.of_rows(design[0], (prior * self.link.slope(factor))[0], subject)
 
     def notes(self, fit: PropensityFit) -> list[str]:
         pairs = zip(self.pieces, fit.coefs, strict=True)
@@ -114,7 +147,11 @@ class Stable(Propensity):
 
 
 def _solve_dual(
-    design: np.ndarray, weighted: np.ndarray, target: np.ndarray, slack: np.ndarray
+    link: FactorLink,
+    design: np.ndarray,
+    weighted: np.ndarray,
+    target: np.ndarray,
+    slack: np.ndarray,
 ) -> tuple[np.ndarray, bool]:
     """Proximal Newton steps for one study, and whether they reached the optimum.
 
@@ -131,24 +168,28 @@ def _solve_dual(
     )
 
     def value(coef: np.ndarray) -> float:
-        return share @ np.maximum(design @ coef, 0) ** 2 / 2 - goal @ coef + slack @ np.abs(coef)
+        return (
+            share @ link.integral(link.factor(design @ coef)) - goal @ coef + slack @ np.abs(coef)
+        )
 
-    coef[0] = 1 / share.sum()
+    coef[0] = link.linear(1 / share.sum())
     for _ in range(MAX_ITERATIONS):
-        factor = np.maximum(design @ coef, 0)
+        factor = link.factor(design @ coef)
         gap = (share * factor) @ design - goal
         excess = np.where(coef == 0, np.abs(gap) - slack, np.abs(gap + np.sign(coef) * slack))
         if excess.max() <= BALANCE_TOLERANCE / 100:
             return coef, True
-        curvature = gram(design, share * (factor > 0)) + DAMPING * np.eye(len(coef))
+        curvature = gram(design, share * link.slope(factor)) + DAMPING * np.eye(len(coef))
         proposed, current = _proximal(curvature, curvature @ coef - gap, slack), value(coef)
-        # No feasible weights have a larger sum of squares than all weight on one row has.
+        # No feasible weights are more spread than all weight on one row is.
         if current < -1 / share.min():
             break
         for _ in range(MAX_HALVINGS):
             if value(proposed) <= current + 1e-13 * abs(current):
                 break
             proposed = (proposed + coef) / 2
+        if not value(proposed) <= current + 1:  # even the shortest step overshoots
+            break
         coef = proposed
     return coef, False
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, assert_never
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,8 +50,8 @@ class Courses:
         plans: np.ndarray,
         estimand: Estimand,
     ) -> "Courses":
-        """`plans` (regimes, periods) are codes of the treatment, and `used` marks the rows that
-        the model was fitted on."""
+        """`plans` (regimes, periods) are whole codes of the treatment, or the amounts of a
+        continuous one. `used` marks the rows that the model was fitted on."""
         formula, periods = design.formula, plans.shape[1]
         if treatment not in formula.columns:
             raise NoRisks(
@@ -63,7 +63,8 @@ class Courses:
                 f"no row at {panel.time} = {first_few(panel.times[empty])} has all that the model "
                 f"needs. Give any lag a value before the start, as in lag({treatment}, fill=0)."
             )
-        planned = _planned(panel, treatment, plans)
+        levelled = plans.dtype.kind == "i"
+        planned = _planned(panel, treatment, plans) if levelled else _dosed(panel, treatment, plans)
         treated, timed, baseline, free = {}, {}, {}, []
         inside = _population(panel, treatment, estimand)
         for alias, feature in formula.predictors.items():
@@ -74,9 +75,9 @@ class Courses:
             elif (row := row_per_group(np.where(used, codes, np.nan), panel.visit)) is not None:
                 timed[alias] = values[row[:periods]]
             elif (row := row_per_group(codes, panel.subject)) is not None:
-                _refuse_derived(
-                    formula.show(alias), np.where(used, codes, np.nan), treatment, panel
-                )
+                if levelled:
+                    known = np.where(used, codes, np.nan)
+                    _refuse_derived(formula.show(alias), known, treatment, panel)
                 baseline[alias] = values[row]
                 inside &= (row >= 0) & ~pd.isna(baseline[alias])
             else:
@@ -134,6 +135,12 @@ def _planned(panel: Panel, name: str, plans: np.ndarray) -> Panel:
     return Panel(table, panel.id, panel.time, reference)
 
 
+def _dosed(panel: Panel, name: str, amounts: np.ndarray) -> Panel:
+    """The same for a continuous treatment."""
+    keys = dict(zip((panel.id, panel.time), np.indices(amounts.shape).reshape(2, -1), strict=True))
+    return Panel(pd.DataFrame(keys | {name: amounts.ravel()}), panel.id, panel.time)
+
+
 def _coded_like(values: Any, fitted: Any) -> Any:
     if isinstance(values, pd.Categorical):
         return values.set_categories(fitted.categories)
@@ -141,13 +148,12 @@ def _coded_like(values: Any, fitted: Any) -> Any:
 
 
 def _population(panel: Panel, treatment: str, estimand: Estimand) -> np.ndarray:
-    """The mask of the subjects whom the weights stand for."""
+    """The mask of the subjects whom the weights stand for. The overlap population is no subset, so
+    `check_averaging` lets nothing be averaged over it."""
     entered = panel.row_at[:, 0] >= 0
-    if estimand == "ate":
-        return entered
     if estimand == "att":
         return entered & (panel.to_grid(panel.levels(treatment).codes) == 1).any(axis=1)
-    assert_never(estimand)
+    return entered
 
 
 def _refuse_derived(shown: str, codes: np.ndarray, treatment: str, panel: Panel) -> None:

@@ -21,12 +21,16 @@ DRIFT_ALPHA = 0.005
 LEAST_DRIFT = 0.1
 
 
-def check_arms(study: EventStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str) -> None:
+def check_arms(
+    study: EventStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str | None
+) -> None:
     """Refuse a level of the treatment without events if the model gives it a hazard of its own,
-    and otherwise warn of it."""
-    levels, design = study.panel.levels(arm), study.design
+    and otherwise warn of it. A continuous treatment has no `arm`."""
     if not event[used].any():
         raise InputError(f"No usable row has {name} = 1, so its hazard cannot be modelled.")
+    if arm is None:
+        return
+    levels, design = study.panel.levels(arm), study.design
     for code, level in enumerate(levels.levels):
         rows = used & (levels.codes == code)
         if not rows.any() or event[rows].any():

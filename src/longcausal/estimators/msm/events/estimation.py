@@ -16,7 +16,7 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.comparison import Comparison, Contrasts, RegimeFit
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference, Uncertainty, infer
-from longcausal.estimators.msm.events import doubts
+from longcausal.estimators.msm.events import doubts, estimands
 from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
 from longcausal.estimators.msm.events.curves import Curves, Hazard, mean_risks
@@ -64,6 +64,7 @@ def fit_event(
     meaning = [competing_note(follow, censoring, options.eliminate)] if options.competing else []
     study = EventStudy.of(follow, models, censoring)
     panel = study.panel
+    estimands.check_population(study)
     caution(*weighting_doubts(study.applied.weights, _as_weighted(models, panel, options), panel))
     caution(*() if options.cox else doubts.timeless_doubts(study))
     _release_shapes(study)
@@ -84,7 +85,8 @@ def fit_event(
                 terms,
                 cause.basis @ cause.coef,
                 uncertainty.of(slice(start, start := start + len(terms))),
-                title=f"Marginal structural model of the hazard of {cause.name}",
+                title=f"Marginal structural model of the hazard of {cause.name}"
+                + models.options.title_ending,
                 nobs=len(cause.rows),
                 n_subjects=subjects,
                 family=None if options.cox else models.family,
@@ -108,7 +110,15 @@ def fit_event(
             comparison = Comparison(contrasts, means, spread, panel.times[: study.periods])
             said = [study.notes[0], *meaning, *remarks, inference.note("the estimated weights")]
             risks = _risk_fit(comparison, panel, fits[0], outcome, len(causes) > 1, said)
+            risks = _named(risks, models.options.title_ending)
     return EventFits(fits[0], fits[1] if len(fits) > 1 else None, risks)
+
+
+def _named(risks: RegimeFit, ending: str) -> RegimeFit:
+    """With titles that name the estimand."""
+    mean = risks.restricted_mean
+    mean = None if mean is None else replace(mean, title=mean.title + ending)
+    return replace(risks, title=risks.title + ending, restricted_mean=mean)
 
 
 def _release_shapes(study: EventStudy) -> None:
@@ -123,8 +133,9 @@ def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) 
     if options.competing is not None and not options.eliminate:
         endings[options.competing] = study.used, study.competed
     family, causes = None if options.cox else models.family, []
+    arm = None if models.options.continuous else models.treatment.response_column
     for name, (used, event) in endings.items():
-        doubts.check_arms(study, name, used, event, models.treatment.response_column)
+        doubts.check_arms(study, name, used, event, arm)
         causes.append(
             Cause.of(name, study.design, used, event, study.periods, family, study.applied)
         )
@@ -160,21 +171,30 @@ def _curves(
 ) -> tuple[list[str], Curves | None, list[str]]:
     """The regimes' names, their risks if the model implies any, and notes."""
     panel, treatment = study.panel, models.treatment.response_column
-    regimes, notes = default_regimes(treatment, panel)
-    if options.regimes is not None:
-        regimes, notes = named_regimes(options.regimes), []
-    names, estimand = list(regimes), models.options.estimand
-    plans = np.array([static_codes(spec, treatment, panel) for spec in regimes.values()])
-    plans = plans[:, : study.periods]
+    estimand = models.options.estimand
+    if models.options.continuous:
+        if options.regimes is None and options.versus is None:
+            return [], None, [estimands.NO_AMOUNTS]
+        names, plans = estimands.planned_amounts(options.regimes, study, treatment)
+        notes = [estimands.BY_FORM]
+        unfollowed = estimands.unusual_amount_doubts(study, treatment, names, plans)
+    else:
+        regimes, notes = default_regimes(treatment, panel)
+        if options.regimes is not None:
+            regimes, notes = named_regimes(options.regimes), []
+        plans = np.array([static_codes(spec, treatment, panel) for spec in regimes.values()])
+        names, plans = list(regimes), plans[:, : study.periods]
+        unfollowed = doubts.unfollowed_doubts(study, treatment, names, plans, models.options.delay)
     hazards = [Hazard(c, c.coef, c.model.baseline(c.coef, c.weights)) for c in causes]
     try:
         courses = Courses.of(study.design, panel, study.used, treatment, plans, estimand)
+        estimands.check_averaging(courses, models)
         with np.errstate(all="ignore"):
             curves = Curves.of(hazards, courses)
     except NoRisks as reason:
         caution(f"The terms describe the hazard, and there are no risks, because {reason}")
         return names, None, []
-    caution(*doubts.unfollowed_doubts(study, treatment, names, plans, models.options.delay))
+    caution(*unfollowed)
     if courses.baseline:
         shown = first_few(map(study.design.formula.show, courses.baseline))
         who = f"{(courses.pattern >= 0).sum():,} {'treated ' * (estimand == 'att')}subjects"
