@@ -23,6 +23,20 @@ def treated_cohort(n=600, visits=2, seed=1):
     return pd.concat(frames, ignore_index=True)
 
 
+def dosed_cohort(n=300, visits=3, seed=1):
+    """The same with a continuous treatment: E(y) rises by 1 with a, and by 0.3 with the last a."""
+    rng = np.random.default_rng(seed)
+    a, v, frames = np.zeros(n), rng.integers(0, 2, n), []
+    for time in range(visits):
+        x = 0.3 * a + rng.normal(size=n)
+        a = 0.25 * x + 0.3 * a + 0.2 * v + rng.normal(size=n)
+        y = a + x + rng.normal(size=n)
+        frames.append(
+            pd.DataFrame({"id": np.arange(n), "time": time, "v": v, "x": x, "a": a, "y": y})
+        )
+    return pd.concat(frames).sort_values(["id", "time"], ignore_index=True)
+
+
 def dropout_cohort(n=500, visits=4, seed=2):
     """E(y) = 1 + 0.5 group - 0.3 time, with monotone dropout that depends on the previous y."""
     rng = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from support.numerical import jacobian
-from support.worlds import dropout_cohort, treated_cohort
+from support.worlds import dosed_cohort, dropout_cohort, treated_cohort
 
 import longcausal as lc
 from longcausal.core.families import LINKS_OF, get_family
@@ -60,6 +60,8 @@ def test_treatment_weights(method, options):
     [
         {"method": "stable", "regime": (1, 0, 1), "history": "all"},
         {"method": "stable", "tolerance": 0.1, "by_history": True, "numerator": "v"},
+        {"method": "entropy", "regime": (1, 0, 1), "history": "all", "cap": 12},
+        {"method": "entropy", "tolerance": 0.1, "by_history": True, "numerator": "v"},
         {"method": "han", "numerator": "v + lag(a)", "cap": 2},
         {"method": "cbps_over", "clip": 0.3, "delay": 1},
     ],
@@ -71,12 +73,42 @@ def test_further_methods(options):
     assert_adjustment_is_the_derivative(weights, data)
 
 
-@pytest.mark.parametrize("method", ["mle", "seave", "stable", "han"])
+@pytest.mark.parametrize("method", ["mle", "seave", "stable", "han", "entropy"])
 def test_several_levels_on_a_subset_of_rows(method):
     data = treated_cohort().query("time == 0")
     data["dose"] = data["a"] + (data["id"] % 2)
     weights = lc.treatment_weights("dose ~ x", data, method=method, numerator="v")
     assert_adjustment_is_the_derivative(weights, data.iloc[100:], id=None)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"numerator": "v + lag(a)", "cap": 1.5},
+        {"sd_divisor": "n", "by_period": True, "delay": 1},
+        {"history": "all", "level": "subject"},
+    ],
+    ids=str,
+)
+def test_a_continuous_treatment(options):
+    data = dosed_cohort()
+    weights = lc.treatment_weights("a ~ x + lag(a)", data, family="gaussian", **PANEL, **options)
+    assert_adjustment_is_the_derivative(weights, data)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"estimand": "ato"},
+        {"estimand": "att", "method": "entropy", "cap": 2},
+        {"estimand": "att", "method": "entropy", "tolerance": 0.1},
+    ],
+    ids=str,
+)
+def test_other_populations(options):
+    data = treated_cohort(visits=1)
+    weights = lc.treatment_weights("a ~ x + v", data, **PANEL, **options)
+    assert_adjustment_is_the_derivative(weights, data)
 
 
 @pytest.mark.parametrize("method", ["mle", "seave"])

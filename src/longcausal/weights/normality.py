@@ -1,4 +1,4 @@
-"""Whether normal densities suit a continuous treatment, and give weights of finite variance."""
+"""Whether normal densities suit a continuous treatment, and give weights with a light enough tail."""
 
 from collections.abc import Iterator
 
@@ -34,8 +34,8 @@ def density_doubts(part: Component) -> list[str]:
         _refuse_outlier(part, name, np.nan_to_num(np.abs(distance)))
     shape = _spike(part, name, mean, sd) or _shape(name, residual[part.at_risk])
     spreads = (_uneven_spread(part, name, piece, mean, residual) for piece in model.pieces)
-    variance = _infinite_variance(part, name, (mean, sd), stabilising)
-    return list(filter(None, [shape, next(filter(None, spreads), ""), variance]))
+    tail = _heavy_tail(part, name, (mean, sd), stabilising)
+    return list(filter(None, [shape, next(filter(None, spreads), ""), tail]))
 
 
 def _refuse_exact_fit(part: Component, name: str, sd: np.ndarray) -> None:
@@ -75,7 +75,10 @@ def _spike(part: Component, name: str, mean: np.ndarray, sd: np.ndarray) -> str:
     commonest = values.distinct[values.rows.argmax()]
     last = shift(np.where(part.defined, part.response, np.nan)[None], 1, np.nan)[0][rows]
     heaps = {
-        f"is exactly {commonest:g}": (commonest, "Leave those rows out if they are the unexposed"),
+        f"is exactly {commonest:g}": (
+            commonest,
+            "If those are the unexposed, model the others alone",
+        ),
         "is the same as at the visit before": (last, "Keep to the visits that set it anew"),
     }
     for what, (value, remedy) in heaps.items():
@@ -93,13 +96,14 @@ def _spike(part: Component, name: str, mean: np.ndarray, sd: np.ndarray) -> str:
 def _shape(name: str, residual: np.ndarray) -> str:
     skewness, kurtosis = (residual**3).mean(), (residual**4).mean() - 3
     chance = ndtri(1 - BY_CHANCE / 2) * np.sqrt(6 / len(residual))
-    if abs(skewness) > max(MOST_SKEWNESS, chance):
-        fault = f"are skewed (skewness {skewness:.1f})"
     # The kurtosis has twice that standard error, and by chance strays far further up than down.
-    elif kurtosis > max(MOST_KURTOSIS, 4 * chance) or -kurtosis > max(MOST_KURTOSIS, 2 * chance):
-        fault = (
-            f"have {'heavy' if kurtosis > 0 else 'short'} tails (excess kurtosis {kurtosis:.1f})"
-        )
+    heavy = kurtosis > max(MOST_KURTOSIS, 4 * chance)
+    # Heavy tails alone can skew a sample.
+    widening = (residual**3 - 3 * residual).std() / np.sqrt(6) if heavy else 1.0
+    if abs(skewness) > max(MOST_SKEWNESS, chance * widening):
+        fault = f"are skewed (skewness {skewness:.1f})"
+    elif heavy or -kurtosis > max(MOST_KURTOSIS, 2 * chance):
+        fault = f"have {'heavy' if heavy else 'short'} tails (excess kurtosis {kurtosis:.1f})"
     else:
         return ""
     return (
@@ -144,30 +148,35 @@ def _uneven_spread(
     )
 
 
-def _infinite_variance(
+def _heavy_tail(
     part: Component,
     name: str,
     denominator: tuple[np.ndarray, np.ndarray],
     numerator: tuple[np.ndarray, np.ndarray],
 ) -> str:
-    """With variances u above and v below, and means d apart, a factor's mean square is in
-    proportion to exp(d^2 / (2v - u)). That needs 2v > u, and if d is normal 2v - u > 2 var(d)."""
+    """With variances u above and v below, and means a normal d apart, a factor has a k-th moment
+    only if k v - (k - 1) u > k (k - 1) var(d). Without a third, intervals already run short."""
     found = []
     for visit, rows in enumerate(part.at_risk):
         if rows.any():
             u, v = (law[1][visit, rows][0] ** 2 for law in (numerator, denominator))
-            apart = (numerator[0] - denominator[0])[visit, rows]
-            if 2 * v - u <= 2 * apart.var():
-                found.append((v / u, visit))
+            apart = (numerator[0] - denominator[0])[visit, rows].var()
+            found += [
+                (k, v / u, visit) for k in (2, 3) if k * v - (k - 1) * u <= k * (k - 1) * apart
+            ]
     if not found:
         return ""
-    left, visit = min(found)
-    unless = "" if left <= 0.5 else " unless the covariates are bounded, and large even then"
-    past = f"earlier treatment, as in numerator='lag({name})', or " * bool(visit)
+    moment, left, visit = min(found)
+    finding = "The weights have a heavy tail"
+    if moment == 2:
+        finding = "The variance of the weights is infinite"
+        finding += " unless the covariates are bounded, and large even then" * bool(left > 0.5)
+    past = f"earlier treatment, as in numerator='lag({name})', or "
+    stabilised = part.numerator is not None and name in part.numerator.formula.columns
     return (
-        f"The variance of the weights is infinite{unless}: the treatment model leaves only "
-        f"{left:.0%} of the numerator's variance of {name!r}{part.panel.describe_visit(visit)}. "
-        "So estimates may be biased and intervals too narrow, even if the weights at hand look "
-        f"mild, and a cap does not cure that. Put {past}strong baseline predictors in the "
+        f"{finding}: the treatment model explains {1 - left:.0%} of the variance of {name!r} that "
+        f"the numerator leaves{part.panel.describe_visit(visit)}. So estimates may be biased and "
+        "intervals too narrow, even if the weights at hand look mild, and a cap does not cure "
+        f"that. Put {past * bool(visit and not stabilised)}strong baseline predictors in the "
         "numerator and in the weighted model, or use gformula."
     )
