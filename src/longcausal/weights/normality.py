@@ -1,4 +1,4 @@
-"""Whether normal densities suit a continuous treatment, and give weights with a light enough tail."""
+"""Whether normal densities suit a continuous treatment, and give weights of a light tail."""
 
 from collections.abc import Iterator
 
