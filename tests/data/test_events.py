@@ -58,7 +58,7 @@ def test_each_way_of_ending_is_told_apart():
 )
 def test_rows_that_tell_another_story_are_refused(subject, words):
     with pytest.raises(lc.InputError, match=rf"1 subject has \(2\) .*{words}"):
-        FollowUp.of(panel_of("0000", "00y", subject), "y", "d", "c").refuse_gaps("this")
+        FollowUp.of(panel_of("0000", "00y", subject, "0d"), "y", "d", "c").refuse_gaps("this")
 
 
 def test_an_event_is_detected_with_a_note_unless_it_is_denied():

@@ -291,7 +291,7 @@ def test_refusals(data, models, options, words):
 
 
 def test_data_that_cannot_give_a_risk_are_refused(data):
-    with pytest.raises(lc.ConvergenceError, match="Nobody has y while a = 1"):
+    with pytest.raises(lc.InputError, match="Nobody has y while a = 1"):
         lc.gformula(MODELS, data.query("a * y == 0"), **ENDINGS, **ROLES)
     final = data.assign(y=data.groupby("id")["y"].transform("max"))
     with pytest.raises(lc.InputError, match="final status"):
@@ -304,7 +304,7 @@ def test_data_that_cannot_give_a_risk_are_refused(data):
         (lambda d: d.query("time != 1 or id % 9 or c + d + y > 0"), {}, "unrecorded in"),
         (lambda d: d.assign(x=d["x"].mask((d["y"] == 1) & (d["id"] % 2 == 0))), {}, "lack a term"),
         (lambda d: d.assign(a=d["a"] * (d["time"] != 2)), {}, "time = 2 has followed .*'always'"),
-        (lambda d: d.drop(d.query("a * y == 1").index[1:]), {}, "always runs outside 0 to 1"),
+        (lambda d: d.drop(d.query("a * y == 1").index[1:]), {}, "'always' runs outside 0 to 1"),
         (lambda d: d, {"competing": None, "event": True}, "d = 1, but no option names it"),
         (lambda d: d, {"censoring": "c ~ x"}, "model of censoring is not used"),
     ],

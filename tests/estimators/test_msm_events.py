@@ -241,7 +241,7 @@ def test_a_treatment_that_never_stops_agrees_with_statsmodels(public_file):
     times = {"endog": data["fuptime"] + 100, "entry": data["tstart"] + 101}
     peer = PHReg(exog=data[["haartind", "age"]], status=data["event"], ties="efron", **times).fit()
     assert_allclose(plain.coef, peer.params, rtol=1e-5)
-    assert said(plain.warnings, "Nobody at risk follows the regime 'always' at tstart = 3300")
+    assert said(plain.warnings, "at tstart = 3300 has followed the regime 'always'")
     assert said(plain.risks.notes, "no event has come yet")
 
 
@@ -249,8 +249,8 @@ def test_weights_that_remove_a_competing_event_need_eliminate():
     data = event_cohort(competing=0.05)
     weights = lc.dropout_weights("d ~ x", data, indicator=True, **KEYS)
     call = CALL | {"family": "cox", "weights": weights, "competing": "d"}
-    assert said(lc.msm("y ~ a", data, **call, eliminate=True).notes, "its weights hold every")
-    with pytest.raises(lc.InputError, match="count those who have d as leaving"):
+    assert not said(lc.msm("y ~ a", data, **call, eliminate=True).warnings, "No weights model")
+    with pytest.raises(lc.InputError, match="take those who have d to have left"):
         lc.msm("y ~ a", data, **call)
 
 

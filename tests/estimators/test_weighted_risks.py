@@ -199,7 +199,7 @@ def test_warnings(study):
     assert "assumed to be independent" in " ".join(risks(study, eliminate=True).warnings)
     spared = study[~study["id"].isin(study.query("a == 0 and y == 1")["id"])]
     found = risks(spared, weights=None)
-    assert "Regime 'never': Nobody who follows the regime has y" in " ".join(found.warnings)
+    assert "No follower of the regime 'never' has y" in " ".join(found.warnings)
     assert "ratio" not in found.term_scales
 
 

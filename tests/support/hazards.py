@@ -20,7 +20,10 @@ def _hazards(a, x, v, time, competing):
     )
 
 
-def event_cohort(n=400, periods=4, seed=0, competing=0.0, censoring=0.0, never_stops=False):
+def event_cohort(
+    n=400, periods=4, seed=0, competing=0.0, censoring=0.0, never_stops=False, ill_leave=2
+):
+    """Illness multiplies the chance of `censoring` by 1 + `ill_leave`."""
     rng = np.random.default_rng(seed)
     ids, v, a, rows = np.arange(n), rng.integers(0, 2, n), np.zeros(n, dtype=int), []
     for time in range(periods):
@@ -28,7 +31,7 @@ def event_cohort(n=400, periods=4, seed=0, competing=0.0, censoring=0.0, never_s
         chosen = 1 * (draws[0] < expit(-1.2 + x + 1.5 * a))
         a = np.maximum(a, chosen) if never_stops else chosen
         event, other = _hazards(a, x, v, time, competing)
-        c = draws[1] < censoring * (1 + 2 * x)
+        c = draws[1] < censoring * (1 + ill_leave * x)
         d = ~c & (draws[2] < other)
         y = ~c & ~d & (draws[3] < event)
         cells = {"id": ids, "time": time, "v": v, "x": x, "a": a, "c": 1 * c, "d": 1 * d}

@@ -5,27 +5,59 @@ event, and then the event. A risk "at" a time is that of the event by the end of
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 
+# So few may be the last of a dwindling cohort, and all be censored in one period by chance.
+FEW_LAST = 10
 
-def is_event(panel: Panel, outcome: str, event: bool | None, competing: str | None = None) -> bool:
-    """What the options `event` and `competing` say, or else what the data plainly show."""
+
+def is_event(
+    panel: Panel,
+    outcome: str,
+    event: bool | None,
+    competing: str | None = None,
+    censoring: str | None = None,
+) -> bool:
+    """What the options `event` and `competing` say, or else what the data plainly show. An
+    estimator gives its option `censoring` if only an event may have it."""
     check_choice("event", event, (None, True, False))
     if competing is not None and event is False:
         raise InputError("competing is for an outcome that is an event. Set event=True.")
-    if event is not None or competing is not None:
-        return event is not False
-    found = panel.time is not None and panel.has_schedule and panel.shape.ends_follow_up(outcome)
-    if found:
-        panel.remark(
-            f"{outcome} ends a subject's rows, so it is taken as an event, and its risk is "
-            "estimated. Set event=False if it is not."
+    found = bool(event) or competing is not None
+    if event is None and not found and panel.time is not None and panel.has_schedule:
+        found = panel.shape.ends_follow_up(outcome)
+        if found:
+            panel.remark(
+                f"{outcome} ends a subject's rows, so it is taken as an event, and its risk is "
+                "estimated. Set event=False if it is not."
+            )
+    if censoring is not None and not found:
+        raise InputError(
+            f"censoring is for an outcome that is an event. Set event=True if {outcome} is one, "
+            "and otherwise leave censoring out. A weighted estimator then takes "
+            "weights=dropout_weights(...)."
         )
     return found
+
+
+def read_censoring(censoring: Any, panel: Panel, outcome: str) -> tuple[str | None, Formula | None]:
+    """From the option: the column that records censoring, and its model. Either may be absent."""
+    if censoring is None:
+        return None, None
+    if not isinstance(censoring, str):
+        raise InputError("censoring is a 0/1 column, or its model, as in 'c ~ x + a'.")
+    if "~" not in censoring:
+        panel.column(censoring)
+        return censoring, None
+    formula = Formula(censoring, panel.data.columns)
+    return (None if formula.response_column == outcome else formula.response_column), formula
 
 
 @dataclass(frozen=True)
@@ -59,32 +91,40 @@ class FollowUp:
                 "An event needs a row for each subject and period, with id and time. "
                 "person_time makes such rows from a duration."
             )
+        if not isinstance(competing, str | None):
+            raise InputError(
+                "competing is one 0/1 column. Combine several competing events in one."
+            )
         names = [name for name in (censoring, competing, outcome) if name is not None]
         if len(set(names)) < len(names):
             raise InputError("The event, the competing event and censoring need a column each.")
         y, d, c = (indicator_grid(panel, name) for name in (outcome, competing, censoring))
         if not (y == 1).any():
             raise InputError(f"Nobody has the event {outcome!r}, so its risk cannot be modelled.")
-        if (both := (y == 1) & (d == 1) & ~_after((y == 1) | (d == 1))).any():
+        if competing is not None and not (d == 1).any():
+            raise InputError(f"Nobody has the competing event {competing!r}. Leave competing out.")
+        _refuse_final_status(panel, outcome, y)
+        if (both := (y == 1) & (d == 1) & ~after((y == 1) | (d == 1))).any():
             raise InputError(
                 f"{_who(panel, both)} both {outcome} and {competing} in one period. Keep the one "
                 "that came first."
             )
         known = ~np.isnan(y) | (d == 1) | (c == 1)
         ends = (y == 1) | (d == 1) | (c == 1)
-        over = _after(ends)
+        over = after(ends)
         _refuse_later_records(panel, outcome, y, over, names, (c == 1) & (y != 1) | (d == 1))
         present = (panel.row_at >= 0) & ~over
-        later = _after(known[:, ::-1] & present[:, ::-1])[:, ::-1]
+        later = after(known[:, ::-1] & present[:, ::-1])[:, ::-1]
         # Of the last rows without an outcome, the first shows censoring, and the rest are padding.
         trailing = present & ~known & ~later
-        at_risk = present & ~_after(trailing)
+        at_risk = present & ~after(trailing)
         # An event in the period of censoring was seen, so it came first.
         censored = at_risk & (trailing | (c == 1) & (y != 1) & (d != 1))
         event, competed = at_risk & (y == 1), at_risk & (d == 1)
-        last = at_risk & ~_after(at_risk[:, ::-1])[:, ::-1]
+        last = at_risk & ~after(at_risk[:, ::-1])[:, ::-1]
         left = last & ~(censored | competed | event)
         left[:, -1] = False
+        _check_survivors(panel, outcome, at_risk, censored, event | competed)
         return cls(panel, outcome, competing, censoring, at_risk, censored, competed, event, left)
 
     @property
@@ -119,7 +159,7 @@ class FollowUp:
     def refuse_gaps(self, estimator: str) -> None:
         """For an estimator that needs each subject's whole history from the first period."""
         whole = self.observed | self.censored | self.competed
-        if (gaps := ~whole & _after(self.at_risk[:, ::-1])[:, ::-1]).any():
+        if (gaps := ~whole & after(self.at_risk[:, ::-1])[:, ::-1]).any():
             raise InputError(
                 f"{_who(self.panel, gaps)} no record of {self.outcome} in a period before a later "
                 f"one, and {estimator} needs every period from the first. Count time from each "
@@ -136,7 +176,7 @@ def period_lengths(times: np.ndarray) -> np.ndarray:
     return np.append(steps, steps[-1])
 
 
-def _after(mask: np.ndarray) -> np.ndarray:
+def after(mask: np.ndarray) -> np.ndarray:
     """The visits that come after a subject's first True."""
     later = np.zeros_like(mask)
     later[:, 1:] = np.logical_or.accumulate(mask[:, :-1], axis=1)
@@ -167,17 +207,44 @@ def _who(panel: Panel, mask: np.ndarray) -> str:
     )
 
 
+def _refuse_final_status(panel: Panel, outcome: str, y: np.ndarray) -> None:
+    if (y[:, 1:] == 1).any() and panel.shape.fixed(outcome):
+        raise InputError(
+            f"No subject has both 0 and 1 in {outcome!r}, so it gives a final status and not the "
+            "period of the event. Make it 1 in that period, and 0 in each period before."
+        )
+
+
+def _check_survivors(
+    panel: Panel, outcome: str, at_risk: np.ndarray, censored: np.ndarray, ended: np.ndarray
+) -> None:
+    """A column that is 1 for all who end without an event also marks the study's end."""
+    count, through = censored.sum(axis=0), (at_risk & ~censored & ~ended).any(axis=0)
+    if not (emptied := (count > 0) & ended.any(axis=0) & ~through).any():
+        return
+    visit = int(emptied.argmax())
+    message = (
+        f"All subjects without an event{panel.describe_visit(visit)} are censored there "
+        f"({count[visit]:,}), so that period seems to end in an event for everyone. If the study "
+        f"ended for them, give them {outcome} = 0 and no censoring in that row. Otherwise keep the "
+        "earlier periods only."
+    )
+    if count[visit] > FEW_LAST:
+        raise InputError(message)
+    caution(message)
+
+
 def _refuse_later_records(
     panel: Panel, outcome: str, y: np.ndarray, over: np.ndarray, names: list[str], other: np.ndarray
 ) -> None:
     """Later rows may repeat an ending or be empty, but may not tell another story."""
-    if (late := (y == 1) & _after(other & ~over)).any():
+    if (late := (y == 1) & after(other & ~over)).any():
         ending = " or ".join(names[:-1])
         raise InputError(
             f"{_who(panel, late)} {outcome} after the end of follow-up, which {ending} marks. "
             f"Remove the later rows, or correct {ending}."
         )
-    if (again := (y == 0) & _after(y == 1)).any():
+    if (again := (y == 0) & after(y == 1)).any():
         raise InputError(
             f"{_who(panel, again)} {outcome} = 0 after it was 1, so it is not an event that ends "
             "follow-up. For the time to its first occurrence, keep each subject's rows up to "

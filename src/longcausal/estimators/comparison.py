@@ -46,7 +46,9 @@ class Contrasts:
         """(..., regimes) to (..., terms)."""
         at = self.regimes.index(self.versus)
         base, others = means[..., [at]], np.delete(means, at, axis=-1)
-        return np.concatenate([means, others - base, *([others / base] if self.ratios else [])], -1)
+        with np.errstate(divide="ignore", invalid="ignore"):  # an early risk may be 0
+            ratios = [others / base] if self.ratios else []
+        return np.concatenate([means, others - base, *ratios], -1)
 
     def jacobian(self, means: np.ndarray) -> np.ndarray:
         """(times, regimes) to (times, terms, regimes)."""
@@ -55,7 +57,7 @@ class Contrasts:
         base, others = own[:, [at]], np.delete(own, at, axis=1)
         rows = [own, others - base]
         if self.ratios:
-            below = means[:, [at], None]
+            below = np.where(means > 0, means, np.nan)[:, [at], None]
             rows.append((others - np.delete(means, at, axis=1)[..., None] / below * base) / below)
         return np.concatenate(rows, axis=1)
 
@@ -75,17 +77,48 @@ class Comparison:
     uncertainty: Uncertainty
     times: pd.Index
 
+    @classmethod
+    def of(
+        cls,
+        regimes: Sequence[str],
+        versus: Any,
+        means: np.ndarray,
+        errors: Uncertainty,
+        times: pd.Index,
+    ) -> "Comparison":
+        """From the `errors` of the means alone, time by time. There are ratios if the last means
+        are positive, in every draw of a bootstrap too."""
+        boot = errors.bootstrap
+        draws = (means if boot is None else boot.estimates).reshape(-1, *means.shape)
+        contrasts = Contrasts.among(regimes, versus, np.vstack([means[-1], draws[:, -1]]))
+
+        def of_terms(of_means: np.ndarray) -> np.ndarray:
+            return contrasts.influence(means, of_means.T.reshape(*means.shape, -1))
+
+        errors = replace(
+            errors,
+            influence=of_terms(errors.influence),
+            check=None if errors.check is None else of_terms(errors.check),
+            bootstrap=boot and replace(boot, estimates=contrasts.of(draws).reshape(len(draws), -1)),
+        )
+        return cls(contrasts, means, errors, times)
+
     def over_time(self) -> pd.DataFrame:
-        """A row for each time and term, with 95% limits."""
+        """A row for each time and term, with 95% limits. That of a ratio is empty at a time when
+        one of its means is not positive."""
         labels, uncertainty = self.contrasts.labels, self.uncertainty
         rows = {name: np.tile(labels[name], len(self.times)) for name in labels}
-        numbers = interval_columns(
-            self.contrasts.of(self.means).ravel(),
-            uncertainty.standard_errors,
-            rows["measure"] == "ratio",
-            uncertainty.term_df,
-            None if uncertainty.bootstrap is None else uncertainty.bootstrap.estimates,
-        )
+        with np.errstate(invalid="ignore"):
+            numbers = interval_columns(
+                self.contrasts.of(self.means).ravel(),
+                uncertainty.standard_errors,
+                rows["measure"] == "ratio",
+                uncertainty.term_df,
+                None if uncertainty.bootstrap is None else uncertainty.bootstrap.estimates,
+            )
+        undefined = np.isnan(self.contrasts.of(np.where(self.means > 0, 1.0, np.nan))).ravel()
+        undefined &= rows["measure"] == "ratio"
+        numbers = {name: np.where(undefined, np.nan, column) for name, column in numbers.items()}
         return pd.DataFrame({"time": self.times.repeat(len(labels))} | rows | numbers)
 
     def last(self) -> dict[str, Any]:
@@ -98,9 +131,11 @@ class Comparison:
             "term_scales": self.contrasts.scales,
         }
 
-    def restricted_mean(self, lost: bool, **fields: Any) -> Fit:
+    def restricted_mean(self, lost: bool, **fields: Any) -> Fit | None:
         """From risks, the mean time free of the event up to the end of the last period, or else
-        the mean time `lost` to it. An event counts as falling at the end of its period."""
+        the mean time `lost` to it. A single period has none, since it is the same for all."""
+        if len(self.times) == 1:
+            return None
         lengths, regimes = period_lengths(self.times.to_numpy()), len(self.contrasts.regimes)
         slopes = np.append(lengths[1:], 0.0) * (1 if lost else -1)
         start = 0.0 if lost else lengths.sum()
@@ -125,7 +160,8 @@ class Comparison:
         what = "time lost to the event" if lost else "survival time"
         title = f"Restricted mean {what}, out of {lengths.sum():g}"
         last = Comparison(contrasts, means, uncertainty, self.times[-1:]).last()
-        return Fit.of(**last, title=title, **fields)
+        notes = ["An event counts as falling at the end of its period."]
+        return Fit.of(**last, title=title, notes=notes, **fields)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -1,7 +1,7 @@
 """Weights as an estimator sees them: per row, with their sandwich adjustment and their refit."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,11 @@ from longcausal.core.sandwich import sum_by
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
 from longcausal.weights.alignment import locate, unit_labels
-from longcausal.weights.by_visit import added_by_visit, is_plain_product
+from longcausal.weights.by_visit import ADJUSTED_CELLS, VisitSums, is_plain_product
 from longcausal.weights.component import Component
 from longcausal.weights.grid import GridWeights
 from longcausal.weights.leave_out import leaving_out
 from longcausal.weights.weights import Weights, row_values
-
-# Grid cells times terms adjusted at once, which keeps memory level however many terms there are.
-ADJUSTED_CELLS = 4_000_000
 
 
 class AppliedWeights:
@@ -84,42 +81,34 @@ class AppliedWeights:
         `scores` is (1, panel subjects, q). `sensitivity` (1, rows, q) is the derivative of the
         summed scores in the log of each row's weight, and zero in rows that take no part.
         """
-
-        def added(index: int, grid: np.ndarray) -> np.ndarray:
-            by_unit = self.components[index].weights.adjust(grid)[0]
-            return sum_by(self._subject_of_unit[index], by_unit, self.n_subjects)
-
-        return self._total(scores[0], sensitivity[0], added)
+        return self._total(scores[0], sensitivity[0], leaves_out=False)
 
     def left_out(self, scores: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
         """`adjusted` for the jackknife, in which each subject also leaves the weights' models."""
-        return self._total(
-            scores[0], sensitivity[0], lambda index, grid: self._leaving_out[index].adjust(grid)[0]
-        )
-
-    @property
-    def plain(self) -> bool:
-        """Whether `by_visit` can be used."""
-        return all(is_plain_product(component, self.panel) for component in self.components)
+        return self._total(scores[0], sensitivity[0], leaves_out=True)
 
     def by_visit(
-        self, sensitivity: Callable[[np.ndarray], np.ndarray], leaves_out: bool
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """What `adjusted` or `left_out` adds (n_subjects, q) to each visit's own part of some
-        equations, in parts. `sensitivity` gives that of the rows that it is asked for."""
-        row_at = self.panel.row_at
-        for component, cells, subject in zip(
-            self.components, self._cells, self._subject_of_unit, strict=True
-        ):
+        self,
+        sensitivity: Callable[[np.ndarray], np.ndarray],
+        visits: np.ndarray,
+        pooled: int,
+        leaves_out: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What `adjusted` or `left_out` adds to equations that are taken visit by visit.
 
-            def felt(
-                visit: int, cells: np.ndarray = cells, units: int = len(subject)
-            ) -> tuple[np.ndarray, np.ndarray]:
-                rows = row_at[:, visit][row_at[:, visit] >= 0]
-                return cells[rows] % units, sensitivity(rows)
-
-            visits = self.panel.n_visits
-            yield from added_by_visit(component, felt, visits, subject, self.n_subjects, leaves_out)
+        `sensitivity` gives that (rows, q) of the rows that it is asked for. Its first `pooled`
+        columns are of equations that sum over the `visits`, and get (n_subjects, pooled). The
+        others have an equation for each visit, and get (q - pooled, visits, n_subjects).
+        """
+        rows = {int(visit): np.flatnonzero(self.panel.visit == visit) for visit in visits}
+        sums = VisitSums(sensitivity, rows, pooled, self.n_subjects)
+        for index, component in enumerate(self.components):
+            cells = self._cells[index]
+            if is_plain_product(component, self.panel):
+                sums.add_in_one_pass(component, cells, self._subject_of_unit[index], leaves_out)
+            else:
+                sums.add_by_grids(component, cells, partial(self._added, index, leaves_out))
+        return sums.total, sums.each
 
     @cached_property
     def _leaving_out(self) -> list[GridWeights]:
@@ -128,24 +117,24 @@ class AppliedWeights:
             for component, subject in zip(self.components, self._subject_of_unit, strict=True)
         ]
 
-    def _total(
-        self,
-        scores: np.ndarray,
-        sensitivity: np.ndarray,
-        added: Callable[[int, np.ndarray], np.ndarray],
-    ) -> np.ndarray:
+    def _added(self, index: int, leaves_out: bool, by_cell: np.ndarray) -> np.ndarray:
+        """What one component adds (n_subjects, q), given the sensitivity (cells, q) on its grid."""
+        component = self.components[index]
+        grid = by_cell.reshape(1, *component.defined.shape, -1)
+        if leaves_out:
+            return self._leaving_out[index].adjust(grid)[0]
+        by_unit = component.weights.adjust(grid)[0]
+        return sum_by(self._subject_of_unit[index], by_unit, self.n_subjects)
+
+    def _total(self, scores: np.ndarray, sensitivity: np.ndarray, leaves_out: bool) -> np.ndarray:
         total = np.zeros((self.n_subjects, scores.shape[1]))
         total[: len(scores)] = scores
         for index, component in enumerate(self.components):
-            shape = component.defined.shape
-            for terms in blocks(scores.shape[1], component.defined.size, ADJUSTED_CELLS):
-                grid = self._by_cell(index, sensitivity, terms)
-                total[:, terms] += added(index, grid.reshape(1, *shape, -1))
+            size = component.defined.size
+            for terms in blocks(scores.shape[1], size, ADJUSTED_CELLS):
+                by_cell = sum_by(self._cells[index], sensitivity[:, terms], size)
+                total[:, terms] += self._added(index, leaves_out, by_cell)
         return total[None]
-
-    def _by_cell(self, index: int, sensitivity: np.ndarray, terms: slice) -> np.ndarray:
-        size = self.components[index].defined.size
-        return sum_by(self._cells[index], sensitivity[:, terms], size)
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's weight (batch, rows), and a status, for draws (batch, n_subjects).

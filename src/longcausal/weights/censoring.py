@@ -1,52 +1,129 @@
-"""Whether the dropout weights that a user hands over suit the follow-up for an event."""
+"""The weights for censoring in the follow-up for an event: fitted here, or checked if given."""
 
 import numpy as np
 
 from longcausal.core.cautions import caution
+from longcausal.core.choices import DropoutGaps
 from longcausal.core.errors import InputError
-from longcausal.data.events import FollowUp
+from longcausal.data.events import FollowUp, after, read_censoring
+from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
 from longcausal.weights.component import Component
+from longcausal.weights.dropout import dropout_weights
 from longcausal.weights.fitting import CERTAIN
-from longcausal.weights.grid import shift
 from longcausal.weights.weights import Weights
 
 
-def censoring_column(weights: Weights | None, panel: Panel, competing: str | None) -> str | None:
-    """The column of the panel that these weights read as marking censoring, if there is one."""
-    for part in _dropout(weights):
-        name = part.grid.design.formula.response_column
-        if name != competing and name in panel.data.columns and part.indicator:
-            return name
-    return None
-
-
-def check_censoring_weights(
-    weights: Weights | None, follow_up: FollowUp, eliminate: bool
-) -> list[str]:
-    """Refuse weights that mistake one ending for another, and note what is assumed."""
-    outcome, competing = follow_up.outcome, follow_up.competing
-    parts = _dropout(weights)
-    removes_competing = [_check_component(part, follow_up, eliminate) for part in parts]
-    notes = []
-    censors = any(part.grid.design.formula.response_column != competing for part in parts)
-    if not censors and (follow_up.censored | follow_up.left).any():
+def weighted_follow_up(
+    panel: Panel,
+    outcome: str,
+    competing: str | None,
+    eliminate: bool,
+    censoring: str | None,
+    weights: Weights | None,
+    gaps: DropoutGaps = "refuse",
+) -> tuple[FollowUp, Weights | None, list[str]]:
+    """From an estimator's options: its follow-up, all its weights other than those of treatment,
+    and notes on what they assume. Weights that mistake one ending for another are refused."""
+    column, model = read_censoring(censoring, panel, outcome)
+    given = [part for part in _dropout(weights) if _modelled(part) != competing]
+    if model is not None and given:
+        raise InputError(
+            "Both censoring and weights model censoring, so it would be weighted for twice. Leave "
+            "one of them out."
+        )
+    marks = [_modelled(p) for p in given if p.indicator and _modelled(p) in panel.data.columns]
+    follow_up = FollowUp.of(panel, outcome, competing, column or next(iter(marks), None))
+    removes_competing = [_check_component(p, follow_up, eliminate) for p in _dropout(weights)]
+    removed, notes = any(removes_competing), []
+    lost = (follow_up.censored | follow_up.left & (follow_up.censoring is None)).any()
+    if model is not None and lost:
+        own = _for_censoring(follow_up, model, gaps)
+        weights = own if weights is None else weights * own
+    elif model is not None:
+        notes.append("Nobody is censored, so no censoring model is fitted.")
+    elif not given and (follow_up.censored | follow_up.left).any():
         notes.append(
             f"Follow-up that ends early is taken to be unrelated to the risk of {outcome}. If it "
-            "may be related, give weights=dropout_weights(...)."
+            f"may be related, model it, as in censoring='{column or outcome} ~ ...'."
         )
-    if competing is not None and eliminate:
-        notes.append(
-            f"The risks are those had {competing} been eliminated. This assumes that it could be, "
-            f"and that the weights hold every cause that it shares with {outcome}."
+    if competing is None or not eliminate or removed:
+        return follow_up, weights, notes
+    if model is None or column is None:
+        caution(
+            f"No weights model {competing}, so it is assumed to be independent of {outcome} under "
+            "each regime. To allow for their common causes, give weights="
+            f"dropout_weights('{competing} ~ ...', indicator=True)."
         )
-        if follow_up.competed.any() and not any(removes_competing):
-            caution(
-                f"No weights model {competing}, so it is assumed to be independent of {outcome} "
-                "under each regime. To allow for their common causes, multiply in the weights of "
-                f"dropout_weights('{competing} ~ ...', indicator=True)."
-            )
-    return notes
+        return follow_up, weights, notes
+    marked = np.where(follow_up.censored, np.nan, follow_up.competed)
+    own = loss_weights(follow_up, model, follow_up.at_risk, marked, competing, gaps)
+    notes.append(f"{competing} is weighted for on the terms of the censoring model.")
+    return follow_up, own if weights is None else weights * own, notes
+
+
+def _for_censoring(follow_up: FollowUp, model: Formula, gaps: DropoutGaps) -> Weights:
+    panel, column, censored = follow_up.panel, follow_up.censoring, follow_up.censored
+    # A model of attendance cannot reach the first period, which a mark can.
+    if column is None and (follow_up.left.any() or not censored[:, 0].any()):
+        return absence_weights(follow_up, model, follow_up.at_risk, gaps)
+    padding = np.zeros_like(censored)
+    if column is not None:  # an empty row without a mark only stands for an absent one
+        for feature in model.predictors.values():
+            padding |= ~panel.shape.recorded(feature.column)
+        padding &= censored & (panel.to_grid(panel.numbers(column)) != 1)
+    marked = np.where(padding, np.nan, censored)
+    return loss_weights(follow_up, model, follow_up.at_risk, marked, column or "censored", gaps)
+
+
+def loss_weights(
+    follow_up: FollowUp,
+    terms: Formula,
+    cells: np.ndarray,
+    lost: np.ndarray,
+    name: str,
+    gaps: DropoutGaps = "refuse",
+) -> Weights:
+    """On these (subjects, visits) `cells`, for being `lost` in a period, given its `terms`."""
+    while name in terms.columns:
+        name += "_"
+    formula = f"{quote(name)} ~ {terms.right_side}"
+    return _fit(follow_up, formula, cells, name, lost, gaps, indicator=True)
+
+
+def absence_weights(
+    follow_up: FollowUp, formula: Formula, cells: np.ndarray, gaps: DropoutGaps = "refuse"
+) -> Weights:
+    """For the outcome's being seen, among those who have had neither event."""
+    ended = follow_up.event | follow_up.competed
+    return _fit(follow_up, formula.text, cells, "an event", ended, gaps, indicator=False)
+
+
+def _fit(
+    follow_up: FollowUp,
+    formula: str,
+    cells: np.ndarray,
+    name: str,
+    marked: np.ndarray,
+    gaps: DropoutGaps,
+    indicator: bool,
+) -> Weights:
+    panel, rows = follow_up.panel, follow_up.rows(cells)
+    data = panel.data.assign(**{name: panel.from_grid(marked * 1.0)})
+    return dropout_weights(
+        formula,
+        data if rows.all() else data[rows],
+        id=panel.id,
+        time=panel.time,
+        indicator=indicator,
+        competing=None if indicator else name,
+        gaps=gaps,
+        reference={column: level for column, level in panel.reference.items() if column != name},
+    )
+
+
+def _modelled(part: Component) -> str:
+    return part.grid.design.formula.response_column
 
 
 def _dropout(weights: Weights | None) -> list[Component]:
@@ -71,7 +148,7 @@ def _check_component(part: Component, follow_up: FollowUp, eliminate: bool) -> b
         return grid.T[np.ix_(subject, visit)] & (subject >= 0)[:, None] & (visit >= 0)
 
     modelled = here(part.at_risk & (~part.response | (part.probabilities < CERTAIN)))
-    leaves, name = here(~part.response), part.grid.design.formula.response_column
+    leaves, name = here(~part.response), _modelled(part)
     both = leaves & follow_up.event
     if part.indicator and name != competing and not eliminate:
         both |= leaves & follow_up.competed
@@ -80,14 +157,14 @@ def _check_component(part: Component, follow_up: FollowUp, eliminate: bool) -> b
             f"The dropout weights censor {both.sum():,} subjects in the period of their event, "
             f"which would then not count. Set {name} = 0 there, since the event was seen."
         )
-    if (late := modelled & _after(follow_up.event)).any():
+    if (late := modelled & after(follow_up.event)).any():
         raise InputError(
             f"The dropout weights take {late.any(axis=1).sum():,} subjects to be at risk of "
             f"leaving after their {outcome}. Fit them on each subject's rows up to the event, or "
             f"give dropout_weights competing={outcome!r}."
         )
     removes = bool((leaves & follow_up.competed).any())
-    if (modelled & _after(follow_up.competed)).any() or (removes and not eliminate):
+    if (modelled & after(follow_up.competed)).any() or (removes and not eliminate):
         advice = f"Give dropout_weights competing={competing!r}"
         if name == competing:
             advice = "Leave those weights out, or set eliminate=True"
@@ -103,7 +180,3 @@ def _check_component(part: Component, follow_up: FollowUp, eliminate: bool) -> b
             f"hazard. Leave {competing} empty in the row in which a subject is censored."
         )
     return removes and bool((modelled & leaves & follow_up.competed).any())
-
-
-def _after(mask: np.ndarray) -> np.ndarray:
-    return shift(np.logical_or.accumulate(mask, axis=1), 1, False)

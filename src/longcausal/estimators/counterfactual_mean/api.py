@@ -13,12 +13,13 @@ from longcausal.core.tables import Table
 from longcausal.data.events import is_event
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
-from longcausal.estimators.counterfactual_mean.estimation import compare, over_time_table
+from longcausal.estimators.counterfactual_mean.estimation import compare
 from longcausal.estimators.counterfactual_mean.means import weighted_means
 from longcausal.estimators.counterfactual_mean.regimes import WeightedRegimes
 from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanFit
-from longcausal.estimators.counterfactual_mean.risks import interval_remarks, weighted_risks
+from longcausal.estimators.counterfactual_mean.risks import weighted_risks
 from longcausal.estimators.inference import Inference
+from longcausal.estimators.risk_remarks import curve_remarks
 from longcausal.weights.compatibility import check_further_weights, unstabilised
 from longcausal.weights.options import UNUSED_TOLERANCE, WeightOptions
 from longcausal.weights.weights import Weights
@@ -44,6 +45,7 @@ def counterfactual_mean(
     event: bool | None = None,
     competing: str | None = None,
     eliminate: bool = False,
+    censoring: str | None = None,
     method: WeightMethod = "seave",
     tolerance: float = 0.0,
     history: History = "all",
@@ -81,7 +83,10 @@ def counterfactual_mean(
             estimated. By default that is read from the data, with a note.
         competing: a column that is 1 in the period of a competing event.
         eliminate: False allows for the competing event, and gives the cumulative incidence. True
-            gives the risk had it been eliminated; `weights` should then model it as censoring.
+            gives the risk had it been eliminated. It is then weighted for on the terms of
+            the censoring column's model, unless `weights` model it.
+        censoring: for an event, a column that is 1 in the period of censoring, or the model by
+            which censoring is weighted for: "c ~ x + a", or where rows are absent, "y ~ lag(x)".
         method, tolerance, clip, cap, ridge, separation: see `treatment_weights`.
         history: each visit's model takes the terms of "all" visits so far, or the "current" one.
         normalize: False gives the Horvitz-Thompson mean, sum w_i Y_i / n. SEAVE's are equal,
@@ -101,17 +106,17 @@ def counterfactual_mean(
     weights, notes = unstabilised(weights, "since the mean is that of everyone")
     chosen = WeightedRegimes.of(panel, regime, regimes, versus, assignment, options, weights)
     notes += chosen.notes
-    if event := is_event(panel, outcome, event, competing):
+    if event := is_event(panel, outcome, event, competing, censoring):
         if not normalize:
             raise InputError("A risk is built from weighted hazards, so it needs normalize=True.")
-        found = weighted_risks(panel, outcome, chosen, competing, eliminate)
+        found = weighted_risks(panel, outcome, chosen, competing, eliminate, censoring)
     else:
         found = weighted_means(panel, outcome, chosen, normalize)
 
     inference = Inference(vcov, draws, seed)
     comparison = compare(found.curves, versus, inference)
-    over_time, first = over_time_table(comparison), next(iter(found.curves.values()))
-    notes += [*found.notes, *(interval_remarks(over_time) if event else [])]
+    over_time, first = comparison.over_time(), next(iter(found.curves.values()))
+    notes += [*found.notes, *(curve_remarks(over_time, time) if event else [])]
     if len(found.curves) > 1 and not comparison.contrasts.ratios:
         where = " in the data or in a draw" if vcov == "bootstrap" else ""
         notes.append(f"There are no ratios, because a mean is not positive{where}.")
@@ -119,11 +124,7 @@ def counterfactual_mean(
     fitted = {name: c.applied.weights for name, c in found.curves.items() if c.applied.weights}
     of_weights = [note for own in fitted.values() for note in own.notes]
     size: dict[str, Any] = {"nobs": panel.rows, "n_subjects": panel.n_subjects}
-    restricted_mean = None
-    if event and len(comparison.times) > 1:
-        with np.errstate(invalid="ignore"):  # an early ratio may be undefined
-            lost = competing is not None and not eliminate
-            restricted_mean = comparison.restricted_mean(lost, **size, notes=[errors])
+    lost = competing is not None and not eliminate
     binary = np.isin(first.averaged.values[:, -1], (0, 1)).all()
     under = f"regime {regime!r}" if chosen.single else "each regime"
     return CounterfactualMeanFit.of(
@@ -136,6 +137,6 @@ def counterfactual_mean(
         weights=fitted["mean"] if chosen.single else None,
         regime_weights={} if chosen.single else fitted,
         over_time=over_time,
-        restricted_mean=restricted_mean,
+        restricted_mean=comparison.restricted_mean(lost, **size) if event else None,
         details=found.details,
     )

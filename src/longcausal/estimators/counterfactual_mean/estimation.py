@@ -11,26 +11,25 @@ import pandas as pd
 from longcausal.core.jackknife import FULL_LEVERAGE
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
-from longcausal.estimators.comparison import Comparison, Contrasts
+from longcausal.estimators.comparison import Comparison
 from longcausal.estimators.counterfactual_mean.kernel import (
     WeightedMean,
-    cumulative_incidence,
-    incidence_influence,
     sample_variance_factor,
 )
+from longcausal.estimators.incidence import cumulative_incidence, incidence_influence
 from longcausal.estimators.inference import Inference, infer
-from longcausal.weights.by_term import TermwiseWeights
+from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.weights import Weights
 
 
 @dataclass(frozen=True)
 class Averaged:
-    """What is averaged at each of the `times`: `values` (series, times, subjects), each with the
+    """What is averaged at each of the `visits`: `values` (series, times, subjects), each with the
     weight of its `row` (times, subjects) if it is `present`. If the series are `hazards`, of the
     event and of any competing one, they are then combined into the event's risk."""
 
     panel: Panel
-    times: pd.Index
+    visits: np.ndarray
     row: np.ndarray
     present: np.ndarray
     values: np.ndarray
@@ -51,7 +50,11 @@ class Averaged:
         row[panel.visit[rows], panel.subject[rows]] = np.flatnonzero(rows)
         present, row = row[visits] >= 0, np.maximum(row[visits], 0)
         values = np.array([np.where(present, one[row], 0.0) for one in series])
-        return cls(panel, panel.times[visits], row, present, values, **options)
+        return cls(panel, visits, row, present, values, **options)
+
+    @property
+    def times(self) -> pd.Index:
+        return self.panel.times[self.visits]
 
 
 class RegimeCurve:
@@ -59,8 +62,7 @@ class RegimeCurve:
 
     def __init__(self, averaged: Averaged, weights: Weights | None) -> None:
         self.averaged = averaged
-        row = np.tile(averaged.row, (len(averaged.values), 1))
-        self.applied = TermwiseWeights(weights, averaged.panel, row)
+        self.applied = AppliedWeights(weights, averaged.panel)
         self.w = np.nan_to_num(self.applied.values[averaged.row]) * averaged.present
         self.equation = WeightedMean(averaged.values, averaged.normalize)
 
@@ -73,27 +75,31 @@ class RegimeCurve:
         return self._combined(self._means[..., 0])
 
     def _combined(self, means: np.ndarray) -> np.ndarray:
-        return cumulative_incidence(means) if self.averaged.hazards else means[..., 0, :]
+        own = means[..., 0, :]
+        return cumulative_incidence(own, means.sum(axis=-2))[0] if self.averaged.hazards else own
 
     def influence(self, inference: Inference) -> np.ndarray:
         """(times, subjects): the sandwich's shares of the errors, or the jackknife's steps."""
         scores, shares = self.equation.scores(self._means, self.w), self.equation.shares(self.w)
-        total, sensitivity = (
-            part.reshape(-1, self.w.shape[1]).T[None]
-            for part in (scores.by_subject, scores.sensitivity)
-        )
+        by_series = scores.by_subject[..., 0]
         if inference.vcov != "fixed":
-            allow = self.applied.left_out if inference.leaves_out else self.applied.adjusted
-            total = allow(total, sensitivity)
-        by_series = total[0].T.reshape(*self._means.shape[:2], -1)
+            direct, by_series = by_series, self._through_weights(scores.sensitivity, inference)
+            by_series[..., : direct.shape[-1]] += direct
         size = shares.sum(axis=1, keepdims=True)
         if inference.leaves_out:
             rest = size - np.pad(shares, [(0, 0), (0, by_series.shape[-1] - shares.shape[1])])
             size = np.where(rest > FULL_LEVERAGE * size, rest, np.inf)
         if self.averaged.hazards:
-            return incidence_influence(self._means[..., 0], by_series / size)
+            means, errors = self._means[..., 0], by_series / size
+            return incidence_influence(means[0], means.sum(axis=0), errors[0], errors.sum(axis=0))
         factor = 1.0 if inference.leaves_out else sample_variance_factor(by_series.shape[-1])
         return by_series[0] / size * factor
+
+    def _through_weights(self, sensitivity: np.ndarray, inference: Inference) -> np.ndarray:
+        averaged, leaves_out = self.averaged, inference.leaves_out
+        by_row = np.zeros((averaged.panel.rows, len(sensitivity)))
+        by_row[averaged.row[averaged.present]] = sensitivity[:, averaged.present, 0].T
+        return self.applied.by_visit(by_row.__getitem__, averaged.visits, 0, leaves_out)[1]
 
     def refit(self, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The estimates (batch, times) of bootstrap draws, and their status."""
@@ -104,11 +110,7 @@ class RegimeCurve:
 
 
 def compare(curves: Mapping[str, RegimeCurve], versus: Any, inference: Inference) -> Comparison:
-    """Every curve has the same subjects in one order, so their shares give the joint covariance.
-
-    There are ratios if the last means are positive, in every draw of a bootstrap too. At an earlier
-    time a ratio may then be NaN.
-    """
+    """Every curve has the same subjects in one order, so their shares give the joint covariance."""
     first = next(iter(curves.values()))
     means = np.column_stack([curve.estimates for curve in curves.values()])
 
@@ -126,29 +128,4 @@ def compare(curves: Mapping[str, RegimeCurve], versus: Any, inference: Inference
         return influence if inference.leaves_out else shares(Inference("jackknife"))
 
     errors = infer(inference, influence, first.applied.ids, refit, first.averaged.panel.rows, steps)
-    boot = errors.bootstrap
-    draws = (means if boot is None else boot.estimates).reshape(-1, *means.shape)
-    positive = (means > 0) & (draws > 0).all(axis=0)
-    contrasts = Contrasts.among(list(curves), versus, positive[-1])
-
-    def of_terms(of_means: np.ndarray) -> np.ndarray:
-        return contrasts.influence(means, of_means.T.reshape(*means.shape, -1))
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = replace(
-            errors,
-            influence=of_terms(errors.influence),
-            check=None if errors.check is None else of_terms(errors.check),
-            bootstrap=boot and replace(boot, estimates=contrasts.of(draws).reshape(len(draws), -1)),
-        )
-    return Comparison(contrasts, means, errors, first.averaged.times)
-
-
-def over_time_table(comparison: Comparison) -> pd.DataFrame:
-    """With an empty row for a ratio at a time when one of its means is not positive."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        table = comparison.over_time()
-    contrasts, numbers = comparison.contrasts, table.columns[4:]
-    undefined = np.isnan(contrasts.of(np.where(comparison.means > 0, 1.0, np.nan))).ravel()
-    table.loc[undefined & (table["measure"] == "ratio"), numbers] = np.nan
-    return table
+    return Comparison.of(list(curves), versus, means, errors, first.averaged.times)

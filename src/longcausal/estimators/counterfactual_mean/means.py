@@ -12,10 +12,10 @@ from longcausal.estimators.counterfactual_mean.estimation import Averaged, Regim
 from longcausal.estimators.counterfactual_mean.regimes import WeightedRegimes
 from longcausal.estimators.counterfactual_mean.setup import (
     complete_subjects,
-    event_doubts,
     unaccounted,
     without_copies,
 )
+from longcausal.estimators.risk_remarks import hazard_doubts
 from longcausal.models.outcomes import EVENTLESS, doubt_final
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.treatment import treatment_choices
@@ -37,7 +37,7 @@ def weighted_means(
     panel: Panel, outcome: str, regimes: WeightedRegimes, normalize: bool
 ) -> WeightedCurves:
     panel, notes = _one_row_a_visit(panel, outcome, regimes)
-    caution(*(hazard := event_doubts(panel, outcome)))
+    caution(*(hazard := hazard_doubts(panel, outcome)))
     doubt_final(panel, outcome)
     choices = treatment_choices(panel, [regimes.treatment])
     for regime in regimes.coded(panel).values():

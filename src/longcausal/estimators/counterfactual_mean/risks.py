@@ -1,5 +1,7 @@
 """The risk of an event by each period, from the weighted hazards of a regime's followers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,12 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.counterfactual_mean.estimation import Averaged, RegimeCurve
 from longcausal.estimators.counterfactual_mean.means import WeightedCurves
 from longcausal.estimators.counterfactual_mean.regimes import WeightedRegimes
-from longcausal.weights.censoring import censoring_column, check_censoring_weights
+from longcausal.estimators.risk_remarks import (
+    competing_notes,
+    doubt_few_events,
+    doubt_unnamed_endings,
+)
+from longcausal.weights.censoring import weighted_follow_up
 from longcausal.weights.dropout import lost_by_leaving
 from longcausal.weights.grid import effective_sample_size
 
@@ -21,17 +28,24 @@ _NO_WEIGHT = "with a treatment or covariate missing there or before"
 
 
 def weighted_risks(
-    panel: Panel, outcome: str, regimes: WeightedRegimes, competing: str | None, eliminate: bool
+    panel: Panel,
+    outcome: str,
+    regimes: WeightedRegimes,
+    competing: str | None,
+    eliminate: bool,
+    censoring: str | None,
 ) -> WeightedCurves:
-    censoring = censoring_column(regimes.further, panel, competing)
-    follow_up = FollowUp.of(panel, outcome, competing, censoring)
+    follow_up, further, assumed = weighted_follow_up(
+        panel, outcome, competing, eliminate, censoring, regimes.further
+    )
     follow_up.refuse_gaps("counterfactual_mean")
-    notes = [*panel.notes, follow_up.note]
-    notes += check_censoring_weights(regimes.further, follow_up, eliminate)
+    doubt_unnamed_endings(follow_up)
+    regimes, notes = replace(regimes, further=further), [*panel.notes, follow_up.note, *assumed]
+    notes += competing_notes(outcome, competing, eliminate, "the weights")
     if dropped := follow_up.dropped:
         rows = panel.data[follow_up.rows(follow_up.at_risk)]
         panel = Panel(rows, panel.id, panel.time, panel.reference)
-        follow_up = FollowUp.of(panel, outcome, competing, censoring)
+        follow_up = FollowUp.of(panel, outcome, competing, follow_up.censoring)
 
     endings = [follow_up.event]
     if competing is not None and not eliminate:
@@ -46,7 +60,10 @@ def weighted_risks(
     for name, curve in curves.items():
         with regimes.naming(name):
             _refuse_lost_events(curve)
-            _check_risk_sets(curve, outcome)
+            _check_risk_sets(curve)
+        events = int((averaged.values[0] * (curve.w > 0)).sum())
+        which = "the regime" if regimes.single else f"the regime {name!r}"
+        doubt_few_events(events, which, f"{outcome} = 1")
         lost |= counted & np.isnan(curve.applied.values)
     if lost.any():
         dropped[_NO_WEIGHT] = int(lost.sum())
@@ -73,7 +90,7 @@ def _refuse_lost_events(curve: RegimeCurve) -> None:
             )
 
 
-def _check_risk_sets(curve: RegimeCurve, outcome: str) -> None:
+def _check_risk_sets(curve: RegimeCurve) -> None:
     panel, followers = curve.averaged.panel, (curve.w > 0).sum(axis=1)
     if not followers.all():
         where = panel.describe_visit(int(followers.argmin()))
@@ -81,18 +98,12 @@ def _check_risk_sets(curve: RegimeCurve, outcome: str) -> None:
             f"Nobody is still at risk on the regime{where}. Keep the periods before that one, "
             "choose a regime that subjects follow, or use gformula, which extrapolates."
         )
-    endings = (curve.averaged.values * (curve.w > 0)).sum(axis=2)
-    if not endings[0].any():
+    endings = (curve.averaged.values * (curve.w > 0)).sum(axis=(0, 2))
+    if (emptied := endings == followers).any():
         caution(
-            f"Nobody who follows the regime has {outcome}, so its risk is estimated as 0 with no "
-            "error, and every interval and test that involves it is far too confident. Use longer "
-            "follow-up, or an exact method."
-        )
-    if (emptied := endings.sum(axis=0) == followers).any():
-        caution(
-            f"Everyone still followed{panel.describe_visit(int(emptied.argmax()))} has an event "
-            "there. If the others are marked as censored only because the study ended, give them "
-            f"{outcome} = 0 and no censoring in that row. Otherwise keep the earlier periods only."
+            f"Every follower who is still at risk{panel.describe_visit(int(emptied.argmax()))} has "
+            "an event there, so the intervals from there on are far too confident. Keep the "
+            "periods before that one."
         )
     elif (few := followers < FEW_AT_RISK).any():
         caution(
@@ -111,16 +122,3 @@ def _at_risk_table(curves: dict[str, RegimeCurve]) -> pd.DataFrame:
         table |= dict(zip(("events", "competing"), counts, strict=False))
         tables.append(pd.DataFrame(table | {"ess": effective_sample_size(curve.w)}))
     return pd.concat(tables, ignore_index=True)
-
-
-def interval_remarks(over_time: pd.DataFrame) -> list[str]:
-    """Warn if a last risk's interval runs outside 0 to 1, and note it if an earlier one's does."""
-    risks = over_time[over_time["measure"] == "mean"]
-    outside = risks[(risks["conf_low"] < -1e-12) | (risks["conf_high"] > 1 + 1e-12)]
-    if outside.empty:
-        return []
-    why = "because it rests on few events or few survivors. vcov='bootstrap' keeps within them."
-    if outside["time"].iloc[-1] == risks["time"].iloc[-1]:
-        caution(f"The interval of a risk runs outside 0 to 1, {why}")
-        return []
-    return [f"At some earlier times, the interval of a risk runs outside 0 to 1, {why}"]

@@ -44,20 +44,6 @@ def without_copies(panel: Panel, names: Sequence[str]) -> tuple[Panel, list[str]
     return Panel(rows, panel.id, None, panel.reference), [note]
 
 
-def event_doubts(panel: Panel, outcome: str, used: np.ndarray | None = None) -> list[str]:
-    """A warning if the outcome is an event after which its subjects have no more of it.
-    A model of a repeated outcome gives the rows that it `used`."""
-    if panel.shape.ending_code(outcome, used) is None:
-        return []
-    repeated = used is not None
-    found = "The model is of the hazard at each visit" if repeated else "The estimate is a hazard"
-    return [
-        f"{outcome!r} is an event that ends a subject's rows. {found}, among those still free of "
-        "the event. It is not the risk of having had the event by the end, so do not report it as "
-        "one. For the risk, code the event as 1 and set event=True."
-    ]
-
-
 def complete_subjects(
     outcome: str, choices: Choices, options: WeightOptions, censoring: bool
 ) -> tuple[np.ndarray, dict[str, int]]:

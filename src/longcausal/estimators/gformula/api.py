@@ -22,7 +22,7 @@ from longcausal.data.panel import Panel
 from longcausal.estimators.comparison import Comparison, Contrasts
 from longcausal.estimators.gformula import cautions
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
-from longcausal.estimators.gformula.event_cautions import check_follow_up, check_limits
+from longcausal.estimators.gformula.event_cautions import check_follow_up
 from longcausal.estimators.gformula.event_course import check_natural_course
 from longcausal.estimators.gformula.events import EventOptions, read_event
 from longcausal.estimators.gformula.fitting import FittedModels, fit_models
@@ -31,6 +31,7 @@ from longcausal.estimators.gformula.reruns import on_model, prober, uncertainty_
 from longcausal.estimators.gformula.result import GFormulaFit, over_time_table
 from longcausal.estimators.gformula.tables import natural_course_table
 from longcausal.estimators.inference import Inference
+from longcausal.estimators.risk_remarks import curve_remarks
 from longcausal.models.histories.choosing import with_fitting_laws
 from longcausal.models.histories.courses import with_lasting
 from longcausal.models.histories.misfit import check_laws, refuse_categories_of_measurements
@@ -182,7 +183,7 @@ def gformula(
         population = replace(population, steps=fitted.influence[population.subject].T)
     standardiser = Standardiser(routes, outcome, population, engine, paths, seed)
     result = standardiser.run(fitted.model.coef[None], gradient=fitted.influence is not None)
-    contrasts = Contrasts.among(list(routes), versus, result.average())
+    contrasts = Contrasts.among(list(routes), versus, result.average()[:, -1 if study else 0 :])
     uncertainty = uncertainty_of(standardiser, fitted, result, contrasts, inference)
 
     times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
@@ -215,7 +216,7 @@ def gformula(
         natural = None if profile else _natural_risks(routes, over_time)
         course, remarks = check_natural_course(fitted, study, natural, seed)
         details |= course
-        notes += [*remarks, *check_limits(over_time, time)]
+        notes += [*remarks, *curve_remarks(over_time, time)]
     else:
         when = "in the long run" if engine == "stationary" else f"at {time} = {times[-1]}"
         what = f"mean of {outcome}{' among those at risk' * hazard} {when}"

@@ -3,23 +3,28 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from longcausal.core.cautions import caution
-from longcausal.core.errors import ConvergenceError, first_few
+from longcausal.core.errors import ConvergenceError, InputError, first_few
 from longcausal.data.events import FollowUp
 from longcausal.data.history import Feature
+from longcausal.estimators.risk_remarks import (
+    doubt_eventless_arm,
+    doubt_unfollowed,
+    doubt_unnamed_endings,
+    eventless_arms,
+)
 from longcausal.models.histories.cohort import Memory
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.risk_sets import RiskSets
 from longcausal.models.histories.walk import Route
-from longcausal.models.outcomes import describe_ending, differ
+from longcausal.models.outcomes import differ
 from longcausal.models.terms import Rule, column_numbers
 
 
 def check_follow_up(model: HistoryModel, risk_sets: RiskSets, routes: Mapping[str, Route]) -> None:
     follow_up = risk_sets.follow_up
-    _check_other_endings(follow_up)
+    doubt_unnamed_endings(follow_up)
     _check_gaps(model, follow_up)
     for name in risk_sets.endings:
         _check_events_kept(model, name, follow_up.rows(risk_sets.at_risk(name)))
@@ -27,27 +32,7 @@ def check_follow_up(model: HistoryModel, risk_sets: RiskSets, routes: Mapping[st
             _check_arms(model, name, treatment)
     for label, route in routes.items():
         if (visit := _first_without_followers(route, risk_sets)) is not None:
-            caution(
-                f"Nobody at risk{model.panel.describe_visit(visit)} has followed the regime "
-                f"{label!r} up to then, so from then on its risk rests on the models alone. "
-                "Choose a regime nearer to what was done, or an earlier until."
-            )
-
-
-def _check_other_endings(follow_up: FollowUp) -> None:
-    panel, named = follow_up.panel, (follow_up.outcome, follow_up.competing, follow_up.censoring)
-    lost = follow_up.rows(follow_up.left | follow_up.censored)
-    if follow_up.censoring is not None:
-        lost &= panel.numbers(follow_up.censoring) != 1
-    for name in panel.shape.columns if lost.any() else ():
-        code = None if name in named else panel.shape.ending_code(name)
-        if code is not None and (panel.shape.codes(name)[lost] == code).any():
-            caution(
-                f"{describe_ending(panel, name)}, but no option names it, so those subjects count "
-                f"as having dropped out. If it rules out {follow_up.outcome}, as death does, the "
-                f"risks are too high: set competing={name!r}. If it is censoring, set "
-                f"censoring={name!r}."
-            )
+            doubt_unfollowed(label, model.panel, visit)
 
 
 def _check_gaps(model: HistoryModel, follow_up: FollowUp) -> None:
@@ -84,22 +69,16 @@ def _check_events_kept(model: HistoryModel, name: str, at_risk: np.ndarray) -> N
 def _check_arms(model: HistoryModel, name: str, treatment: str) -> None:
     """Name the levels of treatment at which nobody has this event."""
     panel, piece = model.panel, model.pieces[name][-1]
-    if not panel.shape.values(treatment).few and not panel.shape.values(treatment).labels:
-        return
-    codes, happened = panel.shape.codes(treatment), column_numbers(panel, name)
-    events = pd.Series(happened[piece.rows]).groupby(codes[piece.rows]).sum()
-    if events.all() or not events.any():
-        return
-    levels = (panel.levels(treatment).levels[int(code)] for code in events.index[events == 0])
-    finding = f"Nobody has {name} while {treatment} = {first_few(levels)}"
-    try:
-        piece.regression.coef  # noqa: B018  (fits it)
-    except ConvergenceError as failure:
-        raise ConvergenceError(
-            f"{finding}, so its hazard there cannot be estimated. Merge that arm with another, or "
-            f"use an exact method for the counts. {failure}"
-        ) from None
-    caution(f"{finding}, so the hazard there rests on the form of its model alone.")
+    happened = column_numbers(panel, name)
+    for finding in eventless_arms(panel, treatment, name, piece.rows, happened).values():
+        try:
+            piece.regression.coef  # noqa: B018  (fits it)
+        except ConvergenceError as failure:
+            raise InputError(
+                f"{finding}, so its hazard there cannot be estimated. Merge that level with "
+                f"another, or report the counts. {failure}"
+            ) from None
+        doubt_eventless_arm(finding)
 
 
 def _first_without_followers(route: Route, risk_sets: RiskSets) -> int | None:
@@ -128,20 +107,3 @@ def _first_without_followers(route: Route, risk_sets: RiskSets) -> int | None:
             if not (following & at_risk[name][:, visit]).any():
                 return visit
     return None
-
-
-def check_limits(over_time: pd.DataFrame, time: str) -> list[str]:
-    """Remark on limits of a risk outside 0 to 1: by a warning at the last time, or else a note."""
-    risks = over_time[over_time["measure"] == "mean"]
-    outside = risks[(risks["conf_low"] < 0) | (risks["conf_high"] > 1)]
-    if outside.empty:
-        return []
-    text = (
-        f"The interval for the risk under {first_few(outside['term'].unique())} runs outside 0 to "
-        f"1 at {time} = {first_few(outside['time'].unique())}, where the data are too few for "
-        "symmetric limits. Those of vcov='bootstrap' stay inside."
-    )
-    if outside["time"].iloc[-1] != risks["time"].iloc[-1]:
-        return [text]
-    caution(text)
-    return []

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from longcausal.core.errors import InputError, check_choice
-from longcausal.data.events import FollowUp, is_event
+from longcausal.data.events import FollowUp, is_event, read_censoring
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.estimators.risk_remarks import competing_notes
 from longcausal.models.histories.risk_sets import RiskSets
 from longcausal.models.variables import Variable
 
@@ -74,17 +75,7 @@ class EventStudy:
                 "Risks are those had nobody been censored, which assumes that censoring depends "
                 "only on the past that the models read."
             )
-        if self.allows_for_competing:
-            notes.append(
-                f"Risks allow for {competing}, after which {outcome} cannot happen. A regime can "
-                f"therefore lower the risk of {outcome} by raising that of {competing}."
-            )
-        elif competing is not None:
-            notes.append(
-                f"Risks are those had {competing} been eliminated. That assumes that it could be, "
-                f"and that the models hold every common cause of {competing} and {outcome}."
-            )
-        return notes
+        return notes + competing_notes(outcome, competing, self.risk_sets.eliminate, "the models")
 
 
 def read_event(
@@ -97,23 +88,15 @@ def read_event(
     """None unless the outcome is an event. `listed` are the `models` as they were read."""
     check_choice("eliminate", options.eliminate, (True, False))
     competing = options.competing
-    if not isinstance(competing, str | None):
-        raise InputError("competing is one 0/1 column. Combine several competing events in one.")
     unasked = options.event is None and competing is None and options.censoring is None
     if unasked and (options.obstacle or not _may_be_detected(panel, listed, outcome)):
         return None
-    if not is_event(panel, outcome, options.event, competing):
-        if options.censoring is None:
-            return None
-        raise InputError(
-            f"censoring is for an outcome that is an event. Set event=True if {outcome} is one, "
-            "and otherwise leave censoring out: the models use the rows that were seen."
-        )
+    if not is_event(panel, outcome, options.event, competing, options.censoring):
+        return None
     if options.obstacle:
         raise InputError(options.obstacle)
-    column, formula = _read_censoring(options.censoring, panel, outcome)
+    column, formula = read_censoring(options.censoring, panel, outcome)
     whole = FollowUp.of(panel, outcome, competing, column)
-    _refuse_final_status(panel, outcome)
     variables = {variable.name: variable for variable in listed}
     _check_models(variables, whole, options.eliminate)
     event_terms = _terms_of(variables[outcome], whole)
@@ -149,27 +132,6 @@ def _may_be_detected(panel: Panel, listed: Sequence[Variable], outcome: str) -> 
     return not panel.shape.fixed(outcome)
 
 
-def _read_censoring(censoring: Any, panel: Panel, outcome: str) -> tuple[Any, Formula | None]:
-    """The column that records censoring, and its model. Either may be absent."""
-    if censoring is None:
-        return None, None
-    if not isinstance(censoring, str):
-        raise InputError("censoring is a 0/1 column, or its model, as in 'c ~ x + a'.")
-    if "~" not in censoring:
-        panel.column(censoring)
-        return censoring, None
-    formula = Formula(censoring, panel.data.columns)
-    return (None if formula.response_column == outcome else formula.response_column), formula
-
-
-def _refuse_final_status(panel: Panel, outcome: str) -> None:
-    if panel.n_visits > 1 and panel.shape.fixed(outcome):
-        raise InputError(
-            f"No subject has both 0 and 1 in {outcome!r}, so it gives a final status and not the "
-            "period of the event. Make it 1 in that period, and 0 in each period before."
-        )
-
-
 def _terms_of(variable: Variable, follow_up: FollowUp) -> Formula:
     """An event's formula, with any condition that limits it as one more term."""
     formula, when = variable.formula, variable.when
@@ -189,8 +151,6 @@ def _check_models(variables: Mapping[str, Variable], follow_up: FollowUp, elimin
             f"Nobody is censored in the simulated histories, so take {follow_up.censoring!r} out "
             "of models. Its formula goes in censoring."
         )
-    if competing is not None and not follow_up.competed.any():
-        raise InputError(f"Nobody has {competing!r}. Leave out competing, and its model.")
     unlisted = competing is not None and competing not in variables and not eliminate
     if unlisted or (competing in variables and variables[competing].formula is None):
         raise InputError(

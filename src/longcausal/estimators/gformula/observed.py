@@ -6,10 +6,11 @@ import numpy as np
 
 from longcausal.core.cautions import gathered_cautions
 from longcausal.core.errors import ConvergenceError, InputError
-from longcausal.data.formula import Formula, quote
+from longcausal.data.formula import Formula
 from longcausal.estimators.gformula.events import EventStudy
+from longcausal.estimators.incidence import cumulative_incidence, incidence_influence
 from longcausal.models.histories.model import HistoryModel
-from longcausal.weights.dropout import dropout_weights
+from longcausal.weights.censoring import absence_weights, loss_weights
 
 
 def observed_weights(
@@ -34,7 +35,7 @@ def observed_weights(
     fitter = _Fitter(study)
     weights = seen.astype(float)
     if given is not None and follow_up.censoring is None:
-        weights *= fitter.by_outcome(given, followed, ended)
+        weights *= fitter.fitted(given, followed, None, "censoring")
     else:
         weights *= fitter.by_mark(given or study.event_terms, followed, censored, "censoring")
         last = seen & ~ended
@@ -62,7 +63,7 @@ class _Fitter:
         if not (lost & cells).any():
             return np.ones(cells.shape)
         try:
-            return self._fit(terms, cells, lost, what, indicator=True)
+            return self.fitted(terms, cells, lost, what)
         except (InputError, ConvergenceError) as failure:
             if terms is self.study.censoring:
                 raise
@@ -71,27 +72,17 @@ class _Fitter:
             )
             return 1.0 * ~lost
 
-    def by_outcome(self, formula: Formula, cells: np.ndarray, ended: np.ndarray) -> np.ndarray:
-        """For the outcome's being seen, among those whose follow-up had not `ended`."""
-        return self._fit(formula, cells, ended, "censoring", indicator=False)
-
-    def _fit(
-        self, terms: Formula, cells: np.ndarray, marked: np.ndarray, what: str, indicator: bool
+    def fitted(
+        self, terms: Formula, cells: np.ndarray, lost: np.ndarray | None, what: str
     ) -> np.ndarray:
+        """For not being `lost`, or without that mask, for the outcome's being seen."""
         follow_up = self.study.follow_up
-        panel, rows, mark = follow_up.panel, follow_up.rows(cells), what
-        while mark in panel.data.columns:
-            mark += "_"
+        panel, rows = follow_up.panel, follow_up.rows(cells)
         with gathered_cautions() as doubts:
-            fitted = dropout_weights(
-                f"{quote(mark)} ~ {terms.right_side}" if indicator else terms.text,
-                panel.data.assign(**{mark: 1 * follow_up.rows(marked)})[rows],
-                id=panel.id,
-                time=panel.time,
-                indicator=indicator,
-                competing=None if indicator else mark,
-                reference=panel.reference,
-            )
+            if lost is None:
+                fitted = absence_weights(follow_up, terms, cells)
+            else:
+                fitted = loss_weights(follow_up, terms, cells, lost, what)
         self.notes.append(
             f"To check the natural course, the observed risk is weighted for {what} on "
             f"{terms.right_side!r}."
@@ -117,13 +108,5 @@ def observed_risk(
     its standard error with the weights taken as known. With one kind it is Kaplan-Meier's."""
     hazard, of_hazard = weighted_means(event, weights)
     ending, of_ending = weighted_means(ended, weights)
-    free, risk, of_free, of_risk = 1.0, 0.0, 0.0, 0.0
-    risks, errors = [], []
-    for t in range(len(hazard)):
-        risk = risk + free * hazard[t]
-        of_risk = of_risk + free * of_hazard[:, t] + of_free * hazard[t]
-        of_free = of_free * (1 - ending[t]) - free * of_ending[:, t]
-        free = free * (1 - ending[t])
-        risks.append(risk)
-        errors.append(np.linalg.norm(of_risk))
-    return np.array(risks), np.array(errors)
+    shares = incidence_influence(hazard, ending, of_hazard.T, of_ending.T)
+    return cumulative_incidence(hazard, ending)[0], np.linalg.norm(shares, axis=1)

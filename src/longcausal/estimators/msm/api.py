@@ -30,7 +30,7 @@ from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.inference import Inference
-from longcausal.estimators.msm.cautions import cautions, dropout_doubts, hazard_doubts
+from longcausal.estimators.msm.cautions import cautions, dropout_doubts
 from longcausal.estimators.msm.events.estimation import EventOptions, fit_event
 from longcausal.estimators.msm.events.reading import (
     asks_for_event,
@@ -42,6 +42,7 @@ from longcausal.estimators.msm.kernel import ESTIMATORS
 from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
+from longcausal.estimators.risk_remarks import hazard_doubts
 from longcausal.models.outcomes import doubt_final
 from longcausal.weights.compatibility import check_further_weights, weighting_doubts
 from longcausal.weights.options import UNUSED_WEIGHT_OPTIONS, WeightOptions
@@ -84,6 +85,7 @@ def msm(
     event: bool | None = None,
     competing: str | None = None,
     eliminate: bool = False,
+    censoring: str | None = None,
     regimes: Mapping[str, Any] | None = None,
     versus: str | None = None,
     level: WeightLevel = "occasion",
@@ -136,6 +138,8 @@ def msm(
             its outcome is plainly such an event.
         competing, eliminate: a 0/1 column for another event that ends follow-up. The risks allow
             for it by a second hazard model, or with `eliminate` are those had it been prevented.
+        censoring: for an event, a column that is 1 in the period of censoring, or the model by
+            which censoring is weighted for: "c ~ x + a", or where rows are absent, "y ~ lag(x)".
         regimes, versus: names for static regimes, each a level or a list with one for each period
             (by default never and always), and the one that the others are compared with.
         level, corr: a repeated outcome takes "occasion" weights with independence, or one weight
@@ -155,8 +159,8 @@ def msm(
     weighting = WeightOptions.among(locals())
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, panel.data.columns)
-    ending = EventOptions(family == "cox", competing, eliminate, regimes, versus)
-    declared = asks_for_event(event, ending)
+    ending = EventOptions(family == "cox", competing, eliminate, censoring, regimes, versus)
+    declared = asks_for_event(panel, structural, event, ending)
     form = "event" if declared else _form(panel, structural, estimator, repeated)
     assignment = _treatment_model(treatment, estimator, panel)
     check_further_weights(weights, assignment)

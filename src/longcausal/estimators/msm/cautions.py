@@ -1,7 +1,5 @@
 """Model choices that can be computed, but that usually cost a causal reading."""
 
-import numpy as np
-
 from longcausal.core.errors import first_few
 from longcausal.data.panel import Panel
 from longcausal.data.varying import covariates
@@ -49,18 +47,3 @@ def dropout_doubts(
             f"count, but without time each row's does. Set time={timed[0].time!r}."
         ]
     return []
-
-
-def hazard_doubts(panel: Panel, outcome: str, used: np.ndarray | None = None) -> list[str]:
-    """For a fit without risks, if its outcome is an event. A model of a repeated outcome gives the
-    rows that it `used`."""
-    if (code := panel.shape.ending_code(outcome, used)) is None:
-        return []
-    found = (
-        "The estimate is a hazard" if used is None else "The model is of the hazard at each visit"
-    )
-    return [
-        f"{outcome!r} is an event that ends a subject's rows. {found}, among those still free of "
-        "the event. It is not the risk of having had the event by the end. For that, "
-        f"{'' if code else 'code the event as 1 and '}set event=True."
-    ]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from longcausal.estimators.incidence import cumulative_incidence
 from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
 from longcausal.estimators.msm.events.influence import Influence
@@ -26,8 +27,8 @@ class Hazard(NamedTuple):
 
 def _risks(intensities: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """F and S, from the (..., periods) g of the event and of any competing event."""
-    own, total = intensities[0], np.sum(intensities, axis=0).cumsum(axis=-1)
-    return (np.exp(own - total) * -np.expm1(-own)).cumsum(axis=-1), np.exp(-total)
+    own, total = intensities[0], np.sum(intensities, axis=0)
+    return cumulative_incidence(np.exp(own - total) * -np.expm1(-own), -np.expm1(-total))
 
 
 def mean_risks(

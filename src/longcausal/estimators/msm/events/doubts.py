@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
-from longcausal.core.cautions import caution
-from longcausal.core.errors import InputError, first_few
+from longcausal.core.errors import InputError
 from longcausal.core.linalg import gram, solve
 from longcausal.core.sandwich import sum_by
 from longcausal.data.varying import columns_reading
 from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.study import EventStudy
+from longcausal.estimators.risk_remarks import doubt_eventless_arm, doubt_unfollowed, eventless_arms
 from longcausal.weights.numerators import holds_visit
 
 # How often chance alone may make proportional hazards look otherwise.
@@ -24,23 +23,18 @@ LEAST_DRIFT = 0.1
 def check_arms(study: EventStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str) -> None:
     """Refuse a level of the treatment without events if the model gives it a hazard of its own,
     and otherwise warn of it."""
-    levels, design = study.panel.levels(arm), study.design
     if not event[used].any():
         raise InputError(f"No usable row has {name} = 1, so its hazard cannot be modelled.")
-    for code, level in enumerate(levels.levels):
-        rows = used & (levels.codes == code)
-        if not rows.any() or event[rows].any():
-            continue
-        finding = f"Nobody has {name} while {arm} = {level}"
-        matrix = design.matrix[used]
+    for code, finding in eventless_arms(study.panel, arm, name, used, event).items():
+        rows, matrix = study.panel.levels(arm).codes == code, study.design.matrix[used]
         fitted = matrix @ np.linalg.lstsq(matrix, rows[used] * 1.0, rcond=None)[0]
         if np.allclose(fitted, rows[used], atol=1e-6):
             raise InputError(
-                f"{finding} ({rows.sum():,} rows), so the hazard there is estimated as 0, and no "
+                f"{finding}, so the hazard there is estimated as 0, and no "
                 "hazard ratio or interval exists. Merge that level with another, or report the "
                 "counts."
             )
-        caution(f"{finding}, so the hazard there rests on the form of the model alone.")
+        doubt_eventless_arm(finding)
 
 
 def timeless_doubts(study: EventStudy) -> list[str]:
@@ -98,43 +92,15 @@ def drift_doubts(study: EventStudy, cause: Cause, treatment: str) -> list[str]:
     ]
 
 
-def unfollowed_doubts(
+def check_followers(
     study: EventStudy, treatment: str, names: Sequence[str], plans: np.ndarray, delay: int
-) -> list[str]:
-    """A sentence for each regime that nobody at risk is still on in some period."""
-    panel, periods, doubts = study.panel, plans.shape[1], []
+) -> None:
+    """Warn of each regime that nobody at risk is still on in some period."""
+    panel, periods = study.panel, plans.shape[1]
     given = panel.to_grid(panel.levels(treatment).codes)[:, :periods]
     used = panel.to_grid(study.used, False)[:, :periods]
     for name, plan in zip(names, plans, strict=True):
         following = np.logical_and.accumulate((given == plan) | np.isnan(given), axis=1)
         empty = ~(following[:, : max(periods - delay, 0)] & used[:, delay:]).any(axis=0)
         if (empty := empty & used[:, delay:].any(axis=0)).any():
-            doubts.append(
-                f"Nobody at risk follows the regime {name!r}"
-                f"{panel.describe_visit(int(empty.argmax()) + delay)}, so its risks from then on "
-                "rest on the form of the model alone. Choose regimes that subjects follow, or end "
-                "follow-up earlier."
-            )
-    return doubts
-
-
-def range_remarks(over_time: pd.DataFrame, time: str | None) -> list[str]:
-    """Notes on the limits that are not those of a risk, with a warning if they are the last."""
-    risks, notes = over_time[over_time["measure"] == "mean"], []
-    outside = risks[(risks["conf_low"] < 0) | (risks["conf_high"] > 1)]
-    if len(outside):
-        notes.append(
-            f"The interval of a risk runs outside 0 to 1 at {time} = "
-            f"{first_few(outside['time'].unique())}, where events are too few for a symmetric "
-            "one. Those of vcov='bootstrap' stay inside."
-        )
-        if outside["time"].iloc[-1] == risks["time"].iloc[-1]:
-            caution(notes.pop())
-    early = over_time[over_time["conf_low"].isna() | (over_time["estimate"] == 0)]
-    if len(early):
-        notes.append(
-            f"At {time} = {first_few(early['time'].unique())} the risk is 0, in the study or in a "
-            "bootstrap draw, since no event has come yet. A ratio has no interval there, and a "
-            "risk of 0 is less certain than its standard error says."
-        )
-    return notes
+            doubt_unfollowed(name, panel, int(empty.argmax()) + delay)

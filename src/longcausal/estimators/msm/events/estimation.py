@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from longcausal.core.cautions import caution
+from longcausal.core.choices import DropoutGaps
 from longcausal.core.errors import first_few
 from longcausal.core.status import Status
-from longcausal.data.events import FollowUp
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
-from longcausal.estimators.comparison import Comparison, Contrasts, RegimeFit
+from longcausal.estimators.comparison import Comparison, RegimeFit
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.estimators.msm.events import doubts
@@ -21,9 +21,11 @@ from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
 from longcausal.estimators.msm.events.curves import Curves, Hazard, mean_risks
 from longcausal.estimators.msm.events.influence import Influence, influence_on
-from longcausal.estimators.msm.events.study import EventStudy, censoring_column, competing_note
+from longcausal.estimators.msm.events.study import EventStudy
 from longcausal.estimators.msm.setup import StructuralModels
+from longcausal.estimators.risk_remarks import competing_notes, curve_remarks, doubt_unnamed_endings
 from longcausal.models.regimes import default_regimes, named_regimes, static_codes
+from longcausal.weights.censoring import weighted_follow_up
 from longcausal.weights.compatibility import weighting_doubts
 from longcausal.weights.weights import Weights
 
@@ -38,6 +40,7 @@ class EventOptions:
     cox: bool
     competing: str | None
     eliminate: bool
+    censoring: str | None
     regimes: Mapping[str, Any] | None
     versus: str | None
 
@@ -54,15 +57,21 @@ class EventFits:
 def fit_event(
     whole: Panel,
     models: StructuralModels,
-    censoring: Weights | None,
+    weights: Weights | None,
     options: EventOptions,
     inference: Inference,
 ) -> EventFits:
     outcome, treatment = models.structural.response_column, models.treatment.response_column
-    marker = censoring_column(whole, censoring, [outcome, options.competing])
-    follow = FollowUp.of(whole, outcome, options.competing, marker)
-    meaning = [competing_note(follow, censoring, options.eliminate)] if options.competing else []
-    study = EventStudy.of(follow, models, censoring)
+    competing, eliminate = options.competing, options.eliminate
+    gaps: DropoutGaps = "censor" if models.options.gaps == "censor" else "refuse"
+    follow, weights, meaning = weighted_follow_up(
+        whole, outcome, competing, eliminate, options.censoring, weights, gaps
+    )
+    doubt_unnamed_endings(follow)
+    meaning += competing_notes(outcome, competing, eliminate, "the weights and the model's terms")
+    if competing is not None and not eliminate:
+        meaning.append(f"The hazard of {competing} has a second model, with the same terms.")
+    study = EventStudy.of(follow, models, weights)
     panel = study.panel
     caution(*weighting_doubts(study.applied.weights, _as_weighted(models, panel, options), panel))
     caution(*() if options.cox else doubts.timeless_doubts(study))
@@ -97,17 +106,21 @@ def fit_event(
         )
     risks = None
     if curves is not None:
-        means = curves.means
-        contrasts = Contrasts.among(names, options.versus, means[-1])
-        with np.errstate(all="ignore"):  # a ratio is 0 / 0 before a Cox model's first event
-            shares = contrasts.influence(means, curves.influence(influences, inference.leaves_out))
-            if draws := uncertainty.bootstrap:
-                drawn = contrasts.of(draws.estimates[:, start:].reshape(-1, *means.shape))
-                draws = replace(draws, estimates=drawn.reshape(len(drawn), -1))
-            spread = replace(uncertainty, influence=shares, bootstrap=draws, check=None)
-            comparison = Comparison(contrasts, means, spread, panel.times[: study.periods])
-            said = [study.notes[0], *meaning, *remarks, inference.note("the estimated weights")]
-            risks = _risk_fit(comparison, panel, fits[0], outcome, len(causes) > 1, said)
+        shares = curves.influence(influences, inference.leaves_out)
+        if draws := uncertainty.bootstrap:
+            draws = replace(draws, estimates=draws.estimates[:, start:])
+        flat = shares.reshape(-1, shares.shape[-1]).T
+        errors = replace(uncertainty, influence=flat, bootstrap=draws, check=None)
+        times = panel.times[: study.periods]
+        comparison = Comparison.of(names, options.versus, curves.means, errors, times)
+        said = [
+            *whole.notes,
+            study.notes[0],
+            *meaning,
+            *remarks,
+            inference.note("the estimated weights"),
+        ]
+        risks = _risk_fit(comparison, panel, fits[0], outcome, len(causes) > 1, said)
     return EventFits(fits[0], fits[1] if len(fits) > 1 else None, risks)
 
 
@@ -174,7 +187,7 @@ def _curves(
     except NoRisks as reason:
         caution(f"The terms describe the hazard, and there are no risks, because {reason}")
         return names, None, []
-    caution(*doubts.unfollowed_doubts(study, treatment, names, plans, models.options.delay))
+    doubts.check_followers(study, treatment, names, plans, models.options.delay)
     if courses.baseline:
         shown = first_few(map(study.design.formula.show, courses.baseline))
         who = f"{(courses.pattern >= 0).sum():,} {'treated ' * (estimand == 'att')}subjects"
@@ -257,7 +270,7 @@ def _risk_fit(
         **comparison.last(),
         title=f"Risk of {outcome} by the end of the period{when}",
         over_time=over_time,
-        restricted_mean=comparison.restricted_mean(lost, notes=notes, **counts),
-        notes=[*notes, *doubts.range_remarks(over_time, panel.time)],
+        restricted_mean=comparison.restricted_mean(lost, **counts),
+        notes=[*notes, *curve_remarks(over_time, panel.time)],
         **counts,
     )

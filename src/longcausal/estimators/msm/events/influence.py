@@ -8,7 +8,7 @@ from longcausal.core import jackknife, sandwich
 from longcausal.core.linalg import blocks
 from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.hazards import Baseline, Linearised
-from longcausal.weights.applied import ADJUSTED_CELLS
+from longcausal.weights.by_visit import ADJUSTED_CELLS
 
 
 @dataclass(frozen=True)
@@ -71,22 +71,5 @@ def _through_weights(
         columns = [at.scores(own), *([base.sensitivity[own]] if base else [])]
         return np.column_stack(columns) * (own >= 0)[:, None]
 
-    added = np.zeros((applied.n_subjects, terms + (panel.n_visits if base else 0)), order="F")
-    if applied.plain:
-        for visit, part in applied.by_visit(sensitivity, leaves_out):
-            added[:, :terms] += part[:, :terms]
-            if base:
-                added[:, terms + visit] += part[:, terms]
-        return added[:, :terms], added[:, terms:]
-
-    allow, felt = (
-        applied.left_out if leaves_out else applied.adjusted,
-        sensitivity(np.arange(panel.rows)),
-    )
-    for run in blocks(added.shape[1], panel.rows, ADJUSTED_CELLS):
-        columns = [
-            felt[:, k] if k < terms else felt[:, terms] * (panel.visit == k - terms)
-            for k in range(run.start, run.stop)
-        ]
-        added[:, run] = allow(added[None, :, run], np.array(columns).T[None])[0]
-    return added[:, :terms], added[:, terms:]
+    total, each = applied.by_visit(sensitivity, np.arange(panel.n_visits), terms, leaves_out)
+    return total, each.reshape(-1, len(total)).T

@@ -7,6 +7,7 @@ from longcausal.core.choices import LinkName, MsmFamily
 from longcausal.core.errors import InputError, LongcausalError, check_choice
 from longcausal.core.families import Family, get_family
 from longcausal.data.events import is_event
+from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference
@@ -18,8 +19,10 @@ from longcausal.weights.weights import Weights
 SAME = 1e-5
 
 
-def asks_for_event(event: bool | None, options: EventOptions) -> bool:
-    """Whether the options say that the outcome is an event. The data are not consulted."""
+def asks_for_event(
+    panel: Panel, structural: Formula, event: bool | None, options: EventOptions
+) -> bool:
+    """Whether the options say that the outcome is an event. With `censoring`, it has to be one."""
     check_choice("event", event, (None, True, False))
     check_choice("eliminate", options.eliminate, (False, True))
     implied = {"family='cox'": options.cox, "regimes": options.regimes is not None}
@@ -27,7 +30,9 @@ def asks_for_event(event: bool | None, options: EventOptions) -> bool:
     given = [name for name, is_set in implied.items() if is_set]
     if given and event is False:
         raise InputError(f"{given[0]} is for an outcome that is an event. Set event=True.")
-    return bool(event or given)
+    if given or options.censoring is None:
+        return bool(event or given)
+    return is_event(panel, structural.response_column, event, None, options.censoring)
 
 
 def hazard_family(family: MsmFamily, link: LinkName | None) -> Family:
