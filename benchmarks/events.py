@@ -1,21 +1,24 @@
-"""The weighted Cox model of `lc.msm` beside lifelines, and an event model's memory at full size.
+"""Time to an event: the g-formula beside pygformula, the Cox model beside lifelines, and the memory
+of weighted fits at full size.
 
-Run `python benchmarks/events.py`. lifelines is skipped if it is not installed. Times are CPU
-seconds on one core, the best of several runs. lifelines is handed the weights. The whole call of
-`lc.msm` also fits and checks them, allows for them in its errors, and finds the risk curves.
+Run `python benchmarks/events.py PYTHON`, where PYTHON is as in `gformula.py`, which holds that
+comparison's study. A peer that is not given or not installed is skipped. Times are CPU seconds on
+one core. lifelines is handed the weights. The whole call of `lc.msm` also fits and checks them,
+allows for them in its errors, and finds the risk curves.
 """
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import multiprocessing
 import resource
-import subprocess
 import sys
 import time
 import warnings
 from importlib.util import find_spec
 
+import gformula
 import numpy as np
 import pandas as pd
 
@@ -27,6 +30,7 @@ from longcausal.estimators.msm.events.influence import influence_on
 from longcausal.weights.applied import AppliedWeights
 
 PERIODS, SUBJECTS, MANY_SUBJECTS = 60, 5_000, 100_000
+GFORMULA_CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 20_000)
 KEYS = {"id": "id", "time": "time"}
 MODELS = {"cox": "y ~ a + v", "binomial": "y ~ a + v + time + I(time**2)"}
 
@@ -107,25 +111,33 @@ def beside_lifelines(varying: bool) -> None:
     print(table.to_string(float_format="{:.5g}".format), end="\n\n")
 
 
-def at_full_size(family: str, vcov: str) -> None:
-    data, started = cohort(MANY_SUBJECTS, varying=True), time.process_time()
-    staying = lc.dropout_weights("c ~ x", data, indicator=True, **KEYS)
-    ours(data, family, weights=staying, vcov=vcov)
+def at_full_size(model: str) -> None:
+    warnings.simplefilter("ignore")
+    data, started = cohort(MANY_SUBJECTS, varying=model in MODELS), time.process_time()
+    options = {"censoring": "c ~ x", "vcov": "jackknife"}
+    if model in MODELS:
+        ours(data, model, **options)
+    else:
+        lc.counterfactual_mean("y", data, treatment="a ~ x + v", event=True, **options, **KEYS)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(
-        f"{MANY_SUBJECTS:,} subjects, {len(data):,} rows, two sets of weights, {family}, "
-        f"{vcov}: {time.process_time() - started:.0f} s, "
+        f"{MANY_SUBJECTS:,} subjects, {len(data):,} rows, two sets of weights, jackknife, {model}: "
+        f"{time.process_time() - started:.0f} s, "
         f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):,.0f} MB at peak"
     )
 
 
 def main() -> None:
+    warnings.simplefilter("ignore")
+    for model in [*MODELS, "counterfactual_mean"]:  # each in a new process, for its own peak
+        process = multiprocessing.get_context("spawn").Process(target=at_full_size, args=[model])
+        process.start()
+        process.join()
+    print()
     for varying in (False, True):
         beside_lifelines(varying)
-    for family in MODELS:  # each in a process of its own, so that the peak is its own
-        subprocess.run([sys.executable, __file__, family, "jackknife"], check=True)
+    gformula.compare(GFORMULA_CASES, survival=True)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    at_full_size(*sys.argv[1:]) if sys.argv[1:] else main()
+    main()

@@ -2,8 +2,8 @@
 
 Run `python benchmarks/gformula.py PYTHON`, where PYTHON is the interpreter of another environment
 that has pygformula 1.1.6 (1.1.9 and 1.2.0 install, but cannot be imported). Without it only our
-rows are shown. Times are CPU seconds on one core, without imports. The outcome is first a final
-one, and then an event that ends follow-up.
+rows are shown. Times are CPU seconds on one core, without imports. `events.py` does the same
+for an event that ends follow-up.
 """
 
 import os
@@ -27,7 +27,6 @@ VISITS = 10
 # (subjects, paths). In the last case the peer is at its fastest, as it need not resample, and the
 # accuracy is not the same: we never run fewer than two paths a subject.
 CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 20_000), (10_000, 10_000)
-SURVIVAL_CASES = (2_000, 10_000), (2_000, 50_000), (10_000, 20_000)
 MODELS = [
     "x ~ lag(x) + lag(a) + v",
     "l ~ lag(l) + x + lag(a)",
@@ -99,12 +98,11 @@ def peer(python: str, data: pd.DataFrame, paths: int, survival: bool) -> list[fl
     return [float(word) for word in printed.splitlines()[-1].split()]
 
 
-def main() -> None:
+def compare(cases, survival: bool) -> None:
     warnings.simplefilter("ignore", lc.LongcausalWarning)  # about few paths
     rows = {}
-    cases = [(False, *case) for case in CASES] + [(True, *case) for case in SURVIVAL_CASES]
-    for survival, subjects, paths in cases:
-        case = f"{'Event' if survival else 'Final'}, {subjects:,} subjects, {paths:,} paths"
+    for subjects, paths in cases:
+        case = f"{subjects:,} subjects, {paths:,} paths"
         data = cohort(subjects, survival)
         mine = ours(data, paths, survival)
         rows[f"{case}: longcausal"] = [1.0, *mine]
@@ -118,4 +116,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    compare(CASES, survival=False)
