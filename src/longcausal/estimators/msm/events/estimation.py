@@ -71,17 +71,19 @@ def fit_event(
     meaning += competing_notes(outcome, competing, eliminate, "the weights and the model's terms")
     if competing is not None and not eliminate:
         meaning.append(f"The hazard of {competing} has a second model, with the same terms.")
+    _release_shapes(whole, weights)
     study = EventStudy.of(follow, models, weights)
     panel = study.panel
+    _release_shapes(panel, study.applied.weights)
     caution(*weighting_doubts(study.applied.weights, _as_weighted(models, panel, options), panel))
     caution(*() if options.cox else doubts.timeless_doubts(study))
-    _release_shapes(study)
+    _release_shapes(panel, study.applied.weights)
     causes = _causes(study, models, options)
     for cause in causes:
         caution(*doubts.drift_doubts(study, cause, treatment))
 
     names, curves, remarks = _curves(study, causes, models, options)
-    _release_shapes(study)
+    _release_shapes(panel, study.applied.weights)
     uncertainty, influences = _uncertainty(study, causes, curves, inference)
     notes = [*whole.notes, *panel.notes, *study.applied.notes, *study.notes, *meaning]
     subjects = int((np.bincount(panel.subject[study.used]) > 0).sum())
@@ -124,10 +126,11 @@ def fit_event(
     return EventFits(fits[0], fits[1] if len(fits) > 1 else None, risks)
 
 
-def _release_shapes(study: EventStudy) -> None:
+def _release_shapes(panel: Panel, weights: Weights | None) -> None:
     """Person-time runs to millions of rows, and a shape keeps a copy of each column it has read."""
-    for panel in (study.panel, *(part.panel for part in study.applied.components)):
-        panel.shape.forget()
+    panel.shape.forget()
+    for part in weights.components if weights else ():
+        part.panel.shape.forget()
 
 
 def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) -> list[Cause]:
