@@ -1,7 +1,7 @@
 """One entry of a spec's `analyses` as a checked call of a public function."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import mul
@@ -12,12 +12,14 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from longcausal.analysis.catalogue import CATALOGUE
 from longcausal.analysis.entry import Entry
-from longcausal.core.errors import InputError, suggestion
+from longcausal.core.choices import LearnerName, LearnerRole
+from longcausal.core.errors import InputError, check_choice, suggestion
 from longcausal.core.options import check_annotated, defaults_of, unused_options
 from longcausal.pipeline.plan import load
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 _CONTRASTS = TypeAdapter(dict[str, dict[str, float]])
+_WITHOUT_WEIGHTS = ("gcomp", "ice")
 
 
 @dataclass(frozen=True)
@@ -118,14 +120,16 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
 
     allowed = [name for name in traits.takes if name in CATALOGUE]
     for name in (name for name in allowed if name in given):
-        inner = given.pop(name)
-        if not isinstance(inner, Mapping | str):
-            problems.append(f"{name} is a formula, or options that include one, not {inner!r}.")
-            continue
-        inner = inner if isinstance(inner, Mapping) else {"formula": inner}
-        call, found = parse_call({**inner, "type": name}, shared)
-        weights += [call] if call else []
-        problems += [f"{name}: {problem}" for problem in found]
+        value = given.pop(name)
+        several = CATALOGUE[name].models == "attendance" and isinstance(value, list) and value
+        for inner in value if several else [value]:
+            if not isinstance(inner, Mapping | str):
+                problems.append(f"{name} is a formula, or options that include one, not {inner!r}.")
+                continue
+            inner = inner if isinstance(inner, Mapping) else {"formula": inner}
+            call, found = parse_call({**inner, "type": name}, shared)
+            weights += [call] if call else []
+            problems += [f"{name}: {problem}" for problem in found]
     if "weights" in given and (weights or "weights" not in traits.takes):
         given.pop("weights")
         problems.append("weights names a column of known weights, for a gee without other weights.")
@@ -141,6 +145,47 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
         shared = {key: value for key, value in shared.items() if key != "treatment"}
     options, found = checked_options(load(traits.function), given, shared, [*allowed, "contrasts"])
     model = options.get("treatment", "~")
-    if traits.treatment == "model" and "~" not in model and options.get("estimator") != "gcomp":
+    modelled = traits.treatment == "model" and options.get("estimator") not in _WITHOUT_WEIGHTS
+    if modelled and "~" not in model:
         found.append(f"treatment is a model here. Add the confounders, as in {model} ~ age + sex.")
-    return Call(kind, options, tuple(weights), contrasts), problems + found
+    found += _learner_problems(options.get("learners"))
+    call = Call(kind, options, tuple(weights), contrasts)
+    return _with_endings(call, shared.get("endings", ())), problems + found
+
+
+def _learner_problems(learners: Any) -> list[str]:
+    """A spec holds no estimators, only their names."""
+    try:
+        for role in learners if isinstance(learners, Mapping) else ():
+            check_choice("role of a learner", role, LearnerRole)
+        for name in learners.values() if isinstance(learners, Mapping) else [learners]:
+            if name is not None:
+                check_choice("learner", name if isinstance(name, str) else repr(name), LearnerName)
+    except InputError as error:
+        return [f"learners are given by name: {str(error).replace('Unknown', 'unknown', 1)}"]
+    return []
+
+
+def _left_side(call: Call) -> str:
+    text = call.options.get("outcome") or call.options.get("formula")
+    return str(text).partition("~")[0].strip(" `")
+
+
+def _with_endings(call: Call, endings: Sequence[str]) -> Call:
+    """Pass on what is known of how follow-up ends, so that no death is taken for censoring.
+
+    `endings` are the event and any competing event of the spec's `person_time`.
+    """
+    outcome, options = _left_side(call), dict(call.options)
+    if outcome in endings and "event" in call.settings and options.setdefault("event", True):
+        for other in set(endings) - {outcome}:
+            options.setdefault("competing", other)
+    competing = None if options.get("eliminate") else options.get("competing")
+
+    def told(weights: Call) -> Call:
+        lacks = weights.entry.models == "attendance" and "competing" not in weights.options
+        if competing is None or not lacks or _left_side(weights) == competing:
+            return weights
+        return weights.changed(competing=competing)
+
+    return replace(call, options=options, weights=tuple(map(told, call.weights)))

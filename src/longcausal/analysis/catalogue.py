@@ -12,19 +12,70 @@ _NO_CHECKS = Checks(
     time_varying_covariates=False,
     unstable_weights=False,
     positivity=False,
+    few_events=False,
+    few_followers=False,
+    bounded_weights=False,
+    natural_course=False,
 )
 _WEIGHT_CHECKS = replace(_NO_CHECKS, unstable_weights=True)
 _NESTED_CHECKS = replace(_WEIGHT_CHECKS, unweighted_dropout=True, dropout_model=True)
+_REGIME_CHECKS = replace(_NO_CHECKS, few_events=True, few_followers=True)
 _OUTCOME_MODEL = "The outcome model was {outcome_model}."
 
 
+def _measure(settings: OptionValues) -> str:
+    if settings["competing"] is not None and not settings["eliminate"]:
+        return "cumulative incidence"
+    return "risk" if settings["event"] else "mean"
+
+
+def _mean_methods(settings: OptionValues) -> list[str]:
+    under = "each regime" if settings["regime"] is None else "regime {regime}"
+    curve = "Kaplan-Meier" if _measure(settings) == "risk" else "Aalen-Johansen"
+    return [
+        f"We estimated the {_measure(settings)} of {{outcome}} under {under} by inverse "
+        "probability weighting (Avagyan and Vansteelandt 2021), with the treatment model "
+        "{treatment} fitted by {method}.",
+        *[f"The curves are weighted {curve} estimates."] * bool(settings["event"]),
+    ]
+
+
+def _gformula_methods(settings: OptionValues) -> list[str]:
+    return [
+        f"We estimated the {_measure(settings)} of {{outcome}} under regimes of {{treatment}} by "
+        "the parametric g-formula (Robins 1986), from the models {models}."
+    ]
+
+
+def _tmle_methods(settings: OptionValues) -> list[str]:
+    how = {
+        "tmle": "targeted maximum likelihood (Lendle et al. 2017), with the outcome model "
+        "{formula} and the treatment model {treatment}",
+        "ice": "sequential regression (Bang and Robins 2005), with the outcome model {formula}",
+        "iptw": "inverse probability weighting (Robins et al. 2000), with the treatment model "
+        "{treatment}",
+    }[settings["estimator"]]
+    bounded = settings["estimator"] != "ice" and settings["bound"] > 0
+    return [
+        f"We estimated the {_measure(settings)} under each regime by {how}.",
+        *["The cumulative probability of following a regime was bounded below at {bound}."]
+        * bounded,
+    ]
+
+
 def _msm_methods(settings: OptionValues) -> list[str]:
-    first = "We fitted the {family} marginal structural model {formula} (Robins et al. 2000) by "
-    first += "{estimator}"
+    model = "{family} marginal structural model"
+    if settings["family"] == "cox":
+        model = "marginal structural Cox model"
+    elif settings["event"]:
+        kind = "logistic" if settings["link"] in (None, "logit") else "binomial"
+        model = f"pooled {kind} marginal structural model"
+    first = f"We fitted the {model} {{formula}} (Robins et al. 2000) by {{estimator}}"
     if settings["estimator"] != "gcomp":
         first += ", with the treatment model {treatment} fitted by {method}"
     return [
         f"{first}.",
+        *["Events in one period were ties, by Efron's rule."] * (settings["family"] == "cox"),
         *[_OUTCOME_MODEL] * bool(settings["outcome_model"]),
         *["The working correlation was {corr}."] * (settings["corr"] != "independence"),
     ]
@@ -58,6 +109,10 @@ CATALOGUE = {
             time_varying_covariates=True,
             unstable_weights=True,
             positivity=True,
+            few_events=False,
+            few_followers=False,
+            bounded_weights=False,
+            natural_course=False,
         ),
     ),
     "qif": Entry(
@@ -79,6 +134,10 @@ CATALOGUE = {
             time_varying_covariates=True,
             unstable_weights=False,
             positivity=False,
+            few_events=False,
+            few_followers=False,
+            bounded_weights=False,
+            natural_course=False,
         ),
     ),
     "counterfactual_mean": Entry(
@@ -89,9 +148,7 @@ CATALOGUE = {
         fits_weights=True,
         keeps_numerators=False,
         errors="stacked sandwich",
-        methods="We estimated the mean of {outcome} under regime {regime} by inverse probability "
-        "weighting (Avagyan and Vansteelandt 2021), with the treatment model {treatment} "
-        "fitted by {method}.",
+        methods=_mean_methods,
         caption="Estimates.",
         checks=Checks(
             weights_with_correlation=False,
@@ -101,6 +158,10 @@ CATALOGUE = {
             time_varying_covariates=False,
             unstable_weights=True,
             positivity=True,
+            few_events=True,
+            few_followers=True,
+            bounded_weights=False,
+            natural_course=False,
         ),
     ),
     "msm": Entry(
@@ -121,6 +182,10 @@ CATALOGUE = {
             time_varying_covariates=False,
             unstable_weights=True,
             positivity=True,
+            few_events=True,
+            few_followers=True,
+            bounded_weights=False,
+            natural_course=False,
         ),
     ),
     "gformula": Entry(
@@ -131,10 +196,21 @@ CATALOGUE = {
         fits_weights=False,
         keeps_numerators=False,
         errors="delta method",
-        methods="We estimated the mean of {outcome} under regimes of {treatment} by the "
-        "parametric g-formula (Robins 1986), from the models {models}.",
+        methods=_gformula_methods,
         caption="Estimates.",
-        checks=_NO_CHECKS,
+        checks=replace(_REGIME_CHECKS, natural_course=True),
+    ),
+    "tmle": Entry(
+        function="longcausal:tmle",
+        models="outcome",
+        treatment="model",
+        takes=(),
+        fits_weights=False,
+        keeps_numerators=False,
+        errors="stacked sandwich",
+        methods=_tmle_methods,
+        caption="Estimates.",
+        checks=replace(_REGIME_CHECKS, bounded_weights=True),
     ),
     "snmm": Entry(
         function="longcausal:snmm",

@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import Call
-from longcausal.analysis.roles import outcome_of
+from longcausal.analysis.roles import censoring_of, declares_event, outcome_of
 from longcausal.core.cautions import gathered_cautions
+from longcausal.core.errors import InputError
+from longcausal.data.events import FollowUp
 from longcausal.data.panel import Panel
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.storage import read_frame
 
 MOST_PATTERNS = 12
 MOST_VISITS_DRAWN = 40
+LOST = ("dropped out", "censored")
 
 
 def study_frame(context: Context) -> pd.DataFrame:
@@ -19,12 +22,17 @@ def study_frame(context: Context) -> pd.DataFrame:
     return read_frame(context.file(context.step.files[0]))
 
 
-def follow_up(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray] | None:
+def follow_up(
+    panel: Panel, outcome: str, endings: FollowUp | None = None
+) -> tuple[np.ndarray, np.ndarray] | None:
     """When each subject was seen, as (subjects, visits), and each one's kind of follow-up.
 
     It is None where the times are not a schedule. An event that ends follow-up is no dropout, and
-    an outcome that is measured once is not missed at the visits before it.
+    an outcome that is measured once is not missed at the visits before it. `endings` are those
+    of an outcome that is known to be an event.
     """
+    if endings is not None:
+        return endings.observed, _how_it_ended(endings)
     if not panel.has_schedule:
         return None
     shape = panel.shape
@@ -32,6 +40,28 @@ def follow_up(panel: Panel, outcome: str) -> tuple[np.ndarray, np.ndarray] | Non
     if shape.final(outcome):
         return shape.attended(), np.where(seen.any(axis=1), "complete", "dropped out")
     return seen, np.where(shape.ended(outcome).any(axis=1), "had the event", _kinds(seen))
+
+
+def _how_it_ended(endings: FollowUp) -> np.ndarray:
+    # Where a column records censoring, rows that just stop have reached the end of the study.
+    masks = {
+        "had the event": endings.event,
+        f"had {endings.competing} first": endings.competed,
+        "censored": endings.censored,
+        "study ended earlier" if endings.censoring else "dropped out": endings.left,
+    }
+    return np.select([mask.any(axis=1) for mask in masks.values()], list(masks), "complete")
+
+
+def _declared_endings(panel: Panel, outcome: str, call: Call) -> FollowUp | None:
+    censoring = censoring_of(call, panel.data.columns)
+    event = declares_event(call) or (censoring and panel.shape.ends_follow_up(outcome))
+    if outcome_of(call, panel.data.columns) != outcome or not event:
+        return None
+    try:
+        return FollowUp.of(panel, outcome, call.options.get("competing"), censoring)
+    except InputError:  # the analysis gives this refusal
+        return None
 
 
 def _kinds(seen: np.ndarray) -> np.ndarray:
@@ -47,10 +77,15 @@ def describe(context: Context) -> dict[str, pd.DataFrame]:
     size = f"{panel.rows:,} rows from {panel.n_subjects:,} subjects"
     size += f" at {panel.n_visits:,} different times" if panel.time else ""
     tables = {}
-    outcome = options["outcome"] or outcome_of(Call.from_dict(options["first"]), frame.columns)
+    first = Call.from_dict(options["first"])
+    outcome = options["outcome"] or outcome_of(first, frame.columns)
     with gathered_cautions():  # each analysis gives those that bear on it
-        found = follow_up(panel, outcome) if outcome else None
-    if outcome and found:
+        endings = _declared_endings(panel, outcome, first) if outcome else None
+        found = follow_up(panel, outcome, endings) if outcome else None
+    if endings and found:
+        counts = pd.Series(found[1], name="Follow-up").value_counts().rename("Subjects")
+        tables["endings"] = counts.reset_index().assign(Percent=100 * counts.array / counts.sum())
+    elif outcome and found:
         tables = _attendance(panel, *found)
         outcome = "a subject" if panel.shape.final(outcome) else outcome
     elif outcome and (missing := frame[outcome].isna().sum()):

@@ -18,6 +18,10 @@ class Checks:
     time_varying_covariates: bool
     unstable_weights: bool
     positivity: bool
+    few_events: bool
+    few_followers: bool
+    bounded_weights: bool
+    natural_course: bool
 
 
 @dataclass(frozen=True, kw_only=True)

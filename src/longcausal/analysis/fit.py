@@ -13,15 +13,19 @@ from longcausal.analysis.calls import Call
 from longcausal.analysis.checks.analysed import Analysed, Finding, weights_of
 from longcausal.analysis.checks.run import CHECKS, run_checks
 from longcausal.analysis.describe import study_frame
+from longcausal.analysis.estimand import estimand, event_captions, headline
 from longcausal.analysis.wording import explain, for_spec, placed
 from longcausal.core.cautions import gathered_cautions
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.core.results import describe_dropped
 from longcausal.estimators.fit import Fit
+from longcausal.estimators.msm.result import MSMFit
 from longcausal.pipeline.context import Context
+from longcausal.weights.propensity import POPULATIONS
 
 Tables = dict[str, pd.DataFrame]
 _RATIOS = {"logit": "odds ratio", "log": "ratio of means"}
+_HAZARD_RATIOS = {"logit": "odds ratio", "log": "hazard ratio", "cloglog": "hazard ratio"}
 
 
 def fit(context: Context) -> Tables:
@@ -92,10 +96,16 @@ def _tables(analysed: Analysed, cautions: list[str]) -> Tables:
             tables["estimates"] = pd.concat(
                 [tables["estimates"], _contrasts(call, result, cautions)], ignore_index=True
             )
-        tables |= _ratios(result, tables["estimates"])
+        tables |= _ratios(analysed, result, tables["estimates"])
     elif call.contrasts:
         raise InputError(f"{call.type} has no coefficients to contrast. Remove contrasts.")
     texts = {"sample": _sample(analysed), "notes": notes}
+    with gathered_cautions():  # the analysis has given those of its data
+        words = {"estimand": list(estimand(analysed)), "headline": list(headline(analysed))}
+        captions = event_captions(analysed)
+    if captions:
+        tables["captions"] = pd.DataFrame(captions.items(), columns=["table", "text"])
+    tables |= {name: pd.DataFrame({"text": lines}) for name, lines in words.items() if lines}
     return tables | {name: _texts(lines) for name, lines in texts.items()}
 
 
@@ -109,27 +119,29 @@ def _contrasts(call: Call, result: Fit, cautions: list[str]) -> pd.DataFrame:
     return replace(contrasts, terms=list(call.contrasts)).tidy()
 
 
-def _ratios(fit: Fit, estimates: pd.DataFrame) -> Tables:
+def _ratios(analysed: Analysed, fit: Fit, estimates: pd.DataFrame) -> Tables:
     """A regression's exponentiated coefficients, where its link makes them ratios."""
-    link = fit.term_scales[0]
-    if link not in _RATIOS or "Intercept" not in fit.terms:
+    hazard = isinstance(fit, MSMFit) and analysed.event
+    link, names = fit.term_scales[0], _HAZARD_RATIOS if hazard else _RATIOS
+    cox = analysed.settings.get("family") == "cox"
+    if link not in names or not ("Intercept" in fit.terms or cox):
         return {}
     effects = estimates[estimates["term"] != "Intercept"].set_index("term")
     ratios = np.exp(effects[["estimate", "conf_low", "conf_high"]])
-    return {"ratios": ratios.rename(columns={"estimate": _RATIOS[link]}).reset_index()}
+    return {"ratios": ratios.rename(columns={"estimate": names[link]}).reset_index()}
 
 
 def _sample(analysed: Analysed) -> Iterator[str]:
     """The rows and subjects used and left out, and why."""
     result, lost = analysed.result, 0
     parts = analysed.weights.components if analysed.weights else ()
-    treated = any(part.recipe.denominator.estimand == "att" for part in parts)
+    whom = {POPULATIONS[part.estimand] for part in parts if part.estimand in POPULATIONS}
     if result.nobs is not None and result.n_subjects is not None:
         rows, subjects = analysed.panel.rows, analysed.panel.n_subjects
         lost = subjects - result.n_subjects
         yield (
             f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "
-            f"{subjects:,} subjects.{' Effects are those in the treated.' * treated}"
+            f"{subjects:,} subjects.{''.join(f' Effects are those in {w}.' for w in whom)}"
         )
     yield from describe_dropped(result.dropped)
     if lost > 0:

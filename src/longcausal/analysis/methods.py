@@ -6,12 +6,14 @@ from typing import Any
 
 from longcausal.analysis.calls import Call
 from longcausal.analysis.references import REFERENCES
+from longcausal.analysis.roles import declares_event, is_continuous
 
 _WORDS = {
     "mle": "maximum likelihood",
     "cbps": "covariate balancing (Imai and Ratkovic 2014)",
     "seave": "calibration (Avagyan and Vansteelandt 2021)",
     "stable": "stable balancing (Zubizarreta 2015)",
+    "entropy": "entropy balancing (Hainmueller 2012)",
     "han": "maximum likelihood with additive calibration (Han 2016)",
     "cbps_over": "over-identified covariate balancing (Imai and Ratkovic 2014)",
     "cbps_nearest": "covariate balancing (Imai and Ratkovic 2014), or by the least imbalance "
@@ -29,6 +31,9 @@ _ERRORS = {
     "plain": "Standard errors came from the robust (sandwich) estimator.",
     "delta": "Standard errors came from the delta method on the models' sandwich covariance.",
     "fixed": "Sandwich standard errors treated the weights as known.",
+    "curve": "Standard errors came from the influence curve, which takes the models as known.",
+    "learners": "Standard errors allowed for the targeting and for any model that was a formula, "
+    "and took the learners' predictions as known.",
     "model": "Standard errors were model-based.",
     "mancl_derouen": "Sandwich standard errors had Mancl and DeRouen's small-sample correction, "
     "with a t reference.",
@@ -38,6 +43,7 @@ _ERRORS = {
     "bootstrap": "Standard errors and percentile intervals came from {draws} bootstrap resamples "
     "of subjects.",
 }
+_TARGETED = ("tmle",)
 _DETAILS = {
     "link": "The link was {link}.",
     "offset": "The offset was {offset}.",
@@ -54,6 +60,11 @@ _DETAILS = {
     "ridge": "A model without a solution took a ridge penalty of {ridge}.",
     "covariates": "The covariates were drawn from {covariates}.",
     "regimes": "The regimes were {regimes}.",
+    "versus": "The others were compared with {versus}.",
+    "censoring": "Censoring was given as {censoring}.",
+    "indicator": "The left side of that model marks the period of censoring.",
+    "learners": "Learners from scikit-learn ({learners}) were fitted to the models' terms, and "
+    "cross-fitted over {folds} folds of subjects.",
     "profile": "Every subject was given {profile}.",
     "clip": "Probabilities were clipped at {clip}.",
     "cap": "Weights were capped at {cap}.",
@@ -63,6 +74,8 @@ _DETAILS = {
 _CHOICES = {
     ("estimand", "att"): "The untreated were weighted to resemble the treated, so effects are "
     "those in the treated.",
+    ("estimand", "ato"): "These were overlap weights (Li et al. 2018), so effects are those in "
+    "subjects who could well have had either treatment.",
     ("gaps", "censor"): "Subjects were censored at their first missed visit.",
     ("gaps", "skip"): "A missed visit added no factor to a subject's weight.",
     ("level", "subject"): "Each subject had one weight, that of the last visit.",
@@ -71,6 +84,10 @@ _CHOICES = {
     ("heterogeneity", "random_intercept"): "The models had correlated random intercepts.",
     ("heterogeneity", "by_subject"): "The models were fitted to each subject separately.",
     ("engine", "stationary"): "Means were those of the long run.",
+}
+_COMPETING = {
+    False: "{competing} was a competing event, and was allowed for.",
+    True: "{competing} was a competing event, and was treated as censoring.",
 }
 
 
@@ -86,15 +103,21 @@ def _words(name: str, value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def describe_call(call: Call) -> list[str]:
-    """Sentences, of which the first says what was fitted."""
+def describe_call(call: Call, event: bool = False) -> list[str]:
+    """Sentences, of which the first says what was fitted. The outcome may have been found to be an
+    `event` without the call's saying so."""
     settings = call.settings
+    settings["event"] = event or declares_event(call)
     methods = call.entry.methods
     sentences = [methods] if isinstance(methods, str) else methods(settings)
     if settings.get("time") is None:
         settings["history"] = None
     sentences += [text for name, text in _DETAILS.items() if settings.get(name)]
     sentences += [text for (name, value), text in _CHOICES.items() if settings.get(name) == value]
+    if settings.get("competing") and "eliminate" in settings:
+        sentences.append(_COMPETING[bool(settings["eliminate"])])
+    if is_continuous(call):
+        sentences.append("The treatment is continuous, so weights were ratios of normal densities.")
     words = {name: _words(name, value) for name, value in settings.items()}
     parts = [sentence.format(**words) for sentence in sentences]
     for weights in () if "weights" in call.ignored else call.weights:
@@ -113,6 +136,10 @@ def describe_call(call: Call) -> list[str]:
 
 def _kind_of_errors(call: Call) -> str:
     vcov = call.settings["vcov"]
+    if call.settings.get("learners") and vcov != "fixed":
+        return "learners"
+    if vcov == "fixed" and call.settings.get("estimator") in _TARGETED:
+        return "curve"
     if vcov == "robust" and call.entry.errors == "delta method":
         return "delta"
     one_model = call.entry.errors == "sandwich" and not call.weights

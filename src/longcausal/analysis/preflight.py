@@ -18,6 +18,7 @@ from longcausal.core.families import LINKS_OF, get_family
 from longcausal.data.design import Expression, build_design, response_values
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.models.learners import read_learners
 from longcausal.pipeline.validation import problems_of, refuse
 
 _FORMULAS = (
@@ -28,8 +29,9 @@ _FORMULAS = (
     "candidates",
     "covariates",
     "models",
+    "censoring",
 )
-_COLUMNS = ("outcome", "cause", "confounders", "weights")
+_COLUMNS = ("outcome", "cause", "confounders", "weights", "competing")
 _SHAPE = (
     "analyses: give each analysis a name, with its type and options indented below it, as in\n"
     "      analyses:\n        main:\n          type: gee\n          formula: y ~ treatment"
@@ -80,6 +82,8 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
     path = data or problems.attempt("data", data_path, spec, spec_path.parent)
     table = path and problems.attempt("data", load_table, spec, path)
     id, time = (table.id, table.time) if table else (spec.id, spec.time)
+    if not table and spec.person_time is not None:  # so that no analysis is said to lack them
+        id, time = id or "id", time or "time"
 
     panel = None
     if table:
@@ -96,6 +100,8 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
         problems += [f"analysis {name!r}: {problem}" for problem in found]
         if call is not None:
             calls[name] = call
+            if not found and (learners := call.options.get("learners")):
+                problems.attempt(f"analysis {name!r}", read_learners, learners, spec.seed)
             for part in (call, *call.weights) if table and plain else ():
                 _check_on_data(
                     f"analysis {name!r}", part, panel or plain, panel is not None, problems
@@ -110,6 +116,9 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
 def shared_options(spec: Spec, id: str | None, time: str | None) -> dict[str, Any]:
     """What the top of a spec gives to each of its analyses."""
     shared = {"id": id, "time": time, "reference": spec.reference or None, "seed": spec.seed}
+    if spec.person_time is not None:
+        named = spec.person_time.get("event", spec.outcome), spec.person_time.get("competing")
+        shared["endings"] = [str(name) for name in named if name is not None]
     return shared | {"outcome": spec.outcome, "treatment": spec.treatment}
 
 
@@ -126,6 +135,12 @@ def _disagreements(spec: Spec, calls: dict[str, Call], panel: Panel) -> Iterator
     for name, outcome in outcomes.items():
         for weights in calls[name].weights:
             modelled = outcome_of(weights, frame.columns)
+            if modelled and modelled != outcome and _is_a_mark(panel, modelled, str(outcome)):
+                yield (
+                    f"analysis {name!r}: {modelled!r} ends a subject's rows. If 1 marks censoring, "
+                    "set `indicator: true` below dropout_weights, with its formula."
+                )
+                continue
             if not modelled or frame[modelled].isna().equals(frame[outcome].isna()):
                 continue
             # An outcome that is measured once cannot show who attends the visits before it.
@@ -134,6 +149,11 @@ def _disagreements(spec: Spec, calls: dict[str, Call], panel: Panel) -> Iterator
                     f"analysis {name!r}: dropout_weights models when {modelled!r} is empty, but "
                     f"the outcome is {outcome!r}. Put the outcome itself on the left of its ~."
                 )
+
+
+def _is_a_mark(panel: Panel, modelled: str, outcome: str) -> bool:
+    """Weights for its being seen would take those who have the event for dropouts."""
+    return panel.has_schedule and all(map(panel.shape.ends_follow_up, (modelled, outcome)))
 
 
 def _texts(value: Any) -> Iterator[str]:
@@ -154,7 +174,7 @@ def _check_on_data(
     for option in (*_COLUMNS, *_FORMULAS):
         for text in _texts(call.options.get(option)):
             where = f"{place}, {call.type} {option}"
-            if "~" not in text and option in (*_COLUMNS, "treatment", "models"):
+            if "~" not in text and option in (*_COLUMNS, "treatment", "models", "censoring"):
                 problems.attempt(where, panel.column, text)
             elif formula := problems.attempt(where, Formula, text, panel.data.columns):
                 for feature in formula.features.values():

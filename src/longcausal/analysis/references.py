@@ -3,14 +3,24 @@
 REFERENCES = {
     "Avagyan and Vansteelandt 2021": "Avagyan V, Vansteelandt S. Stable inverse probability "
     "weighting estimation for longitudinal studies. Scandinavian Journal of Statistics 2021.",
+    "Bang and Robins 2005": "Bang H, Robins JM. Doubly robust estimation in missing data and "
+    "causal inference models. Biometrics 2005;61:962-973.",
     "Cho and Dashnyam 2013": "Cho GY, Dashnyam O. Quadratic inference functions in marginal models "
     "for longitudinal data with time-varying stochastic covariates. 2013.",
+    "Hainmueller 2012": "Hainmueller J. Entropy balancing for causal effects: a multivariate "
+    "reweighting method to produce balanced samples in observational studies. Political Analysis "
+    "2012;20:25-46.",
     "Han 2016": "Han P. Intrinsic efficiency and multiple robustness in longitudinal studies with "
     "drop-out. Biometrika 2016;103:683-700.",
     "Imai and Ratkovic 2014": "Imai K, Ratkovic M. Covariate balancing propensity score. Journal "
     "of the Royal Statistical Society B 2014;76:243-263.",
     "Lai and Small 2007": "Lai TL, Small D. Marginal regression analysis of longitudinal data with "
     "time-dependent covariates. Journal of the Royal Statistical Society B 2007;69:79-99.",
+    "Lendle et al. 2017": "Lendle SD, Schwab J, Petersen ML, van der Laan MJ. ltmle: an R package "
+    "implementing targeted minimum loss-based estimation for longitudinal data. Journal of "
+    "Statistical Software 2017;81(1):1-21.",
+    "Li et al. 2018": "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score "
+    "weighting. Journal of the American Statistical Association 2018;113:390-400.",
     "Liang and Zeger 1986": "Liang KY, Zeger SL. Longitudinal data analysis using generalized "
     "linear models. Biometrika 1986;73:13-22.",
     "Qu et al. 2000": "Qu A, Lindsay BG, Li B. Improving generalised estimating equations using "

@@ -31,6 +31,7 @@ class Spec(Strict):
     dataset: str | None = None
     read: dict[str, Any] = {}  # noqa: RUF012
     wide: dict[str, Any] | None = None
+    person_time: dict[str, Any] | None = None
     subset: str | None = None
     id: str | None = _name()
     time: str | None = _name()

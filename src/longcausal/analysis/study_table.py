@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import checked_options
+from longcausal.analysis.periods import period_options, to_periods
 from longcausal.analysis.spec import Spec
 from longcausal.analysis.wording import for_spec
 from longcausal.core.errors import InputError, first_few
@@ -50,6 +52,8 @@ def load_table(spec: Spec, path: Path) -> StudyTable:
     if problems := problems + [f"wide: {problem}" for problem in found]:
         raise InputError(" ".join(problems))
 
+    periods = period_options(spec)
+
     frame = read_table(path, **reading)
     notes = [f"{path.name} has {len(frame):,} rows and {frame.shape[1]:,} columns."]
     id, time = spec.id, spec.time
@@ -58,6 +62,9 @@ def load_table(spec: Spec, path: Path) -> StudyTable:
         id, time = reshaping.get("id") or "id", reshaping.get("time", "time")
         notes.append(f"Reshaped from wide to {len(frame):,} rows, one for each {id} and {time}.")
     notes += map(for_spec, frame.attrs.get("notes", []))
+    if periods:
+        frame = _in_periods(frame, spec, periods, notes)
+        return StudyTable(frame, path, notes, periods.get("id") or "id", periods["time"])
     if spec.visits is not None:
         frame = _order_visits(frame, time, spec.visits)
     if spec.number_visits_by is not None:
@@ -70,6 +77,27 @@ def load_table(spec: Spec, path: Path) -> StudyTable:
     if spec.subset is not None:
         frame = _subset(frame, Panel(frame, id, time, spec.reference), spec.subset, notes)
     return StudyTable(frame.reset_index(drop=True), path, notes, id, time)
+
+
+def _in_periods(
+    frame: pd.DataFrame, spec: Spec, options: dict[str, Any], notes: list[str]
+) -> pd.DataFrame:
+    """A subset comes first, so that it can leave out faulty durations, unless it reads the time."""
+    id, time, rule = options.get("id"), options["time"], spec.subset
+    if rule is not None and not _reads_new_time(rule, frame, time):
+        frame, rule = _subset(frame, Panel(frame, id, None, spec.reference), rule, notes), None
+    frame = to_periods(frame, options, notes)
+    if rule is not None:
+        frame = _subset(frame, Panel(frame, id or "id", time, spec.reference), rule, notes)
+    return frame.reset_index(drop=True)
+
+
+def _reads_new_time(rule: str, frame: pd.DataFrame, time: str) -> bool:
+    try:
+        features = Expression(rule, list(dict.fromkeys([*frame.columns, time]))).features
+    except InputError:
+        return False  # `_subset` says what is wrong
+    return any(feature.column == time for feature in features.values())
 
 
 def days_column(dates: str) -> str:

@@ -16,7 +16,13 @@ from longcausal.core.errors import LongcausalError
 from longcausal.pipeline.plan import load
 
 # The keys of a spec that hold the options of a function other than an analysis's own.
-_HOLDERS = {"read": "longcausal:read_table", "wide": "longcausal:to_long"}
+_HOLDERS = {
+    "read": "longcausal:read_table",
+    "wide": "longcausal:to_long",
+    "person_time": "longcausal:person_time",
+}
+# The opening of a note on the data that the report must not leave among the others.
+WARNING = "Warning: "
 _VALUE = (
     r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\([^()]*\)|\{(?:[^{}]|\{[^{}]*\})*\}|True|False|None|"""
     r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
@@ -25,6 +31,10 @@ _SETTING = re.compile(rf"(?<![\w'\"`])(?<!\w\()(\w+)=({_VALUE})")
 _FUNCTION = re.compile(rf"(?:\bweights=)?\b(?:lc\.)?({'|'.join(CATALOGUE)})\((?:\.\.\.)?\)")
 _PHRASES = {
     r"\b(?:lc\.)?to_long\(\)": "the key wide",
+    r"\bperson_time makes such rows": "The key person_time makes such rows",
+    r"(?:weights=)?dropout_weights\(('[^']*'), indicator=True\)": (
+        r"the dropout_weights entry {formula: \1, indicator: true}"
+    ),
     r"Use a visit number \(1, 2, 3, \.\.\.\) as the time column, and keep this one": (
         "Give it as number_visits_by in place of time, and keep it"
     ),

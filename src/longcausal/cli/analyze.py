@@ -97,9 +97,19 @@ def _show(label: str, out: Path) -> bool:
         say(f"No result. {tables['error']['text'][0]}")
     else:
         main = tables.get("estimates", tables.get("weights"))
-        shown = [] if "conclusion" in tables else [main, tables.get("regimes")]
-        for table in (table for table in shown if table is not None):
+        shown = (
+            {} if "conclusion" in tables else {"estimates": main, "regimes": tables.get("regimes")}
+        )
+        captions = dict(tables["captions"].to_numpy()) if "captions" in tables else {}
+        shown |= {name: tables.get(name) for name in captions}
+        for name, table in shown.items():
+            if table is None:
+                continue
+            if name in captions:
+                say(captions[name])
             print(table.to_string(index=False, max_rows=MOST_ROWS_PRINTED, float_format=_number))
+        if "estimand" in tables:
+            say(f"Estimand: {' '.join(tables['estimand']['text'])}")
         for name, start in (("conclusion", ""), ("sample", ""), ("warnings", "[warning] ")):
             for text in tables[name]["text"] if name in tables else ():
                 say(start + text)

@@ -1,6 +1,7 @@
 """Plots of any result."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -40,8 +41,11 @@ _DRAW = {
     "balance_by_visit": weights.draw_balance_by_visit,
     "forest": draw_forest,
     "natural_course": gformula.draw_natural_course,
+    "natural_risk": gformula.draw_natural_risk,
     "over_time": gformula.draw_over_time,
     "overlap": positivity.draw_overlap,
+    "risk_differences": partial(gformula.draw_risks, measure="difference"),
+    "risks": gformula.draw_risks,
     "search": diagnostics.draw_search,
     "sensitivity": sensitivity.draw_sensitivity,
     "tests": diagnostics.draw_tests,
@@ -65,7 +69,7 @@ def plot(result: Result, kind: PlotKind | None = None) -> Figure:
 
     `kind` is "forest", "weights" (with overlap and balance), "over_time", "natural_course",
     "tradeoff", "sensitivity", "tests" or "search". By default it is the first that suits the
-    result.
+    result. For an event that is "over_time": the risk under each regime, and the differences.
 
     >>> plot(fit, "natural_course").savefig("check.png")
     """

@@ -34,6 +34,11 @@ class Chart:
 
 def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
     estimates = tables.get("estimates", pd.DataFrame())
+    curves = tables.get("risks_over_time", tables.get("over_time"))
+    over_time = curves is not None and curves["time"].nunique() > 1
+    of_risks = over_time and "restricted_mean" in tables
+    if curves is not None and of_risks:
+        yield _risk_curves(curves)
     if "strength" in estimates:
         caption = "The estimate against the strength of unmeasured confounding."
         yield Chart("sensitivity", caption, [("sensitivity", estimates, "")])
@@ -49,12 +54,15 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
     elif "conf_low" in estimates:
         effects, caption = _forest_rows(estimates, tables.get("over_time"))
         yield Chart("forest", caption, [("forest", effects, "")], 0.9 + 0.28 * len(effects))
-    if "over_time" in tables and tables["over_time"]["time"].nunique() > 1:
+    if over_time and not of_risks:
         caption = "The mean outcome under each regime, with pointwise 95% intervals."
         yield Chart("over_time", caption, [("over_time", tables["over_time"], "")])
     if "natural_course" in tables:
         variables = tables["natural_course"].groupby("variable", sort=False)
-        axes = [("natural_course", rows, str(name)) for name, rows in variables][:MOST_AXES]
+        axes = [
+            ("natural_risk" if of_risks and _is_risk(name) else "natural_course", rows, str(name))
+            for name, rows in variables
+        ][:MOST_AXES]
         caption = "The models' natural course beside the data. A gap points to a wrong model."
         yield Chart("natural_course", caption, axes)
     if "visits" in tables:
@@ -63,8 +71,29 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
     if axes := list(_weight_axes(tables)):
         caption = "The weights. Standardised differences below 0.1 (dotted) count as balanced."
         terms = tables["balance"]["term"].nunique() if "balance" in tables else 0
-        caption = caption if terms else "Fitted probabilities."
+        if terms and has_correlations(tables["balance"]):
+            caption += " For a continuous treatment, they are its correlations with the terms."
+        elif not terms:
+            caption = "Fitted probabilities." if len(tables.get("overlap", ())) else "The weights."
         yield Chart("weights", caption, axes[:MOST_AXES], max(2.8, 0.8 + 0.16 * min(terms, 25)))
+
+
+def has_correlations(balance: pd.DataFrame) -> bool:
+    """Whether a table of balance is about a continuous treatment."""
+    return bool(balance["group"].astype(str).str.startswith("correlation with ").any())
+
+
+def _is_risk(variable: object) -> bool:
+    return str(variable).startswith("risk of ")
+
+
+def _risk_curves(over_time: pd.DataFrame) -> Chart:
+    axes = [("risks", over_time, "")]
+    if (over_time["measure"] == "difference").any():
+        axes.append(("risk_differences", over_time, ""))
+    caption = f"The risk under each regime{', and the differences' * (len(axes) > 1)}, with "
+    caption += "pointwise 95% intervals. Each is the risk by the end of a period."
+    return Chart("over_time", caption, axes, 3.4)
 
 
 def _forest_rows(
@@ -81,10 +110,21 @@ def _forest_rows(
 
 
 def _weight_axes(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame, str]]:
-    if len(tables.get("weights", ())) > 1:
-        yield "weight_range", tables["weights"], "Weights by visit"
-    for kind in ("overlap", "balance"):
-        for weights, rows in tables[kind].groupby("weights") if kind in tables else ():
-            yield kind, rows, f"{kind.capitalize()}: {weights}"
-            if kind == "balance" and rows["time"].nunique() > 1:
-                yield "balance_by_visit", rows, f"Balance by visit: {weights}"
+    for regime, rows in _by_regime(tables.get("weights")):
+        if len(rows) > 1:
+            yield "weight_range", rows, f"Weights by visit{regime}"
+    # Of several regimes' many plots, those of balance are the last to be left out.
+    several = "regime" in tables.get("weights", ())
+    for kind in ("balance", "overlap") if several else ("overlap", "balance"):
+        for regime, table in _by_regime(tables.get(kind)):
+            for weights, rows in table.groupby("weights"):
+                yield kind, rows, f"{kind.capitalize()}: {weights}{regime}"
+                if kind == "balance" and rows["time"].nunique() > 1 and not several:
+                    yield "balance_by_visit", rows, f"Balance by visit: {weights}"
+
+
+def _by_regime(table: pd.DataFrame | None) -> list[tuple[str, pd.DataFrame]]:
+    """Each regime's rows, with what names it in a title."""
+    if table is None or "regime" not in table:
+        return [] if table is None else [("", table)]
+    return [(f", {str(name)[:20]}", rows) for name, rows in table.groupby("regime", sort=False)]

@@ -1,9 +1,10 @@
-"""The g-formula: estimates over time, and the natural course against the data."""
+"""Regimes: means and risks over time, and the g-formula's natural course against the data."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from longcausal.data.events import period_ends
 from longcausal.plots.style import MARKERS
 
 MOST_TICKS = 8
@@ -42,6 +43,35 @@ def draw_over_time(ax: Axes, over_time: pd.DataFrame, measure: str = "mean") -> 
             ax.fill_between(rows["place"], *limits, color=line.get_color(), alpha=0.15, linewidth=0)
     ax.set_ylabel("Mean outcome" if measure == "mean" else measure.capitalize())
     ax.legend()
+
+
+def _at_period_ends(table: pd.DataFrame) -> pd.DataFrame | None:
+    """The table with each period's end as its time, if times are numbers."""
+    starts = np.sort(table["time"].unique()) if table["time"].dtype.kind in "fiu" else np.array([])
+    if (ends := period_ends(starts)) is None:
+        return None
+    return table.assign(time=ends[np.searchsorted(starts, table["time"])])
+
+
+def draw_risks(ax: Axes, over_time: pd.DataFrame, measure: str = "mean") -> None:
+    """Each regime's risk or its "difference", from 0 at the start of follow-up."""
+    table = _at_period_ends(over_time)
+    if table is not None:
+        start = over_time[over_time["time"] == over_time["time"].min()]
+        table = pd.concat([start.assign(estimate=0.0, conf_low=0.0, conf_high=0.0), table])
+    draw_over_time(ax, over_time if table is None else table, measure)
+    ax.set_xlabel("Period" if table is None else "Time")
+    ax.set_ylabel("Risk" if measure == "mean" else "Risk difference")
+    if measure == "mean":
+        ax.set_ylim(0, min(ax.get_ylim()[1], 1))
+        if (over_time["term"] == "mean").all():
+            ax.legend().remove()
+
+
+def draw_natural_risk(ax: Axes, natural_course: pd.DataFrame) -> None:
+    table = _at_period_ends(natural_course)
+    draw_natural_course(ax, natural_course if table is None else table)
+    ax.set(xlabel="Period" if table is None else "Time", ylabel="Risk")
 
 
 def draw_natural_course(ax: Axes, natural_course: pd.DataFrame) -> None:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from longcausal.plots.charts import has_correlations
+
 MOST_TERMS = 25
 USUAL_LIMIT = 0.1
 
@@ -18,7 +20,12 @@ def draw_balance(ax: Axes, balance: pd.DataFrame, ranked: bool = True) -> None:
     ax.plot(worst["smd_after"], places, "s", label="weighted")
     ax.axvline(USUAL_LIMIT, color="#555555", linestyle=":", linewidth=1)
     ax.set_yticks(places, [str(term)[:40] for term in worst.index])
-    ax.set(xlabel="Largest absolute standardised difference", ylim=(-0.7, len(worst) - 0.3))
+    what = (
+        "correlation"
+        if "group" in balance and has_correlations(balance)
+        else "standardised difference"
+    )
+    ax.set(xlabel=f"Largest absolute {what}", ylim=(-0.7, len(worst) - 0.3))
     ax.legend()
 
 

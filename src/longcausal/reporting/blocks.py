@@ -49,6 +49,7 @@ class Table:
     Floats are shown to `digits` significant digits. A column "x_mcse" is shown inside column
     "x". `source` is the study or step behind it; `simulated` marks stand-in data. `varied`
     names a design that the user changed, and marks the table as not in print wherever it goes.
+    `shown` limits the page and the LaTeX to the rows at these positions; the CSV has them all.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Table:
     digits: int = 3
     simulated: bool = False
     varied: str = ""
+    shown: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ def _text(value: Any, digits: int) -> str:
 
 def plain_grid(table: Table) -> Grid:
     frame = table.frame.rename(columns=str)
+    frame = frame if table.shown is None else frame.iloc[list(table.shown)]
     shown = [c for c in frame if not (c.endswith("_mcse") and c.removesuffix("_mcse") in frame)]
     columns = []
     for name in shown:

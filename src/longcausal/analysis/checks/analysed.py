@@ -1,6 +1,6 @@
 """What a check looks at, and what it says."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from longcausal.analysis.calls import Call
-from longcausal.analysis.roles import outcome_of, treatment_of
+from longcausal.analysis.roles import censoring_of, declares_event, outcome_of, treatment_of
 from longcausal.core.errors import InputError
 from longcausal.core.results import Result
+from longcausal.data.events import FollowUp
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
+from longcausal.estimators.comparison import RegimeFit
+from longcausal.estimators.counterfactual_mean.result import CounterfactualMeanFit
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.msm.result import MSMFit
+from longcausal.models.regimes import NATURAL, default_regimes, named_regimes
 from longcausal.weights.weights import Weights
 
 # The level of each check that tests. Three can apply at once, which keeps them within 5% together.
@@ -105,9 +109,52 @@ class Analysed:
     @property
     def event(self) -> bool:
         """Whether the outcome is an event that ends a subject's follow-up."""
+        if self.risks is not None or declares_event(self.call):
+            return True
+        if isinstance(self.result, MSMFit) and self.result.form == "event":
+            return True
         if self.outcome is None or not self.panel.has_schedule:
             return False
         return self.panel.shape.ending_code(self.outcome) is not None
+
+    @property
+    def comparison(self) -> RegimeFit | None:
+        """The means or risks under regimes, if the result has any."""
+        found = self.result.risks if isinstance(self.result, MSMFit) else self.result
+        return found if isinstance(found, RegimeFit) else None
+
+    @property
+    def risks(self) -> RegimeFit | None:
+        """The `comparison`, if it is of an event's risks."""
+        found = self.comparison
+        return found if found and (found.restricted_mean or declares_event(self.call)) else None
+
+    @cached_property
+    def regimes(self) -> dict[str, Any]:
+        """The regimes of the `comparison` by name, as a spec writes them."""
+        if (single := self.settings.get("regime")) is not None:
+            return {"mean": single}
+        if (given := self.settings.get("regimes")) is not None:
+            return named_regimes(given)
+        treatment = self.settings["treatment"]
+        name = treatment[0] if isinstance(treatment, list | tuple) else self.stated_treatment
+        usual = default_regimes(str(name), self.panel)[0] | {NATURAL: NATURAL}
+        terms = self.comparison.terms if self.comparison else ()
+        return {name: spec for name, spec in usual.items() if name in terms}
+
+    @cached_property
+    def follow_up(self) -> FollowUp | None:
+        """How each subject's follow-up ends, if the analysis took its outcome for an event."""
+        hazard = isinstance(self.result, MSMFit) and self.result.form == "event"
+        if not (hazard or self.risks):
+            return None
+        censoring = censoring_of(self.call, self.data.columns)
+        return FollowUp.of(self.panel, str(self.outcome), self.settings["competing"], censoring)
+
+    @property
+    def weight_sets(self) -> Mapping[str, Weights]:
+        """Each regime's weights by its name, or else the only set under ""."""
+        return weight_sets_of(self.result) or ({"": self.weights} if self.weights else {})
 
     @property
     def repeated(self) -> bool:
@@ -145,6 +192,12 @@ def largest_shift(fit: Result, other: Fit) -> str:
     assert isinstance(fit, Fit)
     shifts = (other.params - fit.params).abs() / fit.bse.replace(0, np.nan)
     return f"by up to {shifts.max():.2f} standard errors ({shifts.idxmax()})"
+
+
+def weight_sets_of(result: Result) -> Mapping[str, Weights]:
+    if isinstance(result, CounterfactualMeanFit) and result.regime_weights:
+        return result.regime_weights
+    return {"": weights} if (weights := weights_of(result)) else {}
 
 
 def weights_of(result: Result) -> Weights | None:

@@ -1,11 +1,13 @@
 """The checks of dropout: does the outcome predict who is missed, beyond what any weights allow?"""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
 from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
-from longcausal.analysis.describe import follow_up
+from longcausal.analysis.describe import LOST, follow_up
 from longcausal.analysis.wording import spec_line
 from longcausal.core.chi_square import chi_square_test
 from longcausal.core.families import BINOMIAL, GAUSSIAN
@@ -13,6 +15,7 @@ from longcausal.data.design import Expression, build_design
 from longcausal.data.formula import quote
 from longcausal.data.panel import Panel
 from longcausal.diagnostics.added_terms import AddedTerms
+from longcausal.weights.grid import shift
 
 LEAST_MISSED = 10  # with fewer, the test rejects too often
 MOST_ARMS = 5
@@ -22,12 +25,38 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
     call, panel, outcome = analysed.call, analysed.panel, analysed.outcome
     if "weights" in call.options or outcome is None or call.weights_for("attendance"):
         return None
-    if (found := follow_up(panel, outcome)) is None:
+    if (found := follow_up(panel, outcome, analysed.follow_up)) is None:
         return None
     seen, kinds = found
     remedy = "Add" if "dropout_weights" in call.entry.takes else "Use a gee with"
+    if judgement := _unweighted(analysed, outcome, seen, kinds, remedy):
+        return judgement[0], " ".join([judgement[1], *_other_endings(analysed, kinds)])
+    return None
+
+
+def _other_endings(analysed: Analysed, kinds: np.ndarray) -> Iterator[str]:
+    """Columns that no option names, and that may record deaths among the supposed dropouts."""
+    panel, lost = analysed.panel, np.isin(kinds, LOST)
+    for name in panel.shape.columns:
+        code = None if name == analysed.outcome else panel.shape.ending_code(name)
+        if code is None:
+            continue
+        if count := (lost & (panel.to_grid(panel.shape.codes(name)) == code).any(axis=1)).sum():
+            remedy = "and weights for it would stand for a study in which nobody dies"
+            if analysed.event and "competing" in analysed.settings:
+                remedy = f"so set competing={name!r}"
+            yield (
+                f"The rows of {count:,} of those who left end at {name} = "
+                f"{panel.levels(name).levels[code]}. If that is death, it is not dropout, {remedy}."
+            )
+
+
+def _unweighted(
+    analysed: Analysed, outcome: str, seen: np.ndarray, kinds: np.ndarray, remedy: str
+) -> Judgement:
+    panel = analysed.panel
     if panel.shape.final(outcome) or analysed.event:
-        if (lost := (kinds == "dropped out").sum()) < LEAST_MISSED:
+        if (lost := np.isin(kinds, LOST).sum()) < LEAST_MISSED:
             return None
         return "note", (
             f"{lost:,} subjects left before {outcome} was known, and no earlier outcome can show "
@@ -71,7 +100,10 @@ def dropout_model(analysed: Analysed) -> Judgement:
     if len(parts) != 1 or panel.n_visits == 1 or panel.shape.final(outcome) or analysed.event:
         return None
     part, arms = parts[0], _arms(analysed)
-    visit, subject = np.nonzero(part.at_risk & (part.probabilities < 1))
+    modelled = part.at_risk & (part.probabilities < 1)
+    if part.indicator:  # censoring can come before any outcome has been seen
+        modelled &= shift(panel.shape.recorded(outcome).T[None], 1, False)[0]
+    visit, subject = np.nonzero(modelled)
     stays = part.response[visit, subject] == 1
     if (~stays).sum() < LEAST_MISSED:
         return None

@@ -3,13 +3,13 @@
 import numpy as np
 
 from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
-from longcausal.analysis.roles import treatment_model
-from longcausal.core.families import BINOMIAL
-from longcausal.data.design import build_design
+from longcausal.analysis.roles import is_continuous, treatment_model
+from longcausal.core.families import BINOMIAL, GAUSSIAN
+from longcausal.data.design import build_design, response_values
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.added_terms import AddedTerms, other_visits
 from longcausal.diagnostics.feedback.api import feedback_tests
-from longcausal.weights.propensity import CALIBRATING
+from longcausal.weights.options import WeightOptions
 
 # Any one of this many of `feedback_tests` can reject a working correlation.
 TESTS_OF_CORRELATION = 3
@@ -64,16 +64,17 @@ def _p_value(analysed: Analysed, model: Formula, delay: int) -> float:
     shape, treatment, y = panel.shape, model.response_column, str(analysed.outcome)
     codes = shape.codes(treatment)
     before = np.append(codes, np.nan)[panel.shifted_rows(1)]
-    settled = [1] if settings["absorbing"] else shape.absorbing_codes(treatment)
+    continuous = is_continuous(analysed.treatment_call)
+    settled = (
+        [1] if settings["absorbing"] else [] if continuous else shape.absorbing_codes(treatment)
+    )
     rows = ~shape.settled_visits(treatment)[panel.visit] & ~np.isin(before, settled)
     rows &= (panel.visit >= 1 - delay) & ~np.isnan(codes)
 
     design = build_design(model, panel)
     matrix = np.where(design.first_visit <= panel.visit[:, None], design.matrix, 0.0)
     # As in the weights, a visit too early for a lag has a model of its own.
-    pooled = not (
-        settings["by_period"] or settings["by_history"] or settings["method"] in CALIBRATING
-    )
+    pooled = WeightOptions.among(settings).pooled
     block = np.minimum(panel.visit, design.first_visit.max()) if pooled else panel.visit
     base = {
         f"{name}{panel.describe_visit(visit)}": np.where(block == visit, column, 0.0)
@@ -84,12 +85,17 @@ def _p_value(analysed: Analysed, model: Formula, delay: int) -> float:
     grid = panel.to_grid(panel.numbers(y))
     means = np.nansum(grid, axis=0) / np.maximum((~np.isnan(grid)).sum(axis=0), 1)
     added = other_visits(y, panel.from_grid(grid - means), panel, 1 - delay, later=False)
-    levels = np.unique(codes[rows])
+    if continuous:
+        family, responses = GAUSSIAN, [response_values(model, panel)]
+    else:
+        levels = np.unique(codes[rows])
+        tested = levels[1:] if len(levels) <= 2 else levels
+        family, responses = BINOMIAL, [1.0 * (codes == code) for code in tested]
     p_values = [
-        AddedTerms("treatment model", 1.0 * (codes == code), BINOMIAL, base, added, panel, rows)
+        AddedTerms("treatment model", response, family, base, added, panel, rows)
         .regression()
         .score_test()
         .p_value
-        for code in (levels[1:] if len(levels) <= 2 else levels)
+        for response in responses
     ]
     return float(np.minimum(len(p_values) * np.min(p_values), 1)) if p_values else np.nan

@@ -2,12 +2,19 @@
 
 from collections.abc import Collection, Iterator
 
-from longcausal.analysis.checks import dropout, feedback, marginal, weighting
+from longcausal.analysis.checks import (
+    dropout,
+    feedback,
+    marginal,
+    natural_course,
+    support,
+    weighting,
+)
 from longcausal.analysis.checks.analysed import NOT_RUN, Analysed, Finding
 from longcausal.analysis.wording import explain, for_spec
 from longcausal.core.cautions import gathered_cautions
 
-# By its field in `Checks`: each check's title, its source and its function.
+# By its field in `Checks`: each check's title, any source, and its function.
 CHECKS = {
     "weights_with_correlation": (
         "Weights with a working correlation",
@@ -32,6 +39,10 @@ CHECKS = {
         weighting.unstable_weights,
     ),
     "positivity": ("Positivity bias", "Wang et al. 2006", weighting.positivity),
+    "few_events": ("Number of events", "", support.few_events),
+    "few_followers": ("Followers of the regimes", "", support.few_followers),
+    "bounded_weights": ("Weights and their bound", "", weighting.bounded_weights),
+    "natural_course": ("Natural course", "", natural_course.natural_course),
 }
 
 

@@ -4,16 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 from longcausal.analysis.calls import Call
-from longcausal.analysis.checks.analysed import Analysed, Judgement, weights_of
-from longcausal.analysis.roles import treatment_model
+from longcausal.analysis.checks.analysed import Analysed, Judgement, weight_sets_of
+from longcausal.analysis.roles import is_continuous, treatment_model
 from longcausal.core.errors import InputError, LongcausalError
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.positivity.api import positivity_bias
 from longcausal.diagnostics.positivity.diagnosed import MEAN_OPTIONS, MSM_OPTIONS
-from longcausal.weights.stability import stability_findings
+from longcausal.estimators.tmle.cautions import LEAST_EFFECTIVE_SHARE, LEAST_EFFECTIVE_SIZE
+from longcausal.models.regimes import NATURAL
+from longcausal.weights.propensity import DIRECT
+from longcausal.weights.stability import MOST_WEIGHT_CHANGED, stability_findings
 
 POSITIVITY_DRAWS = 300
 POSITIVITY_MOST_ROWS = 50_000
+POSITIVITY_MOST_REGIMES = 4
 _WEIGHT_OPTIONS = ("numerator", "method", "clip", "cap", "cap_on", "gaps")
 
 
@@ -27,35 +31,76 @@ def _calibrated(call: Call) -> Call:
 
 def unstable_weights(analysed: Analysed) -> Judgement:
     """The library's own judgement of the weights, and what calibration would make of them."""
-    if analysed.weights is None or not (found := stability_findings(analysed.weights)):
+    sets = analysed.weight_sets
+    found = [
+        (f"Regime {name!r}: " if name and not (index and finding.state == "ok") else "", finding)
+        for name, weights in sets.items()
+        for index, finding in enumerate(stability_findings(weights))
+    ]
+    if not found:
         return None
-    if not (faults := [finding for finding in found if finding.state != "ok"]):
-        return "ok", " ".join(finding.sentence for finding in found)
+    if not (faults := [(whose, finding) for whose, finding in found if finding.state != "ok"]):
+        return "ok", " ".join(whose + finding.sentence for whose, finding in found)
     said = " ".join(analysed.cautions)
-    new = [f"{fault.sentence} {fault.remedy}" for fault in faults if fault.sentence not in said]
+    new = [f"{whose}{f.sentence} {f.remedy}" for whose, f in faults if f.sentence not in said]
     text = " ".join(new) or "The weights are unstable, as the warning above says."
-    models = [part.recipe.denominator for part in analysed.weights.components]
-    if all(model.calibrates for model in models):
+    parts = [part for weights in sets.values() for part in weights.components]
+    if all(part.recipe.denominator.calibrates for part in parts):
         return "warning", f"{text} They are calibrated already."
-    if any(model.estimand == "att" or model.method == "stable" for model in models):
+    if any(
+        p.continuous or p.estimand != "ate" or p.recipe.denominator.method in DIRECT for p in parts
+    ):
         return "warning", text  # SEAVE would not stand in for these
-    call = _calibrated(analysed.call)
+    call, data = _calibrated(analysed.call), analysed.data
     try:
-        own = call.entry.fits_weights
-        weights = weights_of(call.run(analysed.data)) if own else call.fit_weights(analysed.data)
+        result = call.run(data) if call.entry.fits_weights else call.fit_weights(data)
+    except InputError:  # it does not suit the other options
+        return "warning", text
     except LongcausalError:
         return "warning", f"{text} Calibration (method='seave') has no solution on these data."
-    assert weights is not None
-    after = stability_findings(weights)
+    after = [f for weights in weight_sets_of(result).values() for f in stability_findings(weights)]
     if any(finding.state != "ok" for finding in after):
         return "warning", f"{text} Calibration (method='seave') does not make them stable."
     return "warning", f"{text} Calibrate them: with method='seave' in the weights, they are stable."
 
 
+def bounded_weights(analysed: Analysed) -> Judgement:
+    """From the table of each regime's followers, which has no weights under plain regression."""
+    table, bound = analysed.result.tables()["followers"], analysed.settings["bound"]
+    if "bounded" not in table:
+        return None
+    removed = table.loc[table["weight_removed"].idxmax()]
+    text = (
+        f"{table['bounded'].sum():,} of the followers' {table['followers'].sum():,} weights met "
+        f"the bound of {1 / bound:g}"
+        if bound
+        else "The weights have no bound"
+    )
+    if removed["bounded"]:
+        share = f"{removed['weight_removed']:.1%} of the weight under {removed['regime']!r}"
+        text += f", which removes up to {share}."
+    else:
+        text += f"; the largest is {table['largest_weight'].max():.3g}."
+    if removed["weight_removed"] > MOST_WEIGHT_CHANGED:
+        return "warning", f"{text} See how far the estimates move with a smaller bound."
+    least = (LEAST_EFFECTIVE_SHARE * table["followers"]).clip(lower=LEAST_EFFECTIVE_SIZE)
+    worst = table.loc[(table["effective_size"] / least).idxmin()]
+    size = f"the {worst['followers']:,} followers of {worst['regime']!r} count as "
+    size += f"{worst['effective_size']:,.0f}"
+    if (table["effective_size"] < least).any():
+        return "warning", f"{text} A few subjects carry an estimate: {size}."
+    return "ok", f"{text} At worst, {size}."
+
+
 def positivity(analysed: Analysed) -> Judgement:
     call, model = analysed.call, treatment_model(analysed.call)
-    if model is None or analysed.outcome is None or analysed.weights is None:
+    if model is None or analysed.outcome is None or not analysed.weight_sets:
         return None
+    if analysed.event or is_continuous(analysed.treatment_call):
+        what = "the time to an event" if analysed.event else "a continuous treatment"
+        raise InputError(
+            f"Its simulation does not cover {what}. Judge positivity from the weights instead."
+        )
     if len(analysed.data) > POSITIVITY_MOST_ROWS:
         raise InputError(
             f"It runs unasked on up to {POSITIVITY_MOST_ROWS:,} rows. Add an analysis of "
@@ -63,26 +108,40 @@ def positivity(analysed: Analysed) -> Judgement:
         )
     generating = _generating_models(analysed, Formula(model, analysed.data.columns))
     weights, own = analysed.treatment_call.settings, analysed.treatment_call.options
+    if weights.get("estimand") == "ato":
+        raise InputError("It does not cover overlap weights, which set sparse subjects aside.")
     if weights.get("estimand") == "att" or weights.get("tolerance"):
         raise InputError("It does not cover estimand='att' or stable weights with a tolerance.")
     options = {k: weights[k] for k in _WEIGHT_OPTIONS if weights.get(k)}
-    passed = MEAN_OPTIONS if "regime" in call.options else MSM_OPTIONS
-    found = positivity_bias(
-        call.options.get("formula") or analysed.outcome,
-        analysed.data,
-        treatment=model,
-        options={name: own[name] for name in passed if name in own},
-        draws=POSITIVITY_DRAWS,
-        **options | generating,
-        **analysed.options("id", "time", "family", "estimator", "regime", "seed", "reference"),
+    options |= analysed.options("id", "time", "family", "estimator", "seed", "reference")
+    by_regime = "regime" in analysed.settings
+    regimes = analysed.regimes if by_regime else {"": None}
+    regimes = {name: spec for name, spec in regimes.items() if len(regimes) == 1 or spec != NATURAL}
+    if len(regimes) > POSITIVITY_MOST_REGIMES:
+        raise InputError(f"It runs unasked on up to {POSITIVITY_MOST_REGIMES} regimes.")
+    found = {
+        name: positivity_bias(
+            call.options.get("formula") or analysed.outcome,
+            analysed.data,
+            treatment=model,
+            regime=regime,
+            options={k: own[k] for k in (MEAN_OPTIONS if by_regime else MSM_OPTIONS) if k in own},
+            draws=POSITIVITY_DRAWS,
+            **options | generating,
+        )
+        for name, regime in regimes.items()
+    }
+    matters = {bias.matters for bias in found.values()}
+    conclusion = " ".join(
+        f"Regime {name!r}: " * (len(found) > 1) + bias.conclusion for name, bias in found.items()
     )
     models = "; ".join([generating["outcome_model"], *generating.get("covariates", [])])
-    text = f"{found.conclusion} The draws came from the treatment model and {models}."
-    if found.matters is False:
+    text = f"{conclusion} The draws came from the treatment model and {models}."
+    if matters == {False}:
         return "ok", text
     remedy = "Restrict the study to subjects who could have had either treatment, or compare "
     remedy += "truncations and estimators in an analysis of type positivity_bias."
-    return "warning" if found.matters else "note", f"{text} {remedy}"
+    return "warning" if any(matters) else "note", f"{text} {remedy}"
 
 
 def _summands(text: str) -> list[str]:

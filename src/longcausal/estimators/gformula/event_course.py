@@ -32,15 +32,15 @@ def check_natural_course(
     drawn = natural_histories(fitted.model, population, seed)
     table = _table(study, drawn, weights[:, : len(drawn.model.times)])
     if natural is not None:
-        own = table["variable"] == _risk_label(study.follow_up.outcome)
+        own = table["variable"] == risk_label(study.follow_up.outcome)
         estimates = natural[["estimate", "mc_error"]].to_numpy()[: own.sum()]
         table.loc[own, ["simulated", "mc_error"]] = estimates
     for name in fitted.model.endings:
-        _warn_if_apart(fitted.model, name, table[table["variable"] == _risk_label(name)])
+        _warn_if_apart(fitted.model, name, table[table["variable"] == risk_label(name)])
     return {"natural_course": table}, notes
 
 
-def _risk_label(name: str) -> str:
+def risk_label(name: str) -> str:
     return f"risk of {name}"
 
 
@@ -65,7 +65,7 @@ def _table(study: EventStudy, drawn: Histories, weights: np.ndarray) -> pd.DataF
             observed = observed_risk(happened[:, :visits] & counted, ended, weights)
             paths = np.cumsum(reached * (1 - escapes[name]), axis=1)
             simulated = paths.mean(axis=0), paths.std(axis=0) / np.sqrt(len(paths))
-            risks.insert(0, _rows(model, name, _risk_label(name), observed, weights, simulated))
+            risks.insert(0, _rows(model, name, risk_label(name), observed, weights, simulated))
             reached = reached * escapes[name]
             continue
         for label, (seen, values) in compared_series(drawn, name, slice(None)).items():
@@ -98,13 +98,17 @@ def _rows(
     return pd.DataFrame(columns).iloc[model.first[name] :]
 
 
-def _warn_if_apart(model: HistoryModel, name: str, rows: pd.DataFrame) -> None:
-    """Both risks come from the same subjects, so the observed one's error overstates that of the
-    gap, and the warning errs towards silence."""
+def risk_gaps(rows: pd.DataFrame) -> pd.Series:
+    """In standard errors. Both risks come from the same subjects, so the observed one's error
+    overstates that of the gap, and a warning errs towards silence."""
     risk = rows["simulated"]
     # Where few events were seen, their own spread understates what chance can do.
     variance = np.maximum(rows["observed_se"] ** 2, risk * (1 - risk) / rows["subjects"].max())
-    gaps = (risk - rows["observed"]).abs() / np.sqrt(variance + rows["mc_error"] ** 2 + 1e-24)
+    return (risk - rows["observed"]).abs() / np.sqrt(variance + rows["mc_error"] ** 2 + 1e-24)
+
+
+def _warn_if_apart(model: HistoryModel, name: str, rows: pd.DataFrame) -> None:
+    gaps = risk_gaps(rows)
     if gaps.max() > RISKS_APART:
         row = rows.loc[gaps.idxmax()]
         caution(

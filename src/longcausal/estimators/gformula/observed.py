@@ -11,6 +11,8 @@ from longcausal.estimators.gformula.events import EventStudy
 from longcausal.models.histories.model import HistoryModel
 from longcausal.weights.dropout import dropout_weights
 
+NOT_WEIGHTED = "The observed risk is not weighted"
+
 
 def observed_weights(
     study: EventStudy, model: HistoryModel, subjects: np.ndarray
@@ -66,9 +68,7 @@ class _Fitter:
         except (InputError, ConvergenceError) as failure:
             if terms is self.study.censoring:
                 raise
-            self.notes.append(
-                f"The observed risk is not weighted for {what}, whose model failed. {failure}"
-            )
+            self.notes.append(f"{NOT_WEIGHTED} for {what}, whose model failed. {failure}")
             return 1.0 * ~lost
 
     def by_outcome(self, formula: Formula, cells: np.ndarray, ended: np.ndarray) -> np.ndarray:

@@ -1,0 +1,132 @@
+"""What an analysis estimates, in words: its estimand, its tables' captions and its finding."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from longcausal.analysis.checks.analysed import Analysed
+from longcausal.analysis.roles import is_continuous, treatment_model
+from longcausal.data.events import period_ends
+from longcausal.data.formula import Formula
+from longcausal.estimators.comparison import RegimeFit
+from longcausal.estimators.msm.result import MSMFit
+from longcausal.weights.propensity import POPULATIONS
+
+MOST_REGIMES_TOLD = 4
+
+
+def estimand(analysed: Analysed) -> Iterator[str]:
+    """For a marginal structural model, or a comparison of regimes."""
+    y, settings = analysed.outcome, analysed.settings
+    whom = POPULATIONS.get(settings.get("estimand", ""), "the whole study population")
+    if profile := settings.get("profile"):
+        whom += f", given {', '.join(f'{name} = {value}' for name, value in profile.items())}"
+    if analysed.comparison is not None:
+        what = f"The mean of {y}{_at(analysed)}" if analysed.risks is None else _risk(analysed)
+        regimes = "the regime" if len(analysed.regimes) == 1 else "each regime"
+        yield f"{what} in {whom}, had all followed {regimes}: {_regimes(analysed)}."
+    elif isinstance(analysed.result, MSMFit):
+        what = "hazard" if analysed.event else "mean"
+        dose = (
+            "amount" if is_continuous(analysed.call) else "course" if _varies(analysed) else "level"
+        )
+        yield (
+            f"The {what} of {y} in {whom}, had all been given the same {dose} of "
+            f"{analysed.stated_treatment}, as the model's terms describe it."
+        )
+    else:
+        return
+    if follow_up := analysed.follow_up:
+        if follow_up.censored.any() or follow_up.left.any():
+            yield "It is that of a study in which nobody is censored."
+        if (other := follow_up.competing) and settings["eliminate"]:
+            yield f"It supposes that {other} could be, and had been, eliminated."
+        elif other:
+            yield f"Those who have {other} first never have {y}, so causing {other} lowers it."
+    model = treatment_model(analysed.call)
+    if model and settings.get("estimator", "iptw") == "iptw":
+        own = (analysed.stated_treatment, analysed.panel.time)
+        if all(name in own for name in Formula(model, analysed.data.columns).columns):
+            yield (
+                "The treatment model holds no confounder, so the comparison is crude: it is causal "
+                "only if treatment was randomised."
+            )
+
+
+def _varies(analysed: Analysed) -> bool:
+    return analysed.panel.time is not None and analysed.varies(analysed.stated_treatment)
+
+
+def _regimes(analysed: Analysed) -> str:
+    def told(name: str, spec: object) -> str:
+        spec = spec["set"] if isinstance(spec, dict) and spec.keys() == {"set"} else spec
+        treatment = analysed.stated_treatment or "treatment"
+        words = "treatment as observed" if spec == "natural" else f"{treatment} set to {spec}"
+        return words if name == "mean" else f"{name} ({words})"
+
+    return "; ".join(told(*item) for item in analysed.regimes.items())
+
+
+def _at(analysed: Analysed) -> str:
+    assert analysed.comparison is not None
+    time, last = analysed.panel.time, analysed.comparison.over_time["time"].iloc[-1]
+    if last == np.inf:
+        return " in the long run"
+    when = f" at {time} = {last}" if time and analysed.panel.n_visits > 1 else ""
+    return " among those still at risk" * analysed.event + when
+
+
+def _risk(analysed: Analysed) -> str:
+    assert analysed.risks is not None
+    times, name = analysed.risks.over_time["time"].drop_duplicates(), analysed.panel.time
+    by = f"the end of the period at {name} = {times.iloc[-1]}"
+    if (ends := period_ends(times.to_numpy())) is not None:
+        by = f"{name} {ends[-1]:g} (the end of the last period)"
+    allowed = analysed.settings["competing"] and not analysed.settings["eliminate"]
+    return f"The {'cumulative incidence' if allowed else 'risk'} of {analysed.outcome} by {by}"
+
+
+def headline(analysed: Analysed) -> Iterator[str]:
+    """An event's risks and their differences, for the top of the report."""
+    if (risks := analysed.risks) is None or len(analysed.regimes) > MOST_REGIMES_TOLD:
+        return
+    last = _last(risks)
+    means = last[last["measure"] == "mean"].itertuples()
+    told = (f"{r.estimate:.1%} under {'the regime' if r.term == 'mean' else r.term}" for r in means)
+    yield f"{_risk(analysed)} is {', '.join(told)}."
+    for row in last[last["measure"] == "difference"].itertuples():
+        low, estimate, high = (100 * x for x in (row.conf_low, row.estimate, row.conf_high))
+        yield (
+            f"The risk difference, {row.term}, is {estimate:.1f} percentage points (95% interval "
+            f"{low:.1f} to {high:.1f})."
+        )
+
+
+def _last(risks: RegimeFit) -> pd.DataFrame:
+    return risks.over_time.tail(len(risks.terms))
+
+
+def event_captions(analysed: Analysed) -> dict[str, str]:
+    """Captions by table, where those of other outcomes would not say what the numbers are."""
+    captions, risks, result = {}, analysed.risks, analysed.result
+    if isinstance(result, MSMFit) and analysed.event:
+        captions["estimates"] = f"The model of the hazard of {analysed.outcome}: its coefficients."
+        captions["competing_hazard"] = (
+            f"The model of the hazard of {analysed.settings['competing']}: its coefficients."
+        )
+        own = "Cause-specific hazard" if analysed.settings["competing"] else "Hazard"
+        captions["ratios"] = (
+            "Odds ratios of the event within a period, with 95% limits. They are near hazard "
+            "ratios if few have the event in any one period."
+            if result.term_scales[0] == "logit"
+            else f"{own} ratios, with 95% limits. They compare those still at risk, and are not "
+            "risk ratios."
+        )
+    if risks is not None:
+        contrasts = ", with risk differences and ratios" * (len(risks.terms) > 1)
+        captions["estimates" if risks is result else "risks"] = f"{_risk(analysed)}{contrasts}."
+        if risks.restricted_mean is not None:
+            units = f", in the units of {analysed.panel.time}."
+            captions["restricted_mean"] = risks.restricted_mean.title + units
+    return captions
