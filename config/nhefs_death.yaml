@@ -32,7 +32,7 @@ analyses:
   g-formula:
     type: gformula
     models:
-      - qsmk
+      - *treatment
       - >-
         death ~ qsmk * (month + I(month**2)) + sex + race + age + I(age**2) + C(education)
         + smokeintensity + I(smokeintensity**2) + smokeyrs + I(smokeyrs**2) + C(exercise)

@@ -72,6 +72,7 @@ def everything(tmp_path_factory):
             "outcome": "y",
             "treatment": "a",
         },
+        "tmle": causal | {"formula": "y ~ a + x", "censoring": "y ~ x", "learners": "linear"},
         "snmm": causal,
         "sensitivity": causal,
         "positivity_bias": causal
@@ -94,7 +95,7 @@ def test_every_type_runs_and_one_failure_costs_no_other_result(everything):
     folder, output = everything
     assert output.count("No result") == 1
     assert "cannot estimate I(2 * x)" in output
-    assert pd.read_parquet(folder / "results" / "estimates.parquet")["analysis"].nunique() == 6
+    assert pd.read_parquet(folder / "results" / "estimates.parquet")["analysis"].nunique() == 7
     assert "match the manifest" in longcausal("audit", cwd=folder)
 
 

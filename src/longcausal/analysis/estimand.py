@@ -23,7 +23,11 @@ def estimand(analysed: Analysed) -> Iterator[str]:
     if profile := settings.get("profile"):
         whom += f", given {', '.join(f'{name} = {value}' for name, value in profile.items())}"
     if analysed.comparison is not None:
-        what = f"The mean of {y}{_at(analysed)}" if analysed.risks is None else _risk(analysed)
+        what = (
+            f"The mean of {y}{_at(analysed)}"
+            if analysed.risks is None
+            else _risk(analysed, " (the end of the last period)")
+        )
         regimes = "the regime" if len(analysed.regimes) == 1 else "each regime"
         yield f"{what} in {whom}, had all followed {regimes}: {_regimes(analysed)}."
     elif isinstance(analysed.result, MSMFit):
@@ -44,14 +48,21 @@ def estimand(analysed: Analysed) -> Iterator[str]:
             yield f"It supposes that {other} could be, and had been, eliminated."
         elif other:
             yield f"Those who have {other} first never have {y}, so causing {other} lowers it."
-    model = treatment_model(analysed.call)
-    if model and settings.get("estimator", "iptw") == "iptw":
-        own = (analysed.stated_treatment, analysed.panel.time)
-        if all(name in own for name in Formula(model, analysed.data.columns).columns):
-            yield (
-                "The treatment model holds no confounder, so the comparison is crude: it is causal "
-                "only if treatment was randomised."
-            )
+    yield from _crude(analysed)
+
+
+def _crude(analysed: Analysed) -> Iterator[str]:
+    model, own = treatment_model(analysed.call), (analysed.stated_treatment, analysed.panel.time)
+    if not model or analysed.settings.get("estimator", "iptw") != "iptw":
+        return
+    read = Formula(model, analysed.data.columns).columns
+    # A structural model that holds baseline covariates adjusts for them itself.
+    adjusted = analysed.covariates if isinstance(analysed.result, MSMFit) else []
+    if all(name in own for name in (*read, *adjusted)):
+        yield (
+            "The treatment model holds no confounder, so the comparison is crude: it is causal "
+            "only if treatment was randomised."
+        )
 
 
 def _varies(analysed: Analysed) -> bool:
@@ -77,12 +88,12 @@ def _at(analysed: Analysed) -> str:
     return " among those still at risk" * analysed.event + when
 
 
-def _risk(analysed: Analysed) -> str:
+def _risk(analysed: Analysed, gloss: str = "") -> str:
     assert analysed.risks is not None
     times, name = analysed.risks.over_time["time"].drop_duplicates(), analysed.panel.time
     by = f"the end of the period at {name} = {times.iloc[-1]}"
     if (ends := period_ends(times.to_numpy())) is not None:
-        by = f"{name} {ends[-1]:g} (the end of the last period)"
+        by = f"{name} {ends[-1]:g}{gloss}"
     allowed = analysed.settings["competing"] and not analysed.settings["eliminate"]
     return f"The {'cumulative incidence' if allowed else 'risk'} of {analysed.outcome} by {by}"
 
@@ -101,6 +112,7 @@ def headline(analysed: Analysed) -> Iterator[str]:
             f"The risk difference, {row.term}, is {estimate:.1f} percentage points (95% interval "
             f"{low:.1f} to {high:.1f})."
         )
+    yield from _crude(analysed)
 
 
 def _last(risks: RegimeFit) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from longcausal.analysis.describe import follow_up
+from longcausal.analysis.spells import Spells, find_spells
 from longcausal.core.errors import InputError
 from longcausal.data.panel import Panel
 from longcausal.data.wide import to_long, wide_groups
@@ -32,6 +33,7 @@ class Guess:
     `wide` lists the stems to stack, and `missed` counts subjects by how their outcome is
     incomplete. `numbered` says that the file has no id, so that stacking numbers its rows.
     `visits` orders visits that are named in words. `doubts` are what the user should look at.
+    `spells` describes follow-up that must first be cut into periods.
     """
 
     panel: Panel
@@ -45,6 +47,7 @@ class Guess:
     visits: list[str]
     reference: dict[str, float]
     doubts: list[str]
+    spells: Spells | None = None
 
     @property
     def switches(self) -> bool:
@@ -207,6 +210,8 @@ def guess(frame: pd.DataFrame) -> Guess:
     if id and (empty := frame[id].isna().sum()):
         doubts.append(f"{id} is empty in {empty:,} rows. Fill it in on every row.")
         frame = frame.assign(**{id: frame[id].ffill().bfill()})
+    if spells := find_spells(frame, id):
+        return _followed_for_event(frame, id, spells, counts, doubts)
     if (id is None or counts[id] == len(frame)) and (wide := _wide_stems(frame)):
         frame = to_long(frame, id=id, columns=wide)
         id, counts = id or "id", frame.nunique()
@@ -226,12 +231,42 @@ def guess(frame: pd.DataFrame) -> Guess:
     if outcome and _ends_follow_up(panel, outcome):
         doubts.append(
             f"{outcome} ends a subject's rows, so the model is of its hazard at each visit, and "
-            "not of the risk."
+            "not of the risk. For risks, use the analysis at the end of the spec."
+        )
+        doubts += (
+            f"{name} also ends a subject's rows. If it is a competing event, such as death from "
+            f"another cause, set `competing: {name}`; otherwise it counts as censoring."
+            for name in panel.shape.columns
+            if name != outcome and panel.shape.ends_follow_up(name)
         )
     followed = follow_up(panel, outcome) if outcome else None
     missed = {} if followed is None else pd.Series(followed[1]).value_counts().to_dict()
     return Guess(
         panel, outcome, treatment, family, order, wide, missed, numbered, visits, reference, doubts
+    )
+
+
+def _followed_for_event(
+    frame: pd.DataFrame, id: str | None, spells: Spells, counts: pd.Series, doubts: list[str]
+) -> Guess:
+    taken = (id, spells.event, *spells.clocks.values())
+    arms = [n for n in frame if n not in taken and _named("treatment", n) and 2 <= counts[n] <= 5]
+    treatment = min(arms, key=lambda name: _rank("treatment", name), default=None)
+    doubts.append(
+        f"{' to '.join(spells.clocks.values())} is taken as the follow-up for the event "
+        f"{spells.event}, and is cut into periods of length {spells.step:g}."
+    )
+    if spells.recoding:
+        doubts.append(
+            f"{spells.recoding}. Add a column that is 1 for the event and 0 otherwise, and one "
+            "for any competing event, and put its name in place of EVENT."
+        )
+    if treatment is None:
+        doubts.append("No treatment was found. Put its name in place of TREATMENT.")
+    outcome = None if spells.recoding else spells.event
+    panel = Panel(frame, id)
+    return Guess(
+        panel, outcome, treatment, "binomial", None, [], {}, id is None, [], {}, doubts, spells
     )
 
 

@@ -37,7 +37,8 @@ def step_name(label: str) -> str:
 
 
 def megabytes_for(frame: pd.DataFrame) -> int:
-    """The memory to ask of a cluster for one analysis of this table."""
+    """The memory to ask of a cluster for one analysis of this table, which is the one that the
+    analyses see: after `wide` or `person_time` has made its rows."""
     table = int(frame.memory_usage(deep=True).sum())
     return LEAST_MEGABYTES + (BYTES_A_ROW * len(frame) + COPIES_OF_THE_TABLE * table) // 10**6
 
@@ -53,6 +54,7 @@ def _plan(spec: Spec, calls: Mapping[str, Call], table: Mapping[str, Any], megab
         code = [part.function.__module__ for part in (call, *call.weights)]
         options: dict[str, Any] = {"label": label, "call": asdict(call), "code": code}
         options |= {"checks": spec.checks, "treatment": spec.treatment}
+        options |= {"libraries": ["scikit-learn"]} if call.options.get("learners") else {}
         steps.append(Step(step_name(label), f"{__package__}.fit:fit", options=options, **common))
     return Plan(
         key=KEY,

@@ -13,7 +13,7 @@ from longcausal.analysis.methods import cited, describe_call
 from longcausal.analysis.wording import WARNING
 from longcausal.pipeline.context import Context
 from longcausal.pipeline.plan import Step
-from longcausal.plots.charts import charts_of, has_correlations
+from longcausal.plots.charts import at_period_ends, charts_of, has_correlations
 from longcausal.reporting.blocks import (
     Block,
     Bullets,
@@ -42,7 +42,7 @@ HEADINGS = {
     "conf_high": "95% high",
 }
 _FOLLOWED = {
-    "at_risk": "Each regime's followers at risk, and their events; ess is their effective size.",
+    "at_risk": "Each regime's followers, their events in that period, and their effective number.",
     "followers": "Each regime's followers who are still observed, and any weights that they have.",
     "weights": "Weights; ess is the effective sample size.",
 }
@@ -134,9 +134,8 @@ def _analysis_blocks(step: Step, tables: Tables) -> Iterator[Block]:
     captions = {"estimates": call.entry.caption} | CAPTIONS
     captions |= {row.table: row.text for row in _rows(tables, "captions")}
     if "restricted_mean" in tables or "risks" in tables:
-        curves = [figure for figure in figures if figure.name.endswith("-over_time")]
-        figures = [figure for figure in figures if figure not in curves]
-        yield from curves
+        yield from (figure for figure in figures if figure.name.endswith("-over_time"))
+        figures = [f for f in figures if not f.name.endswith(("-over_time", "-forest"))]
         yield from _risk_tables(step.name, tables, captions)
     yield from _tables(step.name, tables, captions)
     yield from (figure for figure in figures if figure not in about_weights)
@@ -152,13 +151,22 @@ def _analysis_blocks(step: Step, tables: Tables) -> Iterator[Block]:
 
 def _risk_tables(step: str, tables: Tables, captions: dict[str, str]) -> Iterator[Table]:
     """Those that it gives are taken out of `captions`."""
+    curves = tables["risks_over_time" if "risks" in tables else "over_time"]
+    regimes = curves.loc[curves["measure"] == "mean", "term"]
     for name in ("risks" if "risks" in tables else "estimates", "restricted_mean"):
         if name in tables:
-            yield from _tables(step, tables, {name: captions.pop(name)})
-    curves = tables.get("risks_over_time", tables.get("over_time"))
-    if curves is not None and curves["time"].nunique() > 1:
+            frame = tables[name].copy()
+            # Nobody asks whether a risk is 0.
+            frame.loc[frame["term"].isin(regimes), ["statistic", "p_value"]] = np.nan
+            yield from _tables(step, {name: frame}, {name: captions.pop(name)})
+    if curves["time"].nunique() > 1:
         frame = curves[["time", "term", "estimate", "std_error", "conf_low", "conf_high"]]
-        caption = "Risks by the end of the period that starts at each time, with pointwise limits."
+        caption = "Risks by the end of each period, with pointwise limits."
+        if (at_ends := at_period_ends(frame)) is not None:
+            frame, caption = (
+                at_ends,
+                "Risks by each time at which a period ends, with pointwise limits.",
+            )
         yield _at_some_times(Table(f"{step}-over_time", caption, _readable(frame), step, digits=4))
 
 

@@ -5,9 +5,12 @@ import re
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from longcausal.analysis.catalogue import CATALOGUE
 from longcausal.analysis.guess import Guess
 from longcausal.analysis.spec import SPEC_VERSION
+from longcausal.analysis.spells import Spells
 from longcausal.analysis.study_table import days_column
 from longcausal.data.formula import quote
 
@@ -15,6 +18,10 @@ MOST_COLUMNS_LISTED = 80
 # With fewer, a model of who drops out is apt to have no solution.
 LEAST_DROPOUTS = 20
 _VCOV = "vcov: jackknife  # intervals that hold up with few subjects or uneven weights"
+_TYPES = (
+    "Each analysis has a name of your choice, a type, and that type's options. "
+    f"Types: {', '.join(CATALOGUE)}."
+)
 _PLAIN = re.compile(r"(?!(?i:null|true|false)$)[A-Za-z_][\w./~+*() -]*(?<! )")
 
 
@@ -46,6 +53,8 @@ def starter_spec(found: Guess, data: str, reading: dict[str, Any]) -> str:
         f"data: {_yaml(data)}",
         *([f"read: {_yaml(reading)}"] if reading else []),
     ]
+    if found.spells:
+        return "\n".join([*lines, *_time_to_event(found, found.spells), ""])
     if found.wide:
         lines += ["", "# The file has a column for each visit; these are stacked into rows."]
         named = {"id": None} if found.numbered else {}
@@ -72,15 +81,46 @@ def starter_spec(found: Guess, data: str, reading: dict[str, Any]) -> str:
         f"treatment: {_yaml(found.treatment)}  # checked for feedback if it changes over time",
         f"{reference}  # the level that others are compared with",
         "",
-        *_comment(
-            "Each analysis has a name of your choice, a type, and that type's options. "
-            f"Types: {', '.join(CATALOGUE)}."
-        ),
+        *_comment(_TYPES),
         "analyses:",
         *_marginal(found),
         *_causal(found),
     ]
     return "\n".join([*lines, ""])
+
+
+def _time_to_event(found: Guess, spells: Spells) -> list[str]:
+    y, a, columns = found.outcome or "EVENT", found.treatment or "TREATMENT", found.panel.data
+    time = "period"
+    while time in columns:
+        time += "_"
+    past = f"lag({quote(a)}, fill=0)" if found.switches else None
+    crude = f"{quote(a)} ~ {past or 1}"
+    return [
+        "",
+        f"id: {_yaml(found.panel.id)}  # identifies a subject",
+        f"outcome: {_yaml(y)}  # 1 if follow-up ends in the event, and otherwise 0",
+        f"treatment: {_yaml(found.treatment)}",
+        "",
+        "person_time:  # makes a row for each subject and period",
+        *(f"  {key}: {_yaml(name)}" for key, name in spells.clocks.items()),
+        f"  step: {np.format_float_positional(spells.step, trim='-')}  # the length of a period",
+        f"  time: {time}  # the new column, which holds each period's start",
+        "  # competing: COLUMN  # 1 if follow-up ends in another event that rules this one out",
+        *_comment("To stop before few subjects remain at risk, remove the # and give a time."),
+        f"# subset: {time} < TIME",
+        "",
+        *_comment(_TYPES),
+        "analyses:",
+        "  main:",
+        "    type: msm",
+        f"    formula: {_yaml(f'{quote(y)} ~ {_treatment_term(found) or a}')}",
+        "    family: cox",
+        *_comment("This comparison is crude. For a causal effect, add the confounders.", "    "),
+        f"    treatment: {_yaml(crude)}",
+        f"    numerator: {_yaml(past or '1')}",
+        f"    {_VCOV}",
+    ]
 
 
 def _dated(found: Guess) -> bool:
@@ -157,9 +197,10 @@ def _causal(found: Guess) -> list[str]:
         return []
     a, y = quote(found.treatment), quote(found.outcome)
     history, terms = "", _treatment_term(found)
+    risks = found.event and found.panel.shape.ends_follow_up(found.outcome)
     if found.panel.time and found.switches:
         history += "" if found.panel.shape.never_stops(found.treatment) else f" + lag({a})"
-        visit = None if found.final else _time_term(found)
+        visit = None if found.final or risks else _time_term(found)
         terms = " + ".join(filter(None, [terms, visit]))
         history += "" if found.final or found.event else f" + lag({y})"
     return [
@@ -168,7 +209,7 @@ def _causal(found: Guess) -> list[str]:
         "  # effect:",
         "  #   type: msm",
         f"  #   formula: {_yaml(f'{y} ~ {terms}')}",
-        f"  #   family: {found.family}",
+        f"  #   family: {'cox' if risks else found.family}",
         f"  #   treatment: {_yaml(f'{a} ~ CONFOUNDERS{history}')}",
         f"  #   numerator: {_yaml('1')}",
         f"  #   {_VCOV}",

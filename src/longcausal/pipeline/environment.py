@@ -6,6 +6,7 @@ import json
 import platform
 import re
 import subprocess
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -65,7 +66,10 @@ def code_version() -> dict[str, Any]:
 def package_versions() -> dict[str, str]:
     required = (line for line in metadata.requires("longcausal") or () if "extra ==" not in line)
     names = (re.split(r"[^\w.-]", line)[0] for line in required)
-    return {name: metadata.version(name) for name in sorted(names)}
+    found = {name: metadata.version(name) for name in names}
+    with suppress(metadata.PackageNotFoundError):  # optional, but learners' estimates rest on it
+        found["scikit-learn"] = metadata.version("scikit-learn")
+    return dict(sorted(found.items()))
 
 
 @cache

@@ -175,6 +175,7 @@ class Graph:
             stored=() if folder else tuple(files),
             outside=own | self._lists_read_by(key, step.function),
             references=[step.function, *step.options.get("code", ())],
+            libraries=(*NUMERICAL_LIBRARIES, *step.options.get("libraries", ())),
         )
 
     def _results(self, key: str, only: Collection[str] | None = None) -> list[Job]:

@@ -4,7 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
 
+import numpy as np
 import pandas as pd
+
+from longcausal.data.events import period_ends
 
 MOST_TERMS = 40
 MOST_AXES = 8
@@ -76,6 +79,14 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
         elif not terms:
             caption = "Fitted probabilities." if len(tables.get("overlap", ())) else "The weights."
         yield Chart("weights", caption, axes[:MOST_AXES], max(2.8, 0.8 + 0.16 * min(terms, 25)))
+
+
+def at_period_ends(table: pd.DataFrame) -> pd.DataFrame | None:
+    """The table with each period's end as its time, if times are numbers."""
+    starts = np.sort(table["time"].unique()) if table["time"].dtype.kind in "fiu" else np.array([])
+    if (ends := period_ends(starts)) is None:
+        return None
+    return table.assign(time=ends[np.searchsorted(starts, table["time"])])
 
 
 def has_correlations(balance: pd.DataFrame) -> bool:

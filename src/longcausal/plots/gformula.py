@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from longcausal.data.events import period_ends
+from longcausal.plots.charts import at_period_ends
 from longcausal.plots.style import MARKERS
 
 MOST_TICKS = 8
@@ -45,17 +45,9 @@ def draw_over_time(ax: Axes, over_time: pd.DataFrame, measure: str = "mean") -> 
     ax.legend()
 
 
-def _at_period_ends(table: pd.DataFrame) -> pd.DataFrame | None:
-    """The table with each period's end as its time, if times are numbers."""
-    starts = np.sort(table["time"].unique()) if table["time"].dtype.kind in "fiu" else np.array([])
-    if (ends := period_ends(starts)) is None:
-        return None
-    return table.assign(time=ends[np.searchsorted(starts, table["time"])])
-
-
 def draw_risks(ax: Axes, over_time: pd.DataFrame, measure: str = "mean") -> None:
     """Each regime's risk or its "difference", from 0 at the start of follow-up."""
-    table = _at_period_ends(over_time)
+    table = at_period_ends(over_time)
     if table is not None:
         start = over_time[over_time["time"] == over_time["time"].min()]
         table = pd.concat([start.assign(estimate=0.0, conf_low=0.0, conf_high=0.0), table])
@@ -69,7 +61,7 @@ def draw_risks(ax: Axes, over_time: pd.DataFrame, measure: str = "mean") -> None
 
 
 def draw_natural_risk(ax: Axes, natural_course: pd.DataFrame) -> None:
-    table = _at_period_ends(natural_course)
+    table = at_period_ends(natural_course)
     draw_natural_course(ax, natural_course if table is None else table)
     ax.set(xlabel="Period" if table is None else "Time", ylabel="Risk")
 
