@@ -31,9 +31,11 @@ def schema() -> str:
 
 
 def environment() -> str:
-    """The package's own requirements at their pins. Snakemake lends itself to its jobs."""
+    """The package's own requirements at their pins, with the learners that a spec may name.
+    Snakemake lends itself to its jobs."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    names = {Requirement(line).name for line in project["dependencies"]}
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["learners"]]
+    names = {Requirement(line).name for line in wanted}
     lines = re.findall(r"^\w.*?(?= \\$)", (ROOT / "envs" / "requirements.txt").read_text(), re.M)
     python = {"python_version": PYTHON, "python_full_version": f"{PYTHON}.0"}
     pins = [

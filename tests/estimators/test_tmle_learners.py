@@ -93,5 +93,5 @@ def test_formulas_need_no_scikit_learn(monkeypatch):
     for name in [name for name in sys.modules if name.startswith("sklearn")]:
         monkeypatch.setitem(sys.modules, name, None)
     fit()
-    with pytest.raises(lc.InputError, match=r"pip install 'longcausal\[learners\]'"):
+    with pytest.raises(lc.InputError, match="pip install scikit-learn"):
         fit(learners="forest")

@@ -20,6 +20,7 @@ dependencies:
   - pyyaml==6.0.5
   - rdata==1.1.0
   - rich==15.0.0
+  - scikit-learn==1.9.1
   - scipy==1.17.1
   - statsmodels==0.15.0
   - threadpoolctl==3.8.0

@@ -159,7 +159,7 @@ def _learner(given: Any, seed: int) -> Learner:
     except ImportError as error:
         raise InputError(
             "learners needs scikit-learn, which cannot be imported. Install it with "
-            "`pip install 'longcausal[learners]'`, or leave learners out to fit the formulas. "
+            "`pip install scikit-learn`, or leave learners out to fit the formulas. "
             f"({error})"
         ) from None
     if isinstance(given, str):
