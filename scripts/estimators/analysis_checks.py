@@ -15,7 +15,7 @@ from longcausal.validation.runs import DETAILS, Run, as_estimates
 
 
 def run_of(cell: CallInWorld, terms: list[str], data: pd.DataFrame) -> Run:
-    weights = (Call("dropout_weights", cell.staying),) if cell.staying else ()
+    weights = tuple(Call("dropout_weights", model) for model in cell.staying)
     call = Call(cell.function.__name__, {**cell.options, **VCOVS["jackknife"]}, weights)
     tables = run_analysis(call, data, checks=list(cell.faults) or True)
     if "error" in tables:

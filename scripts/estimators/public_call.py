@@ -3,10 +3,8 @@
 import warnings
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-import longcausal as lc
 from longcausal.core.errors import LongcausalError, LongcausalWarning
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
@@ -32,17 +30,17 @@ def attempt(function, **options):
 def runs_of(cell: CallInWorld, data: pd.DataFrame) -> Iterator[Run]:
     options, earlier = {"data": data, **cell.options}, []
     if cell.staying:
-        options["weights"], earlier = attempt(lc.dropout_weights, data=data, **cell.staying)
+        options["weights"], earlier = attempt(cell.weights, data=data)
+    fit, said = options.get("weights"), []
+    refused = isinstance(fit, str)
     for vcov in VCOVS.values():
-        fit, said = options.get("weights"), []
-        if not isinstance(fit, str):
-            fit, said = attempt(cell.function, **options, **vcov)
+        # Where the jackknife is the default, one fit serves for both.
+        if not refused and vcov.get("vcov") != cell.default_vcov:
+            fit, said = attempt(cell.function, **options | vcov)
         if isinstance(fit, str):
             yield Run(refusal=fit)
-            continue
-        numbers = np.column_stack([fit.params, fit.bse, fit.conf_int()])
-        judged = [list(fit.terms).index(term) for term in cell.truth]
-        yield Run(numbers[judged], "\n".join(dict.fromkeys(earlier + said)))
+        else:
+            yield Run(cell.numbers(fit), "\n".join(dict.fromkeys(earlier + said)))
 
 
 def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:

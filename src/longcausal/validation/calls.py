@@ -5,7 +5,7 @@ from typing import Any
 
 import longcausal as lc
 from longcausal.validation.cells import CallInWorld
-from longcausal.validation.worlds import Sequential, Trial
+from longcausal.validation.worlds import Sequential, Trial, Varied
 
 PANEL = {"id": "id", "time": "time"}
 # Nobody is treated before the first visit, so fill=0 is the world's own rule.
@@ -15,7 +15,7 @@ TRIAL = "y ~ arm * time + x"
 
 def with_dropout_weights(cell: CallInWorld) -> CallInWorld:
     staying = {"formula": "y ~ lag(y)", **PANEL}
-    return replace(cell, call=f"{cell.call}, dropout weights", staying=staying)
+    return replace(cell, call=f"{cell.call}, dropout weights", staying=[staying])
 
 
 def changed(cell: CallInWorld, words: str, **options: Any) -> CallInWorld:
@@ -109,3 +109,14 @@ def gformula(world: Sequential) -> CallInWorld:
 def snmm(world: Sequential) -> CallInWorld:
     options = {"formula": "y ~ a", "treatment": TREATMENT, **PANEL}
     return CallInWorld(world, "snmm", lc.snmm, options, truth={"a [lag 1]": world.effect(1)})
+
+
+def population_msm(world: Varied, estimand: str, method: str = "mle") -> CallInWorld:
+    options = {"formula": "y ~ a", "treatment": "a ~ x + v", "estimand": estimand, "method": method}
+    call = f"msm, point, {estimand}, {method}"
+    return CallInWorld(world, call, lc.msm, options, truth={"a": world.effect(estimand)})
+
+
+def dose_msm(world: Sequential) -> CallInWorld:
+    cell = point_msm(world, "iptw") if world.visits == 1 else stabilised_msm(world)
+    return changed(cell, "continuous", treatment_family="gaussian")

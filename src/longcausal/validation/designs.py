@@ -5,10 +5,13 @@ from dataclasses import replace
 from longcausal.pipeline.plan import Settings
 from longcausal.simulation.scenarios import Scenario
 from longcausal.validation import calls
+from longcausal.validation import regime_calls as regimes
 from longcausal.validation.calls import changed, with_dropout_weights
 from longcausal.validation.cells import CallInWorld, scenarios
+from longcausal.validation.regime_calls import BRIEF, FULL, RULE, USUAL
+from longcausal.validation.survival import Survival as S
+from longcausal.validation.worlds import Curved, Trial, Varied
 from longcausal.validation.worlds import Sequential as L
-from longcausal.validation.worlds import Trial
 
 COIN = None
 _POINT = ("iptw", "gcomp", "dr")
@@ -52,6 +55,48 @@ FURTHER_CELLS = [
     calls.snmm(L(0.5, 40)),
     calls.snmm(L(COIN, 200)),
     calls.snmm(L(1, 300, 6)),
+]
+
+_MARKED, _ABSENT = S(0.5, 1000), S(0.5, 1000, censoring="absent")
+_SMALL, _EVENT_TRIAL = S(1, 300), S(COIN, 400)
+_LOST = L(0.5, 1000, dropout="moderate")
+
+REGIME_CELLS = [
+    regimes.weighted_risks(_ABSENT, "mle", (*FULL, RULE)),
+    regimes.weighted_risks(_MARKED, "seave", USUAL, eliminate=True),
+    regimes.weighted_risks(_SMALL, "mle", USUAL),
+    regimes.weighted_risks(_EVENT_TRIAL, "seave", BRIEF),
+    regimes.compared_means(L(0.5, 1000), "mle"),
+    regimes.gformula_risks(_ABSENT, (*FULL, RULE)),
+    regimes.gformula_risks(_SMALL, USUAL, eliminate=True),
+    regimes.hazard_msm(_MARKED, "binomial", FULL),
+    regimes.hazard_msm(_MARKED, "cox", FULL),
+    regimes.hazard_msm(_SMALL, "cox", BRIEF),
+    regimes.hazard_msm(_EVENT_TRIAL, "binomial", BRIEF),
+    regimes.tmle_risks(_ABSENT, "tmle", (*FULL, RULE)),
+    regimes.tmle_risks(_MARKED, "ice", BRIEF),
+    regimes.tmle_risks(_SMALL, "tmle", USUAL, eliminate=True),
+    regimes.tmle_risks(_EVENT_TRIAL, "tmle", BRIEF),
+    regimes.wrong_outcome(regimes.tmle_risks(_MARKED, "tmle", BRIEF)),
+    regimes.wrong_weights(regimes.tmle_risks(_MARKED, "tmle", BRIEF)),
+    regimes.tmle_means(_LOST, "tmle", rule=True),
+    regimes.tmle_means(_LOST, "ice"),
+    regimes.tmle_means(_LOST, "iptw"),
+    regimes.tmle_means(L(COIN, 200), "tmle"),
+    regimes.wrong_outcome(regimes.tmle_means(_LOST, "tmle")),
+    regimes.wrong_weights(regimes.tmle_means(_LOST, "tmle")),
+    regimes.both_wrong(Curved(1000)),
+    regimes.both_wrong(Curved(1000), "spline"),
+]
+
+WEIGHT_CELLS = [
+    calls.population_msm(Varied(0.8, 300), "att"),
+    calls.population_msm(Varied(0.8, 300), "att", "entropy"),
+    calls.population_msm(Varied(0.8, 300), "ate", "entropy"),
+    calls.population_msm(Varied(2, 300), "ato"),
+    calls.dose_msm(L(0.3, 500, 1, dose=True)),
+    calls.dose_msm(L(0.6, 500, 1, dose=True)),
+    calls.dose_msm(L(0.3, 500, dose=True)),
 ]
 
 

@@ -1,4 +1,4 @@
-"""Worlds whose truth is known in closed form. Each draws (subjects, visits) arrays."""
+"""Worlds whose truth is known in closed form or by quadrature. Each draws (subjects, visits) arrays."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +8,8 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from longcausal.simulation.scenarios import Arrays
+from longcausal.validation.quadrature import GRID, normal_masses, normal_nodes
+from longcausal.validation.survival import Rule, Survival
 
 Dropout = Literal["no", "chance", "arm-led", "moderate", "strong", "opposite"]
 
@@ -45,6 +47,7 @@ class Sequential:
         y_t = a_t + x_t + 0.5 v + e
 
     Where `g` is None, a fair coin sets each treatment instead. One visit is a point treatment.
+    A `dose` is continuous instead: a_t = g x_t + 0.2 v + 0.4 a_(t-1) + e.
     """
 
     g: float | None
@@ -52,10 +55,11 @@ class Sequential:
     visits: int = 3
     dropout: Dropout = "no"
     feedback: float = 0
+    dose: bool = False
 
     @property
     def label(self) -> str:
-        kind = "Coin" if self.g is None else f"L({self.g:g})"
+        kind = "Coin" if self.g is None else f"{'Dose' if self.dose else 'L'}({self.g:g})"
         kind += " with feedback" * bool(self.feedback)
         return _label(kind, self.subjects, self.visits, self.dropout)
 
@@ -73,7 +77,21 @@ class Sequential:
         """The last mean under constant treatment. Under none it is 0."""
         return sum(map(self.effect, range(self.visits)))
 
-    def draw(self, rng: np.random.Generator, regime: tuple[int, ...] | None = None) -> Arrays:
+    @property
+    def if_positive(self) -> float:
+        """The last mean if treatment is given whenever x is above 0."""
+        mean, treated = 0.0, GRID > 0
+        for v, chance in zip(*normal_nodes(), strict=True):
+            moves = normal_masses(0.5 * GRID - 0.5 * treated + 0.3 * v)
+            mass = normal_masses(0.3 * v)
+            for _ in range(1, self.visits):
+                mass = mass @ moves
+            mean += chance * mass @ (treated + GRID)
+        return float(mean)
+
+    def draw(
+        self, rng: np.random.Generator, regime: tuple[int, ...] | Rule | None = None
+    ) -> Arrays:
         """The study as observed, or with every treatment set by a `regime`."""
         n = self.subjects
         v = rng.normal(size=n)
@@ -82,7 +100,12 @@ class Sequential:
             x[:, t] = 0.5 * x[:, t - 1] - 0.5 * a[:, t - 1] + 0.3 * v + rng.normal(size=n)
             past = -0.2 + 0.3 * v + 0.8 * a[:, t - 1] + self.feedback * y[:, t - 1]
             natural = rng.random(n) < (0.5 if self.g is None else expit(past + self.g * x[:, t]))
-            a[:, t] = natural if regime is None else regime[t - 1]
+            if self.dose:
+                natural = (self.g or 0) * x[:, t] + 0.2 * v + 0.4 * a[:, t - 1] + rng.normal(size=n)
+            if regime is None:
+                a[:, t] = natural
+            else:
+                a[:, t] = regime(x[:, t], a[:, t - 1]) if callable(regime) else regime[t - 1]
             y[:, t] = a[:, t] + x[:, t] + 0.5 * v + rng.normal(size=n)
         seen = _seen(rng, self.dropout, y[:, 1:], np.zeros((n, 1)))
         return {"v": v[:, None], "x": x[:, 1:], "a": a[:, 1:], "y": y[:, 1:], "seen": seen}
@@ -124,7 +147,71 @@ class Trial:
         return {"arm": arm, "x": x, "y": y, "seen": _seen(rng, self.dropout, y, arm)}
 
 
-World = Sequential | Trial
+@dataclass(frozen=True)
+class Varied:
+    """A point treatment whose effect, 1 + x, is larger in those who are likelier to get it.
+
+    With x, v and e standard normal, P(a = 1) = expit(-0.7 + g x + 0.3 v), and
+    y = a (1 + x) + x + 0.5 v + e.
+    """
+
+    g: float
+    subjects: int
+    visits = 1
+    clean = False
+
+    @property
+    def label(self) -> str:
+        return _label(f"Varied({self.g:g})", self.subjects, self.visits, "no")
+
+    def propensity(self, x: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return expit(-0.7 + self.g * x + 0.3 * v)
+
+    def effect(self, estimand: str) -> float:
+        """The mean effect in everyone ("ate"), the treated ("att") or the overlap ("ato")."""
+        v, chances = normal_nodes()
+        p = self.propensity(GRID, v[:, None])
+        tilt = {"ate": np.ones_like(p), "att": p, "ato": p * (1 - p)}[estimand]
+        return float(np.average(1 + GRID, weights=chances @ tilt * normal_masses(0.0)))
+
+    def draw(self, rng: np.random.Generator) -> Arrays:
+        x, v, error = rng.normal(size=(3, self.subjects, 1))
+        a = 1.0 * (rng.random(x.shape) < self.propensity(x, v))
+        y = a * (1 + x) + x + 0.5 * v + error
+        return {"v": v, "x": x, "a": a, "y": y, "seen": np.ones(x.shape, dtype=bool)}
+
+
+@dataclass(frozen=True)
+class Curved:
+    """Treatment and the final outcome both rise with |x|, which no model linear in x can see.
+
+    With u uniform from -2 to 2: x_t = u - 0.5 a_(t-1), P(a_t = 1) = expit(1.2 |x_t| - 1.3 +
+    0.5 a_(t-1)), and y is the sum of a_t + |x_t| over both visits, plus a standard normal error.
+    """
+
+    subjects: int
+    visits = 2
+    clean = False
+    # Always less never. A first treatment raises the mean of the second |x| from 1 to 17 / 16.
+    always = 2 + 1 / 16
+
+    @property
+    def label(self) -> str:
+        return _label("Curved", self.subjects, self.visits, "no")
+
+    def draw(self, rng: np.random.Generator, regime: int | None = None) -> Arrays:
+        n = self.subjects
+        x, a = np.zeros((2, n, self.visits + 1))
+        for t in range(1, self.visits + 1):
+            x[:, t] = rng.uniform(-2, 2, n) - 0.5 * a[:, t - 1]
+            natural = rng.random(n) < expit(1.2 * abs(x[:, t]) - 1.3 + 0.5 * a[:, t - 1])
+            a[:, t] = natural if regime is None else regime
+        y = np.full((n, self.visits), np.nan)
+        y[:, -1] = (a + abs(x)).sum(axis=1) + rng.normal(size=n)
+        return {"x": x[:, 1:], "a": a[:, 1:], "y": y, "seen": np.ones(y.shape, dtype=bool)}
+
+
+World = Sequential | Trial | Survival | Varied | Curved
 
 
 def long_table(arrays: Arrays) -> pd.DataFrame:
