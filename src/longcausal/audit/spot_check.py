@@ -52,7 +52,7 @@ def _replicates(run: AuditedRun, count: int, rng: np.random.Generator, tally: Ta
     for index in with_progress(list(np.resize(rng.permutation(len(studies)), count)), "Replicates"):
         key, study = studies[index]
         setting = str(rng.choice(list(scenarios_of(study.design, settings, **study.options))))
-        replicate = int(rng.integers(settings.replicates(study.replicates)))
+        replicate = int(rng.integers(settings.replicates(study.replicates, study.least)))
         with threadpool_limits(1):  # as in the workflow's jobs
             again = recompute(study, key, settings, setting, [replicate]).to_pandas()
         stored = _stored(run, f"{key}/studies/{study.name}/estimates/", setting, replicate)

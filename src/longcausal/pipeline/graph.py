@@ -62,7 +62,7 @@ class Graph:
 
     def blocks(self, study: Study) -> list[str]:
         """Names "start-stop.xN". N, the work in paper-size blocks, sets Slurm's run time."""
-        total = self.config.settings.replicates(study.replicates)
+        total = self.config.settings.replicates(study.replicates, study.least)
         usual = ceil(study.replicates / study.blocks)
         size = max(self.config.block_size or usual, ceil(total / MAX_BLOCKS))
         spans = [(start, min(start + size, total)) for start in range(0, total, size)]

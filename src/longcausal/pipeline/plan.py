@@ -25,8 +25,8 @@ class Settings:
     seed: int
     replicate_scale: float = 1.0
 
-    def replicates(self, paper: int) -> int:
-        return max(MIN_REPLICATES, ceil(round(paper * self.replicate_scale, 6)))
+    def replicates(self, paper: int, least: int = MIN_REPLICATES) -> int:
+        return max(least, ceil(round(paper * self.replicate_scale, 6)))
 
     def draws(self, paper: int, least: int = 20) -> int:
         """The length of an inner loop, such as a bootstrap: less in a small run, never more."""
@@ -41,7 +41,7 @@ class Study:
     scripts/estimators/, and `propensities` puts scripts/fit_propensities.py before them.
     `measures(frame)` adds summaries across terms or estimators of one setting. `blocks` is the
     number of jobs per stage at the paper's `replicates`, and `effort` multiplies the run time that
-    each asks of a cluster.
+    each asks of a cluster. However small a run is, it has `least` replicates.
     """
 
     name: str
@@ -53,6 +53,7 @@ class Study:
     blocks: int = 1
     options: Mapping[str, Any] = field(default_factory=dict)
     effort: int = 1
+    least: int = MIN_REPLICATES
 
     def own_estimator(self, name: str) -> str | None:
         """The function of an estimator that is kept in a user's folder, beside the design."""

@@ -15,7 +15,7 @@ def provenance(plan: Plan, settings: Settings) -> list[dict[str, Any]]:
         rules = ["own_estimator" if own[n] else ESTIMATOR_RULES.get(n, "estimate") for n in own]
         scripts = [f"scripts/{name}.py" for name in early]
         scripts += [own[name] or f"scripts/estimators/{name}.py" for name in own]
-        replicates = settings.replicates(study.replicates)
+        replicates = settings.replicates(study.replicates, study.least)
         rows.append(
             {
                 "name": study.name,

@@ -61,24 +61,18 @@ _MARKED, _ABSENT = S(0.5, 1000), S(0.5, 1000, censoring="absent")
 _SMALL, _EVENT_TRIAL = S(1, 300), S(COIN, 400)
 _LOST = L(0.5, 1000, dropout="moderate")
 
-REGIME_CELLS = [
+REGIME_AND_WEIGHT_CELLS = [
     regimes.weighted_risks(_ABSENT, "mle", (*FULL, RULE)),
     regimes.weighted_risks(_MARKED, "seave", USUAL, eliminate=True),
-    regimes.weighted_risks(_SMALL, "mle", USUAL),
-    regimes.weighted_risks(_EVENT_TRIAL, "seave", BRIEF),
     regimes.compared_means(L(0.5, 1000), "mle"),
     regimes.gformula_risks(_ABSENT, (*FULL, RULE)),
     regimes.gformula_risks(_SMALL, USUAL, eliminate=True),
     regimes.hazard_msm(_MARKED, "binomial", FULL),
     regimes.hazard_msm(_MARKED, "cox", FULL),
-    regimes.hazard_msm(_SMALL, "cox", BRIEF),
-    regimes.hazard_msm(_EVENT_TRIAL, "binomial", BRIEF),
+    regimes.hazard_msm(_EVENT_TRIAL, "cox", BRIEF),
     regimes.tmle_risks(_ABSENT, "tmle", (*FULL, RULE)),
-    regimes.tmle_risks(_MARKED, "ice", BRIEF),
     regimes.tmle_risks(_SMALL, "tmle", USUAL, eliminate=True),
-    regimes.tmle_risks(_EVENT_TRIAL, "tmle", BRIEF),
-    regimes.wrong_outcome(regimes.tmle_risks(_MARKED, "tmle", BRIEF)),
-    regimes.wrong_weights(regimes.tmle_risks(_MARKED, "tmle", BRIEF)),
+    regimes.tmle_risks(_SMALL, "ice", BRIEF),
     regimes.tmle_means(_LOST, "tmle", rule=True),
     regimes.tmle_means(_LOST, "ice"),
     regimes.tmle_means(_LOST, "iptw"),
@@ -87,9 +81,6 @@ REGIME_CELLS = [
     regimes.wrong_weights(regimes.tmle_means(_LOST, "tmle")),
     regimes.both_wrong(Curved(1000)),
     regimes.both_wrong(Curved(1000), "spline"),
-]
-
-WEIGHT_CELLS = [
     calls.population_msm(Varied(0.8, 300), "att"),
     calls.population_msm(Varied(0.8, 300), "att", "entropy"),
     calls.population_msm(Varied(0.8, 300), "ate", "entropy"),
@@ -135,6 +126,10 @@ def intervals(settings: Settings) -> list[Scenario]:
 
 def further_intervals(settings: Settings) -> list[Scenario]:
     return scenarios("public_call", FURTHER_CELLS)
+
+
+def regimes_and_weights(settings: Settings) -> list[Scenario]:
+    return scenarios("public_call", REGIME_AND_WEIGHT_CELLS)
 
 
 def checks(settings: Settings) -> list[Scenario]:

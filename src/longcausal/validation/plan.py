@@ -3,6 +3,8 @@
 from longcausal.pipeline.plan import Plan, Study
 
 _MEASURES = f"{__package__}.measures"
+# A replicate runs every public function, so the smallest run has fewer than a paper's has.
+_LEAST = 2
 
 INTERVALS = tuple(
     Study(
@@ -12,8 +14,13 @@ INTERVALS = tuple(
         ("public_call",),
         measures=f"{_MEASURES}:of_intervals",
         blocks=blocks,
+        least=_LEAST,
     )
-    for name, replicates, blocks in (("intervals", 1000, 10), ("further_intervals", 400, 8))
+    for name, replicates, blocks in (
+        ("intervals", 1000, 10),
+        ("further_intervals", 400, 8),
+        ("regimes_and_weights", 400, 8),
+    )
 )
 CHECKS = Study(
     "checks",
@@ -22,6 +29,7 @@ CHECKS = Study(
     ("analysis_checks",),
     measures=f"{_MEASURES}:of_checks",
     blocks=8,
+    least=_LEAST,
 )
 
 PLAN = Plan(

@@ -8,7 +8,12 @@ import pandas as pd
 
 from longcausal.diagnostics.positivity.result import BIAS_THAT_MATTERS
 from longcausal.validation.cells import ANY, VCOVS
-from longcausal.validation.designs import CHECK_CELLS, FURTHER_CELLS, INTERVAL_CELLS
+from longcausal.validation.designs import (
+    CHECK_CELLS,
+    FURTHER_CELLS,
+    INTERVAL_CELLS,
+    REGIME_AND_WEIGHT_CELLS,
+)
 
 _OF_INTERVALS = (
     *("bias", "standardised_bias", "coverage", "width", "width_ratio"),
@@ -39,12 +44,12 @@ def _with_measures(
 
 def interval_table(summary: pd.DataFrame) -> pd.DataFrame:
     """A row for each world, call, term and vcov."""
-    cells = [*INTERVAL_CELLS, *FURTHER_CELLS]
+    cells = [*INTERVAL_CELLS, *FURTHER_CELLS, *REGIME_AND_WEIGHT_CELLS]
     functions = list(dict.fromkeys(cell.function for cell in cells))
     rows = (
         {"world": cell.world.label, "call": cell.call, "term": term, "vcov": vcov, "truth": truth}
         | {"estimator": cell.estimator(vcov), "clean": cell.world.clean}
-        | {"subjects": cell.world.subjects}
+        | {"subjects": cell.world.subjects, "judged": cell.judged}
         for cell in sorted(cells, key=lambda cell: functions.index(cell.function))
         for term, truth in cell.truth.items()
         for vcov in VCOVS

@@ -1,4 +1,4 @@
-"""Worlds whose truth is known in closed form or by quadrature. Each draws (subjects, visits) arrays."""
+"""Worlds with a known truth. Each draws (subjects, visits) arrays."""
 
 from dataclasses import dataclass
 from typing import Literal
