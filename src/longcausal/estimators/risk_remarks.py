@@ -67,9 +67,9 @@ def doubt_eventless_arm(finding: str) -> None:
     caution(f"{finding}, so the hazard there rests on the form of its model alone.")
 
 
-def doubt_unfollowed(regime: str, panel: Panel, visit: int) -> None:
+def unfollowed_doubt(regime: str, panel: Panel, visit: int) -> str:
     """For an estimator whose models reach beyond a regime's followers."""
-    caution(
+    return (
         f"Nobody at risk{panel.describe_visit(visit)} has followed the regime {regime!r} up to "
         "then, so from then on its risk rests on the models alone. Choose a regime that subjects "
         "follow, or end follow-up earlier."

@@ -10,9 +10,9 @@ from longcausal.data.events import FollowUp
 from longcausal.data.history import Feature
 from longcausal.estimators.risk_remarks import (
     doubt_eventless_arm,
-    doubt_unfollowed,
     doubt_unnamed_endings,
     eventless_arms,
+    unfollowed_doubt,
 )
 from longcausal.models.histories.cohort import Memory
 from longcausal.models.histories.model import HistoryModel
@@ -32,7 +32,7 @@ def check_follow_up(model: HistoryModel, risk_sets: RiskSets, routes: Mapping[st
             _check_arms(model, name, treatment)
     for label, route in routes.items():
         if (visit := _first_without_followers(route, risk_sets)) is not None:
-            doubt_unfollowed(label, model.panel, visit)
+            caution(unfollowed_doubt(label, model.panel, visit))
 
 
 def _check_gaps(model: HistoryModel, follow_up: FollowUp) -> None:

@@ -12,6 +12,8 @@ from longcausal.estimators.incidence import cumulative_incidence, incidence_infl
 from longcausal.models.histories.model import HistoryModel
 from longcausal.weights.censoring import absence_weights, loss_weights
 
+NOT_WEIGHTED = "The observed risk is not weighted"
+
 
 def observed_weights(
     study: EventStudy, model: HistoryModel, subjects: np.ndarray
@@ -67,9 +69,7 @@ class _Fitter:
         except (InputError, ConvergenceError) as failure:
             if terms is self.study.censoring:
                 raise
-            self.notes.append(
-                f"The observed risk is not weighted for {what}, whose model failed. {failure}"
-            )
+            self.notes.append(f"{NOT_WEIGHTED} for {what}, whose model failed. {failure}")
             return 1.0 * ~lost
 
     def fitted(

@@ -11,7 +11,7 @@ from longcausal.core.sandwich import sum_by
 from longcausal.data.varying import columns_reading
 from longcausal.estimators.msm.events.cause import Cause
 from longcausal.estimators.msm.events.study import EventStudy
-from longcausal.estimators.risk_remarks import doubt_eventless_arm, doubt_unfollowed, eventless_arms
+from longcausal.estimators.risk_remarks import doubt_eventless_arm, eventless_arms, unfollowed_doubt
 from longcausal.weights.numerators import holds_visit
 
 # How often chance alone may make proportional hazards look otherwise.
@@ -20,11 +20,15 @@ DRIFT_ALPHA = 0.005
 LEAST_DRIFT = 0.1
 
 
-def check_arms(study: EventStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str) -> None:
+def check_arms(
+    study: EventStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str | None
+) -> None:
     """Refuse a level of the treatment without events if the model gives it a hazard of its own,
-    and otherwise warn of it."""
+    and otherwise warn of it. A continuous treatment has no `arm`."""
     if not event[used].any():
         raise InputError(f"No usable row has {name} = 1, so its hazard cannot be modelled.")
+    if arm is None:
+        return
     for code, finding in eventless_arms(study.panel, arm, name, used, event).items():
         rows, matrix = study.panel.levels(arm).codes == code, study.design.matrix[used]
         fitted = matrix @ np.linalg.lstsq(matrix, rows[used] * 1.0, rcond=None)[0]
@@ -92,15 +96,16 @@ def drift_doubts(study: EventStudy, cause: Cause, treatment: str) -> list[str]:
     ]
 
 
-def check_followers(
+def unfollowed_doubts(
     study: EventStudy, treatment: str, names: Sequence[str], plans: np.ndarray, delay: int
-) -> None:
-    """Warn of each regime that nobody at risk is still on in some period."""
-    panel, periods = study.panel, plans.shape[1]
+) -> list[str]:
+    """A sentence for each regime that nobody at risk is still on in some period."""
+    panel, periods, doubts = study.panel, plans.shape[1], []
     given = panel.to_grid(panel.levels(treatment).codes)[:, :periods]
     used = panel.to_grid(study.used, False)[:, :periods]
     for name, plan in zip(names, plans, strict=True):
         following = np.logical_and.accumulate((given == plan) | np.isnan(given), axis=1)
         empty = ~(following[:, : max(periods - delay, 0)] & used[:, delay:]).any(axis=0)
         if (empty := empty & used[:, delay:].any(axis=0)).any():
-            doubt_unfollowed(name, panel, int(empty.argmax()) + delay)
+            doubts.append(unfollowed_doubt(name, panel, int(empty.argmax()) + delay))
+    return doubts
