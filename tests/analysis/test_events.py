@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from support.commands import ROOT
-from support.hazards import event_cohort, true_risks
+from support.hazards import duration_study, event_cohort, true_risks
 
 import longcausal as lc
 from longcausal.analysis import describe
@@ -58,16 +58,6 @@ def checked(folder, data, spec):
     return check_study(folder / "spec.yaml")
 
 
-def durations(n=300):
-    rng = np.random.default_rng(1)
-    arm = rng.integers(0, 2, n)
-    ends = np.ceil(rng.exponential(1 / np.array([0.1 + 0.1 * arm, np.full(n, 0.05)])))
-    months = np.minimum(ends.min(axis=0), 8)
-    died = ends[0] == months
-    flags = {"died": 1 * died, "other": 1 * (~died & (ends[1] == months))}
-    return pd.DataFrame({"id": range(n), "arm": arm, "months": months} | flags)
-
-
 def in_periods(entry, top=(), **options):
     periods = {"duration": "months"} | options
     spec = {"id": "id", "outcome": "died", "person_time": periods, "analyses": {"main": entry}}
@@ -100,7 +90,7 @@ def test_the_example_gives_the_weighted_curves_of_r():
 
 
 def test_a_competing_event_of_person_time_is_allowed_for_and_is_no_dropout(tmp_path, monkeypatch):
-    data = durations()
+    data = duration_study()
     study = checked(tmp_path, data, in_periods(BY_ARM, competing="other"))
     page, tables = report(study, monkeypatch)
     # Without censoring, a cumulative incidence is a proportion.
@@ -123,7 +113,7 @@ def test_an_ending_that_no_option_names_is_not_passed_off_as_dropout():
 
 def test_the_report_of_a_cox_model(tmp_path, monkeypatch):
     entry = {"type": "msm", "formula": "died ~ arm", "treatment": "arm ~ 1", "family": "cox"}
-    data = durations().eval("months = months * (id > 0)")
+    data = duration_study().eval("months = months * (id > 0)")
     page, tables = report(checked(tmp_path, data, in_periods(entry)), monkeypatch, False)
     blocks = {block.name: block for block in page.blocks if isinstance(block, Table | Figure)}
     ratio = blocks["main-ratios"].frame["hazard ratio"]
@@ -267,7 +257,7 @@ def test_learners_are_names_and_need_scikit_learn(tmp_path, monkeypatch):
         with pytest.raises(lc.InputError, match="learners are given by name"):
             checked(tmp_path, point_study(), spec(code))
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
-    with pytest.raises(lc.InputError, match=r"longcausal\[learners\]"):
+    with pytest.raises(lc.InputError, match="needs scikit-learn.*pip install"):
         checked(tmp_path, point_study(), spec({"outcome": "forest"}))
 
 
@@ -284,11 +274,11 @@ def test_learners_are_names_and_need_scikit_learn(tmp_path, monkeypatch):
 )
 def test_refusals(tmp_path, spec, words):
     with pytest.raises(lc.InputError, match=words):
-        checked(tmp_path, durations(), spec)
+        checked(tmp_path, duration_study(), spec)
 
 
 def test_a_subset_can_drop_faulty_durations_or_end_follow_up(tmp_path):
-    data = durations()
+    data = duration_study()
     early = checked(tmp_path, data, in_periods(BY_ARM, {"subset": "time < 3"})).table.frame
     assert len(early) == data["months"].clip(upper=3).sum()
     data.loc[0, "months"] = -1
@@ -297,7 +287,7 @@ def test_a_subset_can_drop_faulty_durations_or_end_follow_up(tmp_path):
 
 
 def test_memory_allows_for_the_periods_and_the_audit_gets_the_same_plan(tmp_path):
-    data = durations()
+    data = duration_study()
     study = checked(tmp_path, data, in_periods(BY_ARM, step=0.05, competing="other"))
     write_plan(study, tmp_path / "spec.yaml", tmp_path / "out")
     stored = read_json(tmp_path / "out" / SPEC)
@@ -309,7 +299,7 @@ def test_memory_allows_for_the_periods_and_the_audit_gets_the_same_plan(tmp_path
 
 @pytest.mark.parametrize("intervals", [False, True])
 def test_init_makes_periods_of_durations_and_of_intervals(tmp_path, intervals):
-    data = durations().drop(columns="other")
+    data = duration_study().drop(columns="other")
     rows = lc.person_time(data, id="id", duration="months", event="died")
     if intervals:
         data = rows.rename(columns={"time": "tstart"}).eval("tstop = tstart + 1")
@@ -321,9 +311,17 @@ def test_init_makes_periods_of_durations_and_of_intervals(tmp_path, intervals):
 
 @pytest.mark.parametrize("change", ["status = died + 1", "censored = 1 - died"])
 def test_init_does_not_guess_which_code_is_the_event(tmp_path, change):
-    data = durations().eval(change).drop(columns=["died", "other"])
+    data = duration_study().eval(change).drop(columns=["died", "other"])
     with pytest.raises(lc.InputError, match="EVENT"):
         checked(tmp_path, data, starter_spec(guess(data), "study.csv", {}))
+
+
+def test_init_takes_no_marital_status_for_an_event_and_doubts_a_death_without_a_time():
+    data = duration_study().drop(columns="other").rename(columns={"months": "school_years"})
+    assert guess(data.rename(columns={"died": "marital_status"})).spells is None
+    unknown = guess(data)
+    assert unknown.spells is None
+    assert any("person_time" in doubt for doubt in unknown.doubts)
 
 
 def test_a_fit_plots_its_risks_at_the_ends_of_the_periods():

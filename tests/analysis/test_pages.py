@@ -5,6 +5,7 @@ from importlib import import_module
 
 import pytest
 from support.commands import ROOT
+from support.hazards import duration_study
 from support.worlds import treated_cohort
 
 from longcausal.analysis.catalogue import CATALOGUE
@@ -28,6 +29,7 @@ def folder(tmp_path, monkeypatch):
     data = treated_cohort(n=400, visits=3).rename(columns={"v": "arm"})
     data["y"] = data["y"].mask((data["time"] == 2) & (data["id"] % 9 == 0))
     data.to_csv(tmp_path / "study.csv", index=False)
+    duration_study().to_csv(tmp_path / "follow_up.csv", index=False)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -65,7 +67,7 @@ def test_every_key_and_type_is_described():
         ("data.coding.MAX_LEVELS", "{} of a category"),
         ("data.panel.MAX_VISITS", "Visits | {};"),
         ("data.panel.MAX_CELLS", "{} subject-visits"),
-        ("estimators.gformula.api.MAX_REGIMES", "{} regimes"),
+        ("models.regimes.MAX_REGIMES", "{} regimes"),
         ("estimators.gformula.exact.MAX_STATES", "{} Markov states"),
         ("analysis.checks.weighting.POSITIVITY_MOST_ROWS", "{} rows"),
         ("analysis.checks.weighting.POSITIVITY_DRAWS", "{} draws"),

@@ -47,3 +47,16 @@ def true_risks(a, periods=4, competing=0.0):
         risk.append((free * (((1 - other) * event) @ [1 - ill, ill])).mean())
         free = free * (((1 - other) * (1 - event)) @ [1 - ill, ill])
     return np.cumsum(risk)
+
+
+def duration_study(n=300):
+    """One row a subject, followed for up to 8 months for two kinds of event."""
+    rng = np.random.default_rng(1)
+    arm = rng.integers(0, 2, n)
+    ends = np.ceil(rng.exponential(1 / np.array([0.1 + 0.1 * arm, np.full(n, 0.05)])))
+    months = np.minimum(ends.min(axis=0), 8)
+    died = ends[0] == months
+    flags = {"died": 1 * died, "other": 1 * (~died & (ends[1] == months))}
+    return pd.DataFrame({"id": range(n), "arm": arm, "months": months} | flags).assign(
+        age=rng.normal(60, 8, n)
+    )

@@ -1,7 +1,7 @@
 """One entry of a spec's `analyses` as a checked call of a public function."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import mul
@@ -150,7 +150,7 @@ def parse_call(entry: Any, shared: Mapping[str, Any]) -> tuple[Call | None, list
         found.append(f"treatment is a model here. Add the confounders, as in {model} ~ age + sex.")
     found += _learner_problems(options.get("learners"))
     call = Call(kind, options, tuple(weights), contrasts)
-    return _with_endings(call, shared.get("endings", ())), problems + found
+    return _with_endings(call, shared.get("endings", {})), problems + found
 
 
 def _learner_problems(learners: Any) -> list[str]:
@@ -171,15 +171,18 @@ def _left_side(call: Call) -> str:
     return str(text).partition("~")[0].strip(" `")
 
 
-def _with_endings(call: Call, endings: Sequence[str]) -> Call:
+def _with_endings(call: Call, endings: Mapping[str, str]) -> Call:
     """Pass on what is known of how follow-up ends, so that no death is taken for censoring.
 
-    `endings` are the event and any competing event of the spec's `person_time`.
+    `endings` are the columns that the spec's `person_time` names, by its options.
     """
     outcome, options = _left_side(call), dict(call.options)
-    if outcome in endings and "event" in call.settings and options.setdefault("event", True):
-        for other in set(endings) - {outcome}:
+    events = {endings[role] for role in ("event", "competing") if role in endings}
+    if outcome in events and "event" in call.settings and options.setdefault("event", True):
+        for other in events - {outcome}:
             options.setdefault("competing", other)
+        if "censoring" in endings and "censoring" in call.settings and not call.weights:
+            options.setdefault("censoring", endings["censoring"])
     competing = None if options.get("eliminate") else options.get("competing")
 
     def told(weights: Call) -> Call:

@@ -11,6 +11,7 @@ from longcausal.data.events import period_ends
 from longcausal.data.formula import Formula
 from longcausal.estimators.comparison import RegimeFit
 from longcausal.estimators.msm.result import MSMFit
+from longcausal.models.regimes import NATURAL
 from longcausal.weights.propensity import POPULATIONS
 
 MOST_REGIMES_TOLD = 4
@@ -41,13 +42,16 @@ def estimand(analysed: Analysed) -> Iterator[str]:
         )
     else:
         return
+    risks = analysed.risks
+    if risks and (first := risks.over_time["time"].iloc[0]) != analysed.panel.times[0]:
+        yield f"It counts from {analysed.panel.time} = {first}, among those at risk then."
     if follow_up := analysed.follow_up:
         if follow_up.censored.any() or follow_up.left.any():
             yield "It is that of a study in which nobody is censored."
         if (other := follow_up.competing) and settings["eliminate"]:
             yield f"It supposes that {other} could be, and had been, eliminated."
         elif other:
-            yield f"Those who have {other} first never have {y}, so causing {other} lowers it."
+            yield f"{other} rules {y} out, so a regime can lower this risk by causing {other}."
     yield from _crude(analysed)
 
 
@@ -70,10 +74,15 @@ def _varies(analysed: Analysed) -> bool:
 
 
 def _regimes(analysed: Analysed) -> str:
+    treatment = analysed.stated_treatment or "treatment"
+    levels = (
+        set(map(str, analysed.data[treatment].unique())) if analysed.stated_treatment else set()
+    )
+
     def told(name: str, spec: object) -> str:
         spec = spec["set"] if isinstance(spec, dict) and spec.keys() == {"set"} else spec
-        treatment = analysed.stated_treatment or "treatment"
-        words = "treatment as observed" if spec == "natural" else f"{treatment} set to {spec}"
+        how = "by" if isinstance(spec, str | dict) and str(spec) not in levels else "to"
+        words = "treatment as observed" if spec == NATURAL else f"{treatment} set {how} {spec}"
         return words if name == "mean" else f"{name} ({words})"
 
     return "; ".join(told(*item) for item in analysed.regimes.items())
@@ -82,9 +91,8 @@ def _regimes(analysed: Analysed) -> str:
 def _at(analysed: Analysed) -> str:
     assert analysed.comparison is not None
     time, last = analysed.panel.time, analysed.comparison.over_time["time"].iloc[-1]
-    if last == np.inf:
-        return " in the long run"
     when = f" at {time} = {last}" if time and analysed.panel.n_visits > 1 else ""
+    when = " in the long run" if last == np.inf else when
     return " among those still at risk" * analysed.event + when
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from longcausal.analysis.describe import follow_up
-from longcausal.analysis.spells import Spells, find_spells
+from longcausal.analysis.spells import Spells, find_spells, named_as_event
 from longcausal.core.errors import InputError
 from longcausal.data.panel import Panel
 from longcausal.data.wide import to_long, wide_groups
@@ -210,7 +210,8 @@ def guess(frame: pd.DataFrame) -> Guess:
     if id and (empty := frame[id].isna().sum()):
         doubts.append(f"{id} is empty in {empty:,} rows. Fill it in on every row.")
         frame = frame.assign(**{id: frame[id].ffill().bfill()})
-    if spells := find_spells(frame, id):
+    other_outcome = any(str(name).lower() in _ONLY_OUTCOMES for name in frame)
+    if not other_outcome and (spells := find_spells(frame, id)):
         return _followed_for_event(frame, id, spells, counts, doubts)
     if (id is None or counts[id] == len(frame)) and (wide := _wide_stems(frame)):
         frame = to_long(frame, id=id, columns=wide)
@@ -238,6 +239,11 @@ def guess(frame: pd.DataFrame) -> Guess:
             f"another cause, set `competing: {name}`; otherwise it counts as censoring."
             for name in panel.shape.columns
             if name != outcome and panel.shape.ends_follow_up(name)
+        )
+    elif outcome and family == "binomial" and panel.time is None and named_as_event(outcome):
+        doubts.append(
+            f"This model of {outcome} takes all subjects to be followed equally long. If they "
+            "were not, name the length of follow-up under the key person_time."
         )
     followed = follow_up(panel, outcome) if outcome else None
     missed = {} if followed is None else pd.Series(followed[1]).value_counts().to_dict()

@@ -43,7 +43,6 @@ _ERRORS = {
     "bootstrap": "Standard errors and percentile intervals came from {draws} bootstrap resamples "
     "of subjects.",
 }
-_TARGETED = ("tmle",)
 _DETAILS = {
     "link": "The link was {link}.",
     "offset": "The offset was {offset}.",
@@ -61,7 +60,6 @@ _DETAILS = {
     "covariates": "The covariates were drawn from {covariates}.",
     "regimes": "The regimes were {regimes}.",
     "versus": "The others were compared with {versus}.",
-    "censoring": "Censoring was given as {censoring}.",
     "indicator": "The left side of that model marks the period of censoring.",
     "learners": "Learners from scikit-learn ({learners}) were fitted to the models' terms, and "
     "cross-fitted over {folds} folds of subjects.",
@@ -110,12 +108,18 @@ def describe_call(call: Call, event: bool = False) -> list[str]:
     settings["event"] = event or declares_event(call)
     methods = call.entry.methods
     sentences = [methods] if isinstance(methods, str) else methods(settings)
+    if "bound" in settings and settings["estimator"] == "iptw":  # it has no outcome model
+        settings["link"] = None
     if settings.get("time") is None:
         settings["history"] = None
     sentences += [text for name, text in _DETAILS.items() if settings.get(name)]
     sentences += [text for (name, value), text in _CHOICES.items() if settings.get(name) == value]
     if settings.get("competing") and "eliminate" in settings:
         sentences.append(_COMPETING[bool(settings["eliminate"])])
+    if censoring := settings.get("censoring"):
+        modelled = "~" in censoring and settings.get("estimator") != "ice"
+        sentences += ["The model of censoring was {censoring}."] * modelled
+        sentences += ["{censoring} marked the period of censoring."] * ("~" not in censoring)
     if is_continuous(call):
         sentences.append("The treatment is continuous, so weights were ratios of normal densities.")
     words = {name: _words(name, value) for name, value in settings.items()}
@@ -138,7 +142,7 @@ def _kind_of_errors(call: Call) -> str:
     vcov = call.settings["vcov"]
     if call.settings.get("learners") and vcov != "fixed":
         return "learners"
-    if vcov == "fixed" and call.settings.get("estimator") in _TARGETED:
+    if vcov == "fixed" and "bound" in call.settings:
         return "curve"
     if vcov == "robust" and call.entry.errors == "delta method":
         return "delta"

@@ -115,10 +115,14 @@ def check_study(spec_path: Path, data: Path | None = None) -> Checked:
 
 def shared_options(spec: Spec, id: str | None, time: str | None) -> dict[str, Any]:
     """What the top of a spec gives to each of its analyses."""
-    shared = {"id": id, "time": time, "reference": spec.reference or None, "seed": spec.seed}
+    shared: dict[str, Any] = {"id": id, "time": time, "reference": spec.reference or None}
+    shared["seed"] = spec.seed
     if spec.person_time is not None:
-        named = spec.person_time.get("event", spec.outcome), spec.person_time.get("competing")
-        shared["endings"] = [str(name) for name in named if name is not None]
+        named = {"event": spec.outcome} | spec.person_time
+        roles = (
+            role for role in ("event", "competing", "censoring") if named.get(role) is not None
+        )
+        shared["endings"] = {role: str(named[role]) for role in roles}
     return shared | {"outcome": spec.outcome, "treatment": spec.treatment}
 
 

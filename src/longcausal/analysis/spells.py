@@ -8,13 +8,13 @@ import pandas as pd
 
 # About this many periods keep the curves smooth and the table small.
 PERIODS = 40
-_EVENT = "event|death|died|dead|status|relapse|recurrence|failure|failed|fail|fustat|delta"
-_CENSORED = "censored|censor|cens|cnsr|alive"
-_DURATION = (
-    "duration|futime|survtime|stime|followup|follow|fu|survival|tte|aval|time|days|weeks|months|"
-    "years"
-)
-_START, _STOP = "tstart|start|entry|begin|t0", "tstop|stop|exit|end|t1"
+# The usual names of each column, likeliest first. Those after the ; are too common as a part of
+# a name, as in marital_status or pack_years.
+_EVENT = "event death died dead relapse recurrence fustat vital; status failure fail delta"
+_CENSORED = "censored censor cens cnsr; alive"
+_DURATION = "futime survtime stime followup follow fu survival tte time to; duration aval "
+_DURATION += "days weeks months years"
+_START, _STOP = "tstart start entry begin; t0", "tstop stop exit end; t1"
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,16 @@ class Spells:
 def _first(usual: str, among: list[str]) -> str | None:
     """The column with the likeliest of these names, or else with one of them as a word."""
     for whole in (True, False):
-        for word in usual.split("|"):
+        for word in (usual.replace(";", "") if whole else usual.partition(";")[0]).split():
             for name in among:
                 words = re.findall(r"[a-z]+\d*", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
                 if words == [word] or (not whole and word in words):
                     return name
     return None
+
+
+def named_as_event(name: str) -> bool:
+    return _first(_EVENT, [name]) is not None
 
 
 def find_spells(frame: pd.DataFrame, id: str | None) -> Spells | None:
@@ -70,7 +74,7 @@ def _round_step(length: float) -> float:
 
 def _recoding(column: pd.Series) -> str | None:
     name = str(column.name)
-    if _first(_EVENT, [name]) is None:
+    if not named_as_event(name):
         return f"{name} = 1 seems to mean that there was no event"
     if not column.dropna().isin([0, 1]).all():
         return f"{name} is not coded 0 and 1"

@@ -25,6 +25,8 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
     call, panel, outcome = analysed.call, analysed.panel, analysed.outcome
     if "weights" in call.options or outcome is None or call.weights_for("attendance"):
         return None
+    if "~" in (call.options.get("censoring") or ""):
+        return None
     if (found := follow_up(panel, outcome, analysed.follow_up)) is None:
         return None
     seen, kinds = found
@@ -45,6 +47,8 @@ def _other_endings(analysed: Analysed, kinds: np.ndarray) -> Iterator[str]:
             remedy = "and weights for it would stand for a study in which nobody dies"
             if analysed.event and "competing" in analysed.settings:
                 remedy = f"so set competing={name!r}"
+                if other := analysed.settings["competing"]:
+                    remedy = f"so join it with {other} in one competing column"
             yield (
                 f"The rows of {count:,} of those who left end at {name} = "
                 f"{panel.levels(name).levels[code]}. If that is death, it is not dropout, {remedy}."

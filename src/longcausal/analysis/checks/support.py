@@ -60,9 +60,14 @@ def few_followers(analysed: Analysed) -> Judgement:
             f"The followers of {first_few(map(repr, uncounted))} were not counted. That needs a "
             "regime that settles one treatment with a few levels, from the first period."
         )
+    times = analysed.comparison.over_time["time"]
+    if beyond := modelled and times.iloc[-1] not in analysed.panel.times:
+        sentences.append(
+            "Nobody is followed as long as until asks, so later risks are extrapolated."
+        )
     few = (counted["followers"] < LEAST_FOLLOWERS) | (counted["events"] < LEAST_EVENTS)
     if not few.any():
-        return "note" if uncounted else "ok", " ".join(sentences)
+        return "note" if uncounted or beyond else "ok", " ".join(sentences)
     names = first_few(map(repr, counted.index[few]))
     if modelled:
         opening = f"The risk under {names} rests largely on the form of the models."
@@ -138,9 +143,11 @@ def _last_period(analysed: Analysed) -> int:
 
 
 def _usable(analysed: Analysed, follow_up: FollowUp) -> np.ndarray:
-    """The periods up to the last that is estimated, whose rows have what the models read there."""
+    """The periods that are estimated, whose rows have what the models read there."""
     panel, options = analysed.panel, analysed.call.options
     usable = follow_up.at_risk & (np.arange(panel.n_visits) <= _last_period(analysed))
+    if analysed.risks is not None:
+        usable &= panel.times.isin(analysed.risks.over_time["time"])
     for text in (options.get("formula"), options.get("treatment"), *options.get("models", ())):
         if isinstance(text, str) and "~" in text:
             for feature in Formula(text, analysed.data.columns).predictors.values():

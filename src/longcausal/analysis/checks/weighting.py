@@ -6,12 +6,13 @@ from typing import Any
 from longcausal.analysis.calls import Call
 from longcausal.analysis.checks.analysed import Analysed, Judgement, weight_sets_of
 from longcausal.analysis.roles import is_continuous, treatment_model
-from longcausal.core.errors import InputError, LongcausalError
+from longcausal.core.errors import InputError, LongcausalError, first_few
 from longcausal.data.formula import Formula, quote
 from longcausal.diagnostics.positivity.api import positivity_bias
 from longcausal.diagnostics.positivity.diagnosed import MEAN_OPTIONS, MSM_OPTIONS
 from longcausal.estimators.tmle.cautions import LEAST_EFFECTIVE_SHARE, LEAST_EFFECTIVE_SIZE
 from longcausal.models.regimes import NATURAL
+from longcausal.weights.dynamic import CodedRegime
 from longcausal.weights.propensity import DIRECT
 from longcausal.weights.stability import MOST_WEIGHT_CHANGED, stability_findings
 
@@ -117,6 +118,14 @@ def positivity(analysed: Analysed) -> Judgement:
     by_regime = "regime" in analysed.settings
     regimes = analysed.regimes if by_regime else {"": None}
     regimes = {name: spec for name, spec in regimes.items() if len(regimes) == 1 or spec != NATURAL}
+    rules = [
+        name
+        for name, spec in regimes.items()
+        if by_regime and CodedRegime.of(spec, str(analysed.treatment), analysed.panel).dynamic
+    ]
+    uncovered = f"The simulation does not cover a rule, as in {first_few(map(repr, rules))}."
+    if not (regimes := {name: spec for name, spec in regimes.items() if name not in rules}):
+        raise InputError("Its simulation does not cover a regime that is a rule.")
     if len(regimes) > POSITIVITY_MOST_REGIMES:
         raise InputError(f"It runs unasked on up to {POSITIVITY_MOST_REGIMES} regimes.")
     found = {
@@ -133,12 +142,14 @@ def positivity(analysed: Analysed) -> Judgement:
     }
     matters = {bias.matters for bias in found.values()}
     conclusion = " ".join(
-        f"Regime {name!r}: " * (len(found) > 1) + bias.conclusion for name, bias in found.items()
+        f"Regime {name!r}: " * (len(analysed.weight_sets) > 1) + bias.conclusion
+        for name, bias in found.items()
     )
     models = "; ".join([generating["outcome_model"], *generating.get("covariates", [])])
     text = f"{conclusion} The draws came from the treatment model and {models}."
+    text += f" {uncovered}" * bool(rules)
     if matters == {False}:
-        return "ok", text
+        return "note" if rules else "ok", text
     remedy = "Restrict the study to subjects who could have had either treatment, or compare "
     remedy += "truncations and estimators in an analysis of type positivity_bias."
     return "warning" if any(matters) else "note", f"{text} {remedy}"
