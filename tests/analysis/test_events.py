@@ -257,7 +257,7 @@ def test_learners_are_names_and_need_scikit_learn(tmp_path, monkeypatch):
         with pytest.raises(lc.InputError, match="learners are given by name"):
             checked(tmp_path, point_study(), spec(code))
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
-    with pytest.raises(lc.InputError, match="needs scikit-learn.*pip install"):
+    with pytest.raises(lc.InputError, match=r"needs scikit-learn.*pip install"):
         checked(tmp_path, point_study(), spec({"outcome": "forest"}))
 
 
