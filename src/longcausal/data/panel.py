@@ -187,6 +187,14 @@ class Panel:
             self._coded[name] = code_column(self.column(name), self.reference.get(name))
         return self._coded[name]
 
+    def forget(self) -> None:
+        """Free the copies of columns, which are made again when they are needed. Those that the
+        `notes` speak of are kept."""
+        self.shape.forget()
+        self._coded = {
+            name: coded for name, coded in self._coded.items() if coded.note or name in self.carried
+        }
+
     def uncarried(self, name: str, values: Any) -> Any:
         """A column's values in the rows that recorded them, for use as an outcome or a history."""
         if name not in self.carried:

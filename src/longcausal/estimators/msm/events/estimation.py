@@ -71,20 +71,20 @@ def fit_event(
     meaning += competing_notes(outcome, competing, eliminate, "the weights and the model's terms")
     if competing is not None and not eliminate:
         meaning.append(f"The hazard of {competing} has a second model, with the same terms.")
-    _release_shapes(whole, weights)
+    _release(whole, weights)
     study = EventStudy.of(follow, models, weights)
     panel = study.panel
     estimands.check_population(study)
-    _release_shapes(panel, study.applied.weights)
+    _release(panel, study.applied.weights)
     caution(*weighting_doubts(study.applied.weights, _as_weighted(models, panel, options), panel))
     caution(*() if options.cox else doubts.timeless_doubts(study))
-    _release_shapes(panel, study.applied.weights)
+    _release(panel, study.applied.weights)
     causes = _causes(study, models, options)
     for cause in causes:
         caution(*doubts.drift_doubts(study, cause, treatment))
 
     names, curves, remarks = _curves(study, causes, models, options)
-    _release_shapes(panel, study.applied.weights)
+    _release(panel, study.applied.weights)
     uncertainty, influences = _uncertainty(study, causes, curves, inference)
     notes = [*whole.notes, *panel.notes, *study.applied.notes, *study.notes, *meaning]
     subjects = int((np.bincount(panel.subject[study.used]) > 0).sum())
@@ -131,11 +131,11 @@ def _named(risks: RegimeFit, ending: str) -> RegimeFit:
     return replace(risks, title=risks.title + ending, restricted_mean=mean)
 
 
-def _release_shapes(panel: Panel, weights: Weights | None) -> None:
-    """Person-time runs to millions of rows, and a shape keeps a copy of each column it has read."""
-    panel.shape.forget()
+def _release(panel: Panel, weights: Weights | None) -> None:
+    """Person-time runs to millions of rows, and a panel keeps a copy of each column it has read."""
+    panel.forget()
     for part in weights.components if weights else ():
-        part.panel.shape.forget()
+        part.panel.forget()
 
 
 def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) -> list[Cause]:
