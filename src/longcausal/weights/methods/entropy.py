@@ -95,14 +95,14 @@ class Entropy(Propensity):
         low, high, spread = group.min(axis=0), group.max(axis=0), np.ptp(terms, axis=0)
         beyond = np.maximum(low - target, target - high) / np.where(spread > 0, spread, np.nan)
         if (outside := np.flatnonzero(beyond > 1e-9)).size:
-            j = outside[0]
+            j = int(outside[0])
             held = f"{low[j]:.4g}" + f" to {high[j]:.4g}" * bool(high[j] > low[j])
             why = (
                 f"The target mean of {names[j]} is {target[j]:.4g}, but the group has only {held}."
             )
             return [names[j] for j in outside], why
         if (edge := np.flatnonzero(beyond > -1e-9)).size:
-            j = edge[0]
+            j = int(edge[0])
             return [names[j] for j in edge], (
                 f"The whole target has {names[j]} = {target[j]:.4g}, so the group's other rows "
                 "need a weight of 0: leave them out, or use method='stable'."
