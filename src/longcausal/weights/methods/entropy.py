@@ -100,10 +100,10 @@ class Entropy(Propensity):
             why = (
                 f"The target mean of {names[j]} is {target[j]:.4g}, but the group has only {held}."
             )
-            return [names[j] for j in outside], why
+            return [names[j] for j in outside.tolist()], why
         if (edge := np.flatnonzero(beyond > -1e-9)).size:
             j = int(edge[0])
-            return [names[j] for j in edge], (
+            return [names[j] for j in edge.tolist()], (
                 f"The whole target has {names[j]} = {target[j]:.4g}, so the group's other rows "
                 "need a weight of 0: leave them out, or use method='stable'."
             )
