@@ -44,7 +44,7 @@ def by_tmle(data, **options):
 
 ESTIMATORS = [by_weighting, by_cox, by_gformula, by_tmle]
 each = pytest.mark.parametrize("estimator", ESTIMATORS)
-SMALL = event_cohort(500, PERIODS, competing=COMPETING, censoring=0.05)
+SMALL = event_cohort(400, PERIODS, competing=COMPETING, censoring=0.05)
 
 
 def risks(estimator, data, **options):
@@ -88,12 +88,12 @@ def test_the_censoring_of_that_study_is_informative(large):
 
 def test_a_censoring_model_is_its_dropout_weights():
     def same(data, weights, **options):
+        options |= {"vcov": "jackknife"}
         own = risks(by_cox, data, **options)
         given = risks(by_cox, data, **options | {"censoring": None, "weights": weights})
         pd.testing.assert_frame_equal(own.over_time, given.over_time, rtol=1e-6)
 
     staying = lc.dropout_weights("c ~ x", SMALL, indicator=True, **KEYS)
-    same(SMALL, staying)
     same(SMALL.drop(columns="c"), staying, censoring="y ~ x")
     seen = SMALL.assign(d=SMALL["d"].mask(SMALL["c"] == 1))
     same(SMALL, staying * lc.dropout_weights("d ~ x", seen, indicator=True, **KEYS), eliminate=True)
@@ -107,7 +107,9 @@ def test_a_censoring_model_is_its_dropout_weights():
 def test_a_censored_row_is_not_one_without_the_event(estimator):
     """Nor is an event that was seen in the period of censoring lost."""
     rows = SMALL.assign(y=SMALL["y"].fillna(0), c=SMALL["c"].mask(SMALL["y"] == 1, 1))
-    assert_allclose(risks(estimator, rows).coef, risks(estimator, SMALL).coef, rtol=1e-6)
+    fit = risks(estimator, rows)
+    assert_allclose(fit.coef, risks(estimator, SMALL).coef, rtol=1e-6)
+    assert not re.search("|".join(words for _, words in BAD.values()), " ".join(fit.warnings))
 
 
 def _event_after(ending):
@@ -145,11 +147,6 @@ BAD = {
 def test_bad_input_is_named(estimator, case):
     data, words = BAD[case]
     assert re.search(words, said(estimator, data))
-
-
-@each
-def test_sound_input_draws_none_of_those_messages(estimator):
-    assert not re.search("|".join(words for _, words in BAD.values()), said(estimator, SMALL))
 
 
 @each

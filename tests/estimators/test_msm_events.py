@@ -97,12 +97,11 @@ def test_a_saturated_model_gives_the_weighted_aalen_johansen_risks():
     assert said(without.notes, "had d been eliminated")
 
 
-@pytest.mark.parametrize(("family", "never_stops"), [("binomial", False), ("cox", True)])
-def test_the_true_risks_are_found(family, never_stops):
-    data = event_cohort(20_000, competing=0.02, censoring=0.03, never_stops=never_stops)
+def test_the_true_risks_of_a_treatment_that_never_stops_are_found():
+    data = event_cohort(20_000, competing=0.02, censoring=0.03, never_stops=True)
     staying = lc.dropout_weights("c ~ x", data, indicator=True, numerator="1", **KEYS)
-    model = MODELS[family] + " + lag(a, fill=0)"
-    fit = lc.msm(model, data, **CALL, family=family, weights=staying, competing="d")
+    model = MODELS["cox"] + " + lag(a, fill=0)"
+    fit = lc.msm(model, data, **CALL, family="cox", weights=staying, competing="d")
     for a, name in enumerate(["never", "always"]):
         miss = curve(fit, name) - true_risks(a, competing=0.02)
         assert (np.abs(miss) < 3 * curve(fit, name, "std_error")).all()

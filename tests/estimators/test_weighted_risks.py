@@ -54,7 +54,7 @@ def fit(study):
     return risks(study, method="mle")
 
 
-def test_the_weighted_kaplan_meier_of_nhefs(nhefs):
+def test_program_17_1_and_its_weighted_form(nhefs):
     months = (12 * (nhefs["yrdth"] - 83) + nhefs["modth"]).where(nhefs["death"] == 1, 120)
     terms = ["age", "smokeintensity", "smokeyrs", "wt71"]
     levels = ["sex", "race", "education", "exercise", "active"]
@@ -62,18 +62,25 @@ def test_the_weighted_kaplan_meier_of_nhefs(nhefs):
     data["t"] = data.groupby("seqn").cumcount()
     data["death"] *= ~data["seqn"].duplicated(keep="last").to_numpy()
     right = " + ".join([*(f"{v} + I({v}**2)" for v in terms), *(f"C({v})" for v in levels)])
-    found = lc.counterfactual_mean(
-        "death",
-        data,
-        treatment=f"qsmk ~ {right}",
-        regimes={"never": 0, "always": 1},
-        id="seqn",
-        time="t",
-        method="mle",
-        vcov="fixed",
-    ).over_time.query("measure == 'mean' and time in (59, 119)")
-    assert_allclose(1 - found["estimate"], [0.90739872, 0.90424333, 0.80469261, 0.80657269], 1e-7)
-    assert_allclose(found["std_error"], [0.00879350, 0.01354669, 0.01198934, 0.02003294], 1e-5)
+    call = {"id": "seqn", "time": "t", "method": "mle", "vcov": "fixed"}
+    for model, free, errors in [
+        (
+            "1",
+            [0.91423813, 0.87383178, 0.82014988, 0.76168224],
+            [0.00807989, 0.01604970, 0.01108231, 0.02059412],
+        ),
+        (
+            right,
+            [0.90739872, 0.90424333, 0.80469261, 0.80657269],
+            [0.00879350, 0.01354669, 0.01198934, 0.02003294],
+        ),
+    ]:
+        curves = lc.counterfactual_mean(
+            "death", data, treatment=f"qsmk ~ {model}", **call
+        ).over_time
+        found = curves.query("measure == 'mean' and time in (59, 119)")
+        assert_allclose(1 - found["estimate"], free, 1e-7)
+        assert_allclose(found["std_error"], errors, 1e-5)
 
 
 def test_risks_and_their_covariance_equal_a_brute_force_stack(study, fit):

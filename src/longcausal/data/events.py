@@ -183,13 +183,6 @@ def period_lengths(times: np.ndarray) -> np.ndarray:
     return np.append(steps, steps[-1])
 
 
-def period_ends(times: np.ndarray) -> np.ndarray | None:
-    """When each period is over, if there are several and their times are numbers."""
-    if len(times) < 2 or np.asarray(times).dtype.kind not in "fiu":
-        return None
-    return np.asarray(times, dtype=float) + period_lengths(times)
-
-
 def after(mask: np.ndarray) -> np.ndarray:
     """The visits that come after a subject's first True."""
     later = np.zeros_like(mask)

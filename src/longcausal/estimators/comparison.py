@@ -119,6 +119,8 @@ class Comparison:
         undefined = np.isnan(self.contrasts.of(np.where(self.means > 0, 1.0, np.nan))).ravel()
         undefined &= rows["measure"] == "ratio"
         numbers = {name: np.where(undefined, np.nan, column) for name, column in numbers.items()}
+        for limit in ("conf_low", "conf_high"):  # a bootstrap draw may have divided by 0
+            numbers[limit][np.isinf(numbers[limit])] = np.nan
         return pd.DataFrame({"time": self.times.repeat(len(labels))} | rows | numbers)
 
     def last(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Every regime's estimate at every time, with its uncertainty."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -12,7 +12,7 @@ from longcausal.core.choices import Separation, TmleEstimator
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.families import Family
 from longcausal.core.status import Status, first_failure
-from longcausal.estimators.comparison import Comparison, Contrasts
+from longcausal.estimators.comparison import Comparison
 from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.estimators.tmle.chances import (
     BoundedWeights,
@@ -117,13 +117,6 @@ class RegimeEstimates:
         flat = own.reshape(means.size, -1).T
         rows = sum(len(step.rows) for step in self.sequential.steps)
         draws = infer(self.inference, flat, labels, self._refit, rows, lambda: flat).bootstrap
-        drawn = means[None] if draws is None else draws.estimates.reshape(-1, *means.shape)
-        # An early risk of 0 costs only that time its ratio.
-        contrasts = Contrasts.among(
-            self.sequential.regimes, versus, np.vstack([means[-1], drawn[:, -1]])
-        )
-        draws = draws and replace(draws, estimates=contrasts.of(drawn).reshape(len(drawn), -1))
-        check = None if self.inference.leaves_out else contrasts.influence(means, steps)
-        influence = contrasts.influence(means, own)
-        uncertainty = Uncertainty(influence, labels, draws, vcov=vcov, check=check)
-        return Comparison(contrasts, means, uncertainty, times)
+        check = None if self.inference.leaves_out else steps.reshape(means.size, -1).T
+        errors = Uncertainty(flat, labels, draws, vcov=vcov, check=check)
+        return Comparison.of(self.sequential.regimes, versus, means, errors, times)
