@@ -40,7 +40,8 @@ class AppliedWeights:
             return
         self.components, self.notes = weights.components, list(weights.notes)
         caution(*inherited_warnings(weights))
-        self._cells = [locate(component, panel) for component in self.components]
+        own = weights.panel is panel
+        self._cells = weights.cells if own else [locate(part, panel) for part in self.components]
         self.values = row_values(self.components, self._cells)
         self._subject_of_unit = self._number_subjects()
 

@@ -109,7 +109,7 @@ def _fit(
     indicator: bool,
 ) -> Weights:
     panel, rows = follow_up.panel, follow_up.rows(cells)
-    data = panel.data.assign(**{name: panel.from_grid(marked * 1.0)})
+    data = panel.data.assign(**{name: panel.from_grid(marked.astype(np.float32))})
     return dropout_weights(
         formula,
         data if rows.all() else data[rows],

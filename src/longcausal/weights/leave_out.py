@@ -38,16 +38,17 @@ def piece_steps(
 ) -> list[PieceStep]:
     """Earliest first, since a SEAVE piece is weighted by those before it and the `stabiliser`."""
     found: list[PieceStep] = []
-    every_cell, priors = np.arange(model.visits * model.units), model.priors(fit, stabiliser)
+    priors = model.priors(fit, stabiliser)
     for index, (piece, coef) in enumerate(zip(model.pieces, fit.coefs, strict=True)):
-        cells = every_cell[piece.cells]
-        unit = cells % model.units
-        subject = subject_of_unit[unit]
+        cells = piece.cells
+        if isinstance(cells, slice):
+            cells = np.arange(*cells.indices(model.visits * model.units))
+        subject = subject_of_unit[cells % model.units]
         scores, information, slopes = model.equations(piece, coef, priors[index])
         total = sum_by(subject, scores[0], subjects)
         if model.calibrates and piece.visit:
             felt = np.zeros((1, model.visits, model.units, total.shape[1]))
-            felt[0, piece.visit - 1, unit] = scores[0]
+            felt[0, piece.visit - 1, cells % model.units] = scores[0]
             for earlier in found:
                 if earlier.visit < piece.visit:
                     total += earlier.knock_on(felt[0, piece.visit - 1, earlier.cells % model.units])

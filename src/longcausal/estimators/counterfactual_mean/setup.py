@@ -24,7 +24,7 @@ def unaccounted(applied: AppliedWeights, present: np.ndarray) -> int:
             # No model explains who missed the first visit, or ended early without leaving.
             unit = locate(part, panel) % part.panel.n_subjects
             ended = ~part.recipe.keep[0, 0, unit] | ~present[panel.subject]
-            lost |= ended & part.response.all(axis=0)[unit]
+            lost |= ended & np.asarray(part.response.all(axis=0))[unit]
     return len(np.unique(panel.subject[lost]))
 
 

@@ -152,7 +152,7 @@ def _check_models(variables: Mapping[str, Variable], follow_up: FollowUp, elimin
             "of models. Its formula goes in censoring."
         )
     unlisted = competing is not None and competing not in variables and not eliminate
-    if unlisted or (competing in variables and variables[competing].formula is None):
+    if unlisted or any(v.name == competing and v.formula is None for v in variables.values()):
         raise InputError(
             f"The competing event needs a model of its hazard. Put one before that of "
             f"{outcome!r}, as in '{competing} ~ {formula.right_side}'."

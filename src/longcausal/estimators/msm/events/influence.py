@@ -7,7 +7,6 @@ import numpy as np
 from longcausal.core import jackknife, sandwich
 from longcausal.core.linalg import blocks
 from longcausal.estimators.msm.events.cause import Cause
-from longcausal.estimators.msm.events.hazards import Baseline, Linearised
 from longcausal.weights.by_visit import ADJUSTED_CELLS
 
 
@@ -28,13 +27,14 @@ def influence_on(
     That step is of the coefficients and the baseline hazard together. A row that is a share s of
     its period's risk set then counts 1 / (1 - s) times.
     """
-    at, panel = cause.linearised(), cause.applied.panel
+    panel = cause.applied.panel
+    added = None if known_weights else _through_weights(cause, with_baseline, leaves_out)
+    at = cause.linearised()
     base = at.baseline if with_baseline else None
-    if known_weights:
-        total = np.zeros((panel.n_subjects, len(cause.coef)))
-        hazard = np.zeros((panel.n_subjects, panel.n_visits if base else 0))
-    else:
-        total, hazard = _through_weights(cause, at, base, leaves_out)
+    total, hazard = added or (
+        np.zeros((panel.n_subjects, len(cause.coef))),
+        np.zeros((panel.n_subjects, panel.n_visits if base else 0)),
+    )
 
     subject, gain = cause.subject, np.ones(len(cause.rows))
     if leaves_out and at.baseline is not None:
@@ -59,16 +59,22 @@ def influence_on(
 
 
 def _through_weights(
-    cause: Cause, at: Linearised, base: Baseline | None, leaves_out: bool
+    cause: Cause, with_baseline: bool, leaves_out: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """What the subjects add to the coefficients' equations, and to any baseline hazard."""
     applied, panel, terms = cause.applied, cause.applied.panel, len(cause.coef)
+    at = cause.linearised()
+    scores, of_baseline = (
+        at.scores,
+        [at.baseline.sensitivity] if at.baseline and with_baseline else [],
+    )
+    del at  # the peak of memory is here, and the rest is quick to make again
     place = np.full(panel.rows, -1)
     place[cause.rows] = np.arange(len(cause.rows))
 
     def sensitivity(rows: np.ndarray) -> np.ndarray:
         own = place[rows]
-        columns = [at.scores(own), *([base.sensitivity[own]] if base else [])]
+        columns = [scores(own), *(column[own] for column in of_baseline)]
         return np.column_stack(columns) * (own >= 0)[:, None]
 
     total, each = applied.by_visit(sensitivity, np.arange(panel.n_visits), terms, leaves_out)
