@@ -6,10 +6,11 @@ import pytest
 
 import longcausal as lc
 from longcausal.core.streams import stream
+from longcausal.pipeline.storage import write_frame
 from longcausal.validation.chosen import measured, run_cells
 from longcausal.validation.findings import findings
 from longcausal.validation.measures import standardised_bias
-from longcausal.validation.page import markdown, write_table
+from longcausal.validation.page import markdown, markers, write_table
 from longcausal.validation.plan import CHECKS, INTERVALS
 from longcausal.validation.worlds import Trial, long_table
 
@@ -55,6 +56,31 @@ def test_the_findings_name_the_worlds_that_fall_short(table):
     assert "more than two Monte Carlo errors: qif for arm:time in Trial, 40 x 4 (15.0%" in default
     assert "in all 1 cells" in jackknife
     assert "in all 1 cells" in covering
+
+
+def test_wrong_models_are_a_yardstick_and_are_not_judged(tmp_path):
+    calls = {"tmle, both wrong": 1.0, "tmle, both wrong, spline learners": 0.1}
+    runs = pd.concat(
+        qif_runs(vcov, 0.5)[:140].assign(
+            study="regimes_and_weights",
+            setting="Curved, 1000 x 2",
+            estimator=f"{call} [{vcov}]",
+            term="always - never",
+            truth=0.3 - bias,
+        )
+        for call, bias in calls.items()
+        for vcov in ("default", "jackknife")
+    )
+    checks = pd.DataFrame(columns=["term", "warned"])
+    found = findings(measured(INTERVALS[-1], runs), checks)
+    assert "in all 1 cells" in found[0]
+    assert any("spline learners the bias is 0.100 ± 0.000, or 10% of that" in f for f in found)
+
+    write_frame(tmp_path / "runs.parquet", runs)
+    page = tmp_path / "page.md"
+    page.write_text("\n".join(markers("table of regimes and weights")))
+    write_table(tmp_path / "runs.parquet", page)
+    assert "| 0.0 / 0.0 | 0 / 0 | 100.0 / 100.0 |" in page.read_text()
 
 
 def test_the_error_of_the_standardised_bias_is_its_spread_over_studies():

@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-import longcausal as lc
-from longcausal.validation.designs import CHECK_CELLS, FURTHER_CELLS, INTERVAL_CELLS
-from longcausal.validation.worlds import Sequential, Trial, long_table
+from longcausal.validation.designs import (
+    CHECK_CELLS,
+    FURTHER_CELLS,
+    INTERVAL_CELLS,
+    REGIME_AND_WEIGHT_CELLS,
+)
+from longcausal.validation.regime_calls import event_truths
+from longcausal.validation.survival import Survival
+from longcausal.validation.worlds import Curved, Sequential, Trial, Varied, long_table
 
-CELLS = [*INTERVAL_CELLS, *FURTHER_CELLS]
+CELLS = [*INTERVAL_CELLS, *FURTHER_CELLS, *REGIME_AND_WEIGHT_CELLS]
 
 
 @pytest.mark.parametrize("world", [Sequential(1, 40_000), Sequential(0.5, 40_000, 6, feedback=0.3)])
@@ -35,7 +41,46 @@ def test_a_trial_has_its_stated_mean(binary):
     assert (cells.mean().abs() < 4 * cells.sem()).all()
 
 
+def assert_mean(values, expected):
+    assert (abs(values.mean(axis=0) - expected) < 4 * values.std(axis=0) / len(values) ** 0.5).all()
+
+
+@pytest.mark.parametrize("censoring", ["marked", "absent"])
+def test_the_risks_are_those_of_intervening(censoring):
+    world, had = Survival(1, 100_000, censoring=censoring), {}
+    for regime in ("never", "always", "rule"):
+        drawn = world.draw(np.random.default_rng(4), regime)
+        had[regime] = (drawn["y"] * drawn["seen"]).cumsum(axis=1)
+        assert_mean(had[regime], world.risks(regime))
+    lost = (had["always"] - had["never"])[:, :-1].sum(axis=1)
+    assert_mean(lost, event_truths(world)["restricted: always - never"])
+
+
+def test_the_hazards_and_the_eliminated_risks_are_those_of_the_survivors():
+    # Without memory, those who escape the competing event carry nothing into the next period.
+    world = Survival(1, 100_000)
+    drawn = world.draw(np.random.default_rng(5), "always")
+    assert_mean(drawn["y"][drawn["d"][:, 0] == 0, 0], world.first_hazard(1))
+    free = (1 - expit(-2.7 + 0.6 * drawn["x"])).cumprod(axis=1)
+    assert_mean(1 - free, world.risks("always", eliminate=True))
+
+
+def test_the_truths_of_a_rule_of_a_curve_and_of_a_population():
+    rng, world = np.random.default_rng(6), Sequential(1, 200_000)
+    assert_mean(world.draw(rng, lambda x, last: x > 0)["y"][:, -1], world.if_positive)
+    always, never = (Curved(200_000).draw(rng, a)["y"][:, -1] for a in (1, 0))
+    assert_mean(always - never, Curved.always)
+    varied = Varied(2, 200_000)
+    drawn = varied.draw(rng)
+    treated, effect = drawn["a"] == 1, 1 + drawn["x"]
+    assert_mean(effect[treated], varied.effect("att"))
+    could_have_gone_without = rng.random(treated.shape) > varied.propensity(drawn["x"], drawn["v"])
+    assert_mean(effect[treated & could_have_gone_without], varied.effect("ato"))
+
+
 def _once_each(cells):
+    # The tests of `tmle` itself take it through wrong models and learners.
+    cells = [cell for cell in cells if "wrong" not in cell.call]
     return list({(cell.call, getattr(cell.world, "binary", 0)): cell for cell in cells}.values())
 
 
@@ -43,10 +88,10 @@ def _once_each(cells):
 @pytest.mark.parametrize("cell", _once_each(CELLS[::-1]), ids=lambda cell: cell.label)
 def test_each_call_finds_its_truth_in_a_large_study(cell):
     data = long_table(replace(cell.world, subjects=10_000).draw(np.random.default_rng(3)))
-    weights = {"weights": lc.dropout_weights(data=data, **cell.staying)} if cell.staying else {}
+    weights = {"weights": cell.weights(data)} if cell.staying else {}
     fit = cell.function(data=data, **cell.options, **weights)
-    for term, truth in cell.truth.items():
-        assert abs(fit.params[term] - truth) < 4 * fit.bse[term] < 0.6
+    for (estimate, error, *_), truth in zip(cell.numbers(fit), cell.truth.values(), strict=True):
+        assert abs(estimate - truth) < 4 * error < 0.6
 
 
 def test_no_two_cells_share_a_name():

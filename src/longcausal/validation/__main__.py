@@ -41,8 +41,14 @@ def main() -> None:
     run.add_argument("--seed", type=int, default=1)
     run.add_argument("--out", type=Path, help="a parquet file for every run's results")
     run.set_defaults(command=_run)
-    table = commands.add_parser("table", help="write a finished run's table into a page")
-    table.add_argument("results", nargs="?", type=Path, default=Path("results"))
+    table = commands.add_parser("table", help="write a finished run's tables into a page")
+    table.add_argument(
+        "results",
+        nargs="?",
+        type=Path,
+        default=Path("results"),
+        help="a folder, or a file from --out",
+    )
     table.add_argument("--page", type=Path, default=Path("docs/intervals.md"))
     table.set_defaults(command=lambda given: write_table(given.results, given.page))
     arguments = parser.parse_args()

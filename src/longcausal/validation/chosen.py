@@ -41,7 +41,11 @@ def run_cells(pattern: str = "", replicates: int = 100, seed: int = 1) -> pd.Dat
     return pd.concat([runs for _, runs in run_each(pattern, replicates, seed)], ignore_index=True)
 
 
+def summarised(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
+    return summarise_frame(runs, load(str(study.measures)))
+
+
 def measured(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
     """The report's figures for some runs of one study."""
-    summary = summarise_frame(runs, load(str(study.measures)))
+    summary = summarised(study, runs)
     return check_table(summary) if study is CHECKS else interval_table(summary)

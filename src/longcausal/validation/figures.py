@@ -18,7 +18,7 @@ _PANELS = {
 
 
 def figures(context: Context) -> Iterator[tuple[str, Figure]]:
-    table = intervals_of(context)
+    table = intervals_of(context).query("judged")
     place, labels = (table["call"] + " (" + table["term"] + "): " + table["world"]).factorize()
     figure, axes = canvas(1, 2, height=1 + 0.22 * len(labels), width=11, sharey=True)
     for ax, (measure, (title, bound)) in zip(axes, _PANELS.items(), strict=True):

@@ -1,5 +1,7 @@
 """The results against the three bounds, in sentences."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from longcausal.diagnostics.positivity.result import BIAS_THAT_MATTERS
@@ -39,7 +41,22 @@ def _against(claim: str, rows: pd.DataFrame, measure: str, bound: float, most: b
     return " ".join(sentences)
 
 
+def _bias_removed(intervals: pd.DataFrame) -> Iterator[str]:
+    """Each call with wrong models, against the calls that add an option to it."""
+    rows = intervals[intervals["vcov"] == "default"].dropna(subset="bias")
+    for wrong in rows[~rows["judged"]].itertuples():
+        alike = rows[(rows["world"] == wrong.world) & (rows["term"] == wrong.term)]
+        for mended in alike[alike["call"].str.startswith(f"{wrong.call}, ")].itertuples():
+            yield (
+                f"In {wrong.world}, the call '{wrong.call}' has a bias of {wrong.bias:.3f} ± "
+                f"{wrong.bias_mcse:.3f}, and is not held to these bounds. With "
+                f"{mended.call.removeprefix(f'{wrong.call}, ')} the bias is {mended.bias:.3f} ± "
+                f"{mended.bias_mcse:.3f}, or {abs(mended.bias / wrong.bias):.0%} of that."
+            )
+
+
 def findings(intervals: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
+    removed, intervals = list(_bias_removed(intervals)), intervals[intervals["judged"]]
     default, jackknife = (intervals[intervals["vcov"] == v] for v in ("default", "jackknife"))
     silent = f"at most {MOST_SILENT_MISSES:.1%} of runs miss the truth without a warning"
     covers = f"Where the estimate is unbiased, the jackknife covers at least {LEAST_COVERAGE:.0%}"
@@ -48,7 +65,7 @@ def findings(intervals: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
     clean = intervals[intervals["clean"] & (intervals["subjects"] >= CLEAN_SUBJECTS)]
     clean = clean.assign(call=clean["call"] + " (" + clean["vcov"] + ")")
     together = checks[checks["term"] == ANY]
-    ratios = jackknife["width_ratio"]
+    ratios = jackknife.loc[~jackknife["by_default"], "width_ratio"]
     found = [
         _against(f"By default, {silent}", default, "silent_miss", MOST_SILENT_MISSES, True),
         _against(
@@ -56,7 +73,8 @@ def findings(intervals: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
         ),
         _against(covers, jackknife[jackknife["unbiased"]], "coverage", LEAST_COVERAGE, False),
         f"The jackknife's intervals are {ratios.median():.2f} times as wide as the default's in "
-        f"the median cell, and from {ratios.min():.2f} to {ratios.max():.2f} times over all cells.",
+        f"the median cell, and from {ratios.min():.2f} to {ratios.max():.2f} times wherever it "
+        "is not itself the default.",
         _against(
             f"The checks and the library together warn in {rare}",
             together,
@@ -65,6 +83,7 @@ def findings(intervals: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
             True,
         ),
         _against(f"The library alone warns in {rare}", clean, "warned", MOST_FALSE_ALARMS, True),
+        *removed,
     ]
     biased = default[default["standardised_bias"].abs() > BIAS_THAT_MATTERS]
     lists = {

@@ -1,4 +1,4 @@
-"""The table of docs/intervals.md, written from a run's results."""
+"""The tables of docs/intervals.md, written from a run's results."""
 
 from pathlib import Path
 
@@ -8,11 +8,19 @@ from longcausal.core.errors import InputError
 from longcausal.pipeline.atomic import write_text
 from longcausal.pipeline.layout import Layout
 from longcausal.pipeline.storage import read_frame
+from longcausal.validation.chosen import summarised
 from longcausal.validation.plan import INTERVALS, PLAN
 from longcausal.validation.results import interval_table
 
-START, END = "<!-- validation table -->", "<!-- end of validation table -->"
+TABLES = {
+    "validation table": ("intervals", "further_intervals"),
+    "table of regimes and weights": ("regimes_and_weights",),
+}
 _HEADINGS = "Call|World|Term|Bias / SD|Refused|Covers|Warns|Misses unwarned|Width ratio"
+
+
+def markers(table: str) -> tuple[str, str]:
+    return f"<!-- {table} -->", f"<!-- end of {table} -->"
 
 
 def _number(value: float, form: str) -> str:
@@ -32,22 +40,37 @@ def markdown(intervals: pd.DataFrame) -> str:
         width = _number(jackknife["width_ratio"], ".2f")
         lines.append([call, world, f"`{term}`", bias, f"{refused:.0f}", *pairs, width])
     errors, runs = 100 * intervals["silent_miss_mcse"], intervals["replicates"]
+    count = " to ".join(f"{n:,}" for n in dict.fromkeys([runs.min(), runs.max()]))
     return "\n".join(f"| {' | '.join(line)} |" for line in lines) + (
         "\n\nShares are percentages. A pair is the default's and then the jackknife's. Each row "
-        f"has {runs.min():,} to {runs.max():,} runs.\nThe Monte Carlo error of the unwarned misses "
+        f"has {count} runs.\nThe Monte Carlo error of the unwarned misses "
         f"is {errors.min():.1f} to {errors.max():.1f} points; the report gives every error."
     )
 
 
+def _summaries(results: Path) -> dict[str, pd.DataFrame]:
+    """By study, from a finished run's folder or from a file of runs."""
+    if results.is_file():
+        runs = read_frame(results)
+        studies = dict(iter(runs.groupby("study"))) if "study" in runs else {}
+        return {s.name: summarised(s, studies[s.name]) for s in INTERVALS if s.name in studies}
+    paths = {study.name: Layout(results).summary(PLAN.key, study.name) for study in INTERVALS}
+    return {name: read_frame(path) for name, path in paths.items() if Path(path).is_file()}
+
+
 def write_table(results: Path, page: Path) -> None:
-    """Replace what lies between the page's two markers."""
-    paths = [Path(Layout(results).summary(PLAN.key, study.name)) for study in INTERVALS]
-    if not all(path.is_file() for path in paths):
+    """Replace what lies between the markers of each table whose studies are in the results."""
+    summaries = _summaries(results)
+    ready = {name: studies for name, studies in TABLES.items() if summaries.keys() >= set(studies)}
+    if not ready:
         raise InputError(f"{results} holds no validation. Run `./run validation` first.")
     text = page.read_text(encoding="utf-8") if page.is_file() else ""
-    before, _, rest = text.partition(START)
-    _, end, after = rest.partition(END)
-    if not end:
-        raise InputError(f"{page} needs the lines {START} and {END} where the table goes.")
-    table = markdown(interval_table(pd.concat(map(read_frame, paths))))
-    write_text(page, f"{before}{START}\n\n{table}\n\n{END}{after}")
+    for name, studies in ready.items():
+        start, end = markers(name)
+        before, _, rest = text.partition(start)
+        _, found, after = rest.partition(end)
+        if not found:
+            raise InputError(f"{page} needs the lines {start} and {end} where the table goes.")
+        table = markdown(interval_table(pd.concat(summaries[study] for study in studies)))
+        text = f"{before}{start}\n\n{table}\n\n{end}{after}"
+    write_text(page, text)

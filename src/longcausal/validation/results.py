@@ -50,6 +50,7 @@ def interval_table(summary: pd.DataFrame) -> pd.DataFrame:
         {"world": cell.world.label, "call": cell.call, "term": term, "vcov": vcov, "truth": truth}
         | {"estimator": cell.estimator(vcov), "clean": cell.world.clean}
         | {"subjects": cell.world.subjects, "judged": cell.judged}
+        | {"by_default": cell.default_vcov == "jackknife"}
         for cell in sorted(cells, key=lambda cell: functions.index(cell.function))
         for term, truth in cell.truth.items()
         for vcov in VCOVS

@@ -15,13 +15,23 @@ _SHARES = ("coverage", "warned", "refused", "silent_miss", "decided")
 _CELL = {"call": "Call", "world": "World", "term": "Term"}
 _WORLDS = (
     "A world's name gives its subjects x visits. Every model that a call fits is right in its "
-    "world, except where the power of a check is measured.",
+    "world, except where the call's name says otherwise or the power of a check is measured.",
     "L(g): v and each e are standard normal, x = 0.5 lag(x) - 0.5 lag(a) + 0.3 v + e, "
     "P(a = 1) = expit(-0.2 + g x + 0.3 v + 0.8 lag(a)), and y = a + x + 0.5 v + e. The effects of "
     "a are 1, -0.5, -0.25, ... at lags 0, 1, 2, ... With feedback, a also responds to lag(y).",
     "Coin: the same, but a fair coin sets each treatment.",
     "Trial: two equal arms, and y = 0.2 time + 0.3 arm time + 0.5 x, with errors of variance 2 and "
     "correlation 0.5. In the binary trial that is the log odds.",
+    "Dose(g): as L(g), but the treatment is an amount, a = g x + 0.2 v + 0.4 lag(a) + e.",
+    "Varied(g): a point treatment with P(a = 1) = expit(-0.7 + g x + 0.3 v) and the effect 1 + x.",
+    "Curved: treatment and the final outcome both rise with |x|, so models linear in x are wrong.",
+    "S(g): an event with the hazard expit(-2.2 + 0.6 x - 0.5 a), a competing event and censoring "
+    "that also depend on x and a, and a treatment that tends to last, lowers the next x, and has "
+    "log odds that rise by g for each unit of x. Censoring is marked by a column, or else rows are "
+    "absent. The rule treats from the first period with x above 0.5. A restricted term is of the "
+    "mean time lost to the event, or free of it where the competing event is eliminated. The "
+    "logistic regressions of tmle are only nearly right there, as they are in L(g).",
+    "Event trial: the same, but one fair coin sets the treatment, and censoring is by chance.",
     "Dropout is by chance, by arm alone (arm-led), after high outcomes (moderate or strong), or "
     "after high outcomes in one arm and low ones in the other (opposite).",
 )
