@@ -20,7 +20,10 @@ def _hazards(a, x, v, time, competing):
     )
 
 
-def event_cohort(n=400, periods=4, seed=0, competing=0.0, censoring=0.0, never_stops=False):
+def event_cohort(
+    n=400, periods=4, seed=0, competing=0.0, censoring=0.0, never_stops=False, ill_leave=2
+):
+    """Illness multiplies the chance of `censoring` by 1 + `ill_leave`."""
     rng = np.random.default_rng(seed)
     ids, v, a, rows = np.arange(n), rng.integers(0, 2, n), np.zeros(n, dtype=int), []
     for time in range(periods):
@@ -28,7 +31,7 @@ def event_cohort(n=400, periods=4, seed=0, competing=0.0, censoring=0.0, never_s
         chosen = 1 * (draws[0] < expit(-1.2 + x + 1.5 * a))
         a = np.maximum(a, chosen) if never_stops else chosen
         event, other = _hazards(a, x, v, time, competing)
-        c = draws[1] < censoring * (1 + 2 * x)
+        c = draws[1] < censoring * (1 + ill_leave * x)
         d = ~c & (draws[2] < other)
         y = ~c & ~d & (draws[3] < event)
         cells = {"id": ids, "time": time, "v": v, "x": x, "a": a, "c": 1 * c, "d": 1 * d}
@@ -47,3 +50,16 @@ def true_risks(a, periods=4, competing=0.0):
         risk.append((free * (((1 - other) * event) @ [1 - ill, ill])).mean())
         free = free * (((1 - other) * (1 - event)) @ [1 - ill, ill])
     return np.cumsum(risk)
+
+
+def duration_study(n=300):
+    """One row a subject, followed for up to 8 months for two kinds of event."""
+    rng = np.random.default_rng(1)
+    arm = rng.integers(0, 2, n)
+    ends = np.ceil(rng.exponential(1 / np.array([0.1 + 0.1 * arm, np.full(n, 0.05)])))
+    months = np.minimum(ends.min(axis=0), 8)
+    died = ends[0] == months
+    flags = {"died": 1 * died, "other": 1 * (~died & (ends[1] == months))}
+    return pd.DataFrame({"id": range(n), "arm": arm, "months": months} | flags).assign(
+        age=rng.normal(60, 8, n)
+    )
