@@ -195,6 +195,10 @@ def test_loss_without_a_model_and_an_unnamed_death_are_remarked():
     assert "study is taken to have ended" in event(EVENT.assign(c=0), censoring="c ~ x").summary()
 
 
+def test_an_event_that_is_taken_for_a_final_outcome_is_called_a_hazard():
+    assert warned(event(competing=None, event=False), "The estimate is a hazard")
+
+
 def test_a_rule_for_a_treatment_that_is_fixed_or_never_stops():
     fixed = FINAL.assign(a=FINAL.groupby("id")["a"].transform("first"))
     fixed["x0"] = fixed.groupby("id")["x"].transform("first")

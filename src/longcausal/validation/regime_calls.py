@@ -140,7 +140,8 @@ def tmle_means(world: Sequential, estimator: str, rule: bool = False) -> CallInW
 
 
 def wrong_outcome(cell: CallInWorld) -> CallInWorld:
-    return changed(cell, "outcome models wrong", formula="y ~ a")
+    """Without the confounder x."""
+    return changed(cell, "outcome models wrong", formula="y ~ a + v")
 
 
 def wrong_weights(cell: CallInWorld) -> CallInWorld:

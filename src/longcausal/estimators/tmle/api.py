@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from longcausal.core.cautions import caution
 from longcausal.core.choices import (
     DropoutGaps,
     History,
@@ -20,6 +21,7 @@ from longcausal.core.tables import Table
 from longcausal.data.events import is_event
 from longcausal.data.panel import Panel
 from longcausal.estimators.inference import Inference
+from longcausal.estimators.risk_remarks import competing_notes, curve_remarks, hazard_doubts
 from longcausal.estimators.tmle import cautions
 from longcausal.estimators.tmle.estimation import RegimeEstimates, TmleOptions
 from longcausal.estimators.tmle.formulas import Formulas
@@ -120,6 +122,8 @@ def tmle(
     y, event = formulas.y, is_event(panel, formulas.y, event, competing)
     if link == "identity" and (event or panel.shape.values(y).count == 2):
         raise InputError("link='identity' is for a continuous outcome. Leave it out.")
+    if not event and time is not None:
+        caution(*hazard_doubts(panel, y))
     endings = Endings.of(panel, formulas, event, competing)
     study = StudyRows.of(endings, formulas, regimes, history, gaps)
     if versus is not None:
@@ -131,24 +135,21 @@ def tmle(
         *study.passage.notes,
         *study.passage.described(endings, formulas, competing),
         *doubt_unmodelled_loss(study.passage, formulas, estimator),
-        *_competing_notes(y, competing, eliminate),
+        *competing_notes(y, competing, eliminate, "the terms of the outcome model"),
     ]
 
     inference = Inference(vcov, draws, seed)
     estimates = RegimeEstimates(sequential, options, inference)
     times = endings.panel.times[-len(estimates.means) :]
-    with np.errstate(divide="ignore", invalid="ignore"):  # an early risk may be 0
-        comparison = estimates.compared(
-            versus, times, study.labels(np.sort(units)), units.argsort()
-        )
-        over_time = comparison.over_time().replace([np.inf, -np.inf], np.nan)
+    comparison = estimates.compared(versus, times, study.labels(np.sort(units)), units.argsort())
+    over_time = comparison.over_time()
     followers = cautions.followers_table(estimates, endings.panel)
     notes += cautions.judge_weights(estimates, followers) + cautions.judge_separation(estimates)
     binary = event or (
         (sequential.low, sequential.span) == (0, 1) and endings.panel.shape.values(y).count == 2
     )
     if binary:
-        notes += cautions.judge_risks(estimates, over_time, y)
+        notes += cautions.judge_risks(estimates, y) + curve_remarks(over_time, time)
     if not comparison.contrasts.ratios and len(sequential.regimes) > 1:
         notes.append("There are no ratios, because a mean is not always positive.")
     notes += _method_notes(options, inference, folds)
@@ -159,7 +160,7 @@ def tmle(
         "n_subjects": len(units),
     }
     restricted = None
-    if event and len(times) > 1:
+    if event:
         restricted = comparison.restricted_mean(competing is not None and not eliminate, **counts)
     when = "" if time is None else f" {'by' if event else 'at'} {time} = {times[-1]}"
     return TMLEFit.of(
@@ -197,18 +198,6 @@ def _check_options(options: TmleOptions, vcov: WeightedVcov) -> None:
             "The bootstrap is not valid with learners, which overfit the copies of a subject. Use "
             "vcov='jackknife'."
         )
-
-
-def _competing_notes(outcome: str, competing: str | None, eliminate: bool) -> list[str]:
-    if competing is None:
-        return []
-    if not eliminate:
-        return [f"The risks are cumulative incidences: after {competing}, {outcome} cannot occur."]
-    return [
-        f"The risks are those had {competing} been eliminated. That assumes that it could be, and "
-        f"that the terms of the outcome model, on which it is modelled too, hold every cause that "
-        f"it shares with {outcome}."
-    ]
 
 
 def _method_notes(options: TmleOptions, inference: Inference, folds: int) -> list[str]:

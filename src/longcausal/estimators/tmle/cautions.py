@@ -8,14 +8,15 @@ import pandas as pd
 from longcausal.core.cautions import caution
 from longcausal.core.errors import first_few
 from longcausal.data.panel import Panel
+from longcausal.estimators.risk_remarks import ROUNDING, doubt_few_events
 from longcausal.estimators.tmle.estimation import RegimeEstimates
 from longcausal.weights.grid import effective_sample_size
 from longcausal.weights.stability import MOST_WEIGHT_CHANGED
 
 # Weights over several visits always vary, so only a far smaller effective size is remarkable.
-LEAST_EFFECTIVE_SHARE, LEAST_EFFECTIVE_SIZE = 0.25, 20
+# The jackknife's t reference copes with followers who are merely few.
+LEAST_EFFECTIVE_SHARE, LEAST_EFFECTIVE_SIZE = 0.25, 10
 HARDLY_POSSIBLE, MOST_UNSUPPORTED = 0.01, 0.03
-FEW_EVENTS = 5
 
 
 def followers_table(estimates: RegimeEstimates, panel: Panel) -> pd.DataFrame:
@@ -122,36 +123,15 @@ def judge_separation(estimates: RegimeEstimates) -> list[str]:
     return notes
 
 
-def judge_risks(estimates: RegimeEstimates, over_time: pd.DataFrame, outcome: str) -> list[str]:
-    """For an outcome of 0 or 1: warn of too few events, and note what is odd in a curve."""
-    sequential, notes = estimates.sequential, []
+def judge_risks(estimates: RegimeEstimates, outcome: str) -> list[str]:
+    """For an outcome of 0 or 1: warn of too few events, and note a curve that falls."""
+    sequential = estimates.sequential
     last = sequential.reporting[-1]
     had = sequential.outcome_by(last) == 1
     for name, follows in zip(sequential.regimes, sequential.steps[last].follows, strict=True):
-        for value, count in ((1, (follows & had).sum()), (0, (follows & ~had).sum())):
-            what = f"{outcome} = 1" if value else f"{outcome} = 0 to the end"
-            if not count:
-                caution(
-                    f"No follower of the regime {name!r} has {what}, so its interval, and those "
-                    "of its contrasts, are far too confident. Use an exact method."
-                )
-            elif count < FEW_EVENTS:
-                caution(
-                    f"Only {count} of the followers of {name!r} have {what}, which is too few for "
-                    "its interval to be trusted."
-                )
-    risks = over_time[over_time["measure"] == "mean"]
-    if len(outside := risks[(risks["conf_low"] < -1e-9) | (risks["conf_high"] > 1 + 1e-9)]):
-        words = f"The interval of the risk under {_named(outside['regime'])} runs outside 0 to 1"
-        if outside["time"].iloc[-1] == risks["time"].iloc[-1]:
-            caution(f"{words}, a sign of too few events. vcov='bootstrap' keeps within them.")
-        else:
-            notes.append(f"{words} at {first_few(outside['time'].unique())}, for lack of events.")
-    if (estimates.means[:-1] == 0).any():
-        notes.append(
-            "Until a regime's followers have an event, its risk is 0, with an interval of no "
-            "width that must not be read as certainty."
-        )
-    if (np.diff(estimates.means, axis=0) < -1e-9).any():
-        notes.append("Each time's risk is estimated by itself, so a curve can dip by chance.")
-    return notes
+        regime = f"the regime {name!r}"
+        doubt_few_events((follows & had).sum(), regime, f"{outcome} = 1")
+        doubt_few_events((follows & ~had).sum(), regime, f"{outcome} = 0 to the end")
+    if (np.diff(estimates.means, axis=0) < -ROUNDING).any():
+        return ["Each time's risk is estimated by itself, so a curve can dip by chance."]
+    return []

@@ -1,7 +1,7 @@
 """Every regime's estimate at every time, with its uncertainty."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -12,7 +12,7 @@ from longcausal.core.choices import Separation, TmleEstimator
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.families import Family
 from longcausal.core.status import Status, first_failure
-from longcausal.estimators.comparison import Comparison, Contrasts
+from longcausal.estimators.comparison import Comparison
 from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.estimators.tmle.chances import (
     BoundedWeights,
@@ -112,18 +112,13 @@ class RegimeEstimates:
     ) -> Comparison:
         """`order` puts the subjects in the order of their `labels`."""
         vcov, means = self.inference.vcov, self.means
-        shares = {kind: found[..., order] for kind, found in self._shares.items()}
-        steps, own = shares["jackknife"], shares["robust" if vcov == "bootstrap" else vcov]
-        flat = own.reshape(means.size, -1).T
+        shares = {
+            kind: found[..., order].reshape(means.size, -1).T
+            for kind, found in self._shares.items()
+        }
+        own = shares["robust" if vcov == "bootstrap" else vcov]
         rows = sum(len(step.rows) for step in self.sequential.steps)
-        draws = infer(self.inference, flat, labels, self._refit, rows, lambda: flat).bootstrap
-        drawn = means[None] if draws is None else draws.estimates.reshape(-1, *means.shape)
-        # An early risk of 0 costs only that time its ratio.
-        contrasts = Contrasts.among(
-            self.sequential.regimes, versus, np.vstack([means[-1], drawn[:, -1]])
-        )
-        draws = draws and replace(draws, estimates=contrasts.of(drawn).reshape(len(drawn), -1))
-        check = None if self.inference.leaves_out else contrasts.influence(means, steps)
-        influence = contrasts.influence(means, own)
-        uncertainty = Uncertainty(influence, labels, draws, vcov=vcov, check=check)
-        return Comparison(contrasts, means, uncertainty, times)
+        draws = infer(self.inference, own, labels, self._refit, rows, lambda: own).bootstrap
+        check = None if self.inference.leaves_out else shares["jackknife"]
+        errors = Uncertainty(own, labels, draws, vcov=vcov, check=check)
+        return Comparison.of(self.sequential.regimes, versus, means, errors, times)
