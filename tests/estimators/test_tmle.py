@@ -217,6 +217,12 @@ def test_no_events_in_an_arm():
     assert warned(fit, "No follower of the regime 'always' has y = 1")
 
 
+@pytest.mark.parametrize(("subjects", "doubted"), [(32, False), (16, True)])
+def test_even_weights_are_doubted_only_if_the_followers_are_very_few(subjects, doubted):
+    data = FINAL[:subjects].assign(y=lambda d: d["x"], a=lambda d: d["id"] % 2)
+    assert warned(lc.tmle("y ~ a", data, treatment="a ~ 1"), "A few subjects carry") == doubted
+
+
 def test_the_bound_is_counted():
     data = FINAL[FINAL["time"] == 0].assign(y=lambda d: d["x"])
     fit = lc.tmle("y ~ a", data, treatment="a ~ 1", bound=0.9)

@@ -85,6 +85,7 @@ REGIME_AND_WEIGHT_CELLS = [
     calls.population_msm(Varied(0.8, 300), "att", "entropy"),
     calls.population_msm(Varied(0.8, 300), "ate", "entropy"),
     calls.population_msm(Varied(2, 300), "ato"),
+    calls.dose_msm(L(0.15, 500, 1, dose=True)),
     calls.dose_msm(L(0.3, 500, 1, dose=True)),
     calls.dose_msm(L(0.6, 500, 1, dose=True)),
     calls.dose_msm(L(0.3, 500, dose=True)),
