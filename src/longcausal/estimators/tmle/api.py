@@ -21,7 +21,7 @@ from longcausal.core.tables import Table
 from longcausal.data.events import is_event
 from longcausal.data.panel import Panel
 from longcausal.estimators.inference import Inference
-from longcausal.estimators.risk_remarks import competing_notes, curve_remarks, hazard_doubts
+from longcausal.estimators.risk_remarks import competing_notes, hazard_doubts
 from longcausal.estimators.tmle import cautions
 from longcausal.estimators.tmle.estimation import RegimeEstimates, TmleOptions
 from longcausal.estimators.tmle.formulas import Formulas
@@ -149,7 +149,7 @@ def tmle(
         (sequential.low, sequential.span) == (0, 1) and endings.panel.shape.values(y).count == 2
     )
     if binary:
-        notes += cautions.judge_risks(estimates, y) + curve_remarks(over_time, time)
+        notes += cautions.judge_risks(estimates, over_time, y, time)
     if not comparison.contrasts.ratios and len(sequential.regimes) > 1:
         notes.append("There are no ratios, because a mean is not always positive.")
     notes += _method_notes(options, inference, folds)

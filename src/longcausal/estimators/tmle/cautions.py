@@ -8,7 +8,7 @@ import pandas as pd
 from longcausal.core.cautions import caution
 from longcausal.core.errors import first_few
 from longcausal.data.panel import Panel
-from longcausal.estimators.risk_remarks import ROUNDING, doubt_few_events
+from longcausal.estimators.risk_remarks import curve_remarks, doubt_few_events
 from longcausal.estimators.tmle.estimation import RegimeEstimates
 from longcausal.weights.grid import effective_sample_size
 from longcausal.weights.stability import MOST_WEIGHT_CHANGED
@@ -123,15 +123,18 @@ def judge_separation(estimates: RegimeEstimates) -> list[str]:
     return notes
 
 
-def judge_risks(estimates: RegimeEstimates, outcome: str) -> list[str]:
-    """For an outcome of 0 or 1: warn of too few events, and note a curve that falls."""
+def judge_risks(
+    estimates: RegimeEstimates, over_time: pd.DataFrame, outcome: str, time: str | None
+) -> list[str]:
+    """For an outcome of 0 or 1: warn of too few events, and note what is odd in a curve."""
     sequential = estimates.sequential
     last = sequential.reporting[-1]
     had = sequential.outcome_by(last) == 1
     for name, follows in zip(sequential.regimes, sequential.steps[last].follows, strict=True):
-        regime = f"the regime {name!r}"
-        doubt_few_events((follows & had).sum(), regime, f"{outcome} = 1")
-        doubt_few_events((follows & ~had).sum(), regime, f"{outcome} = 0 to the end")
-    if (np.diff(estimates.means, axis=0) < -ROUNDING).any():
-        return ["Each time's risk is estimated by itself, so a curve can dip by chance."]
-    return []
+        for value, count in ((1, (follows & had).sum()), (0, (follows & ~had).sum())):
+            what = f"{outcome} = 1" if value else f"{outcome} = 0 to the end"
+            doubt_few_events(count, f"the regime {name!r}", what)
+    notes = curve_remarks(over_time, time)
+    if (np.diff(estimates.means, axis=0) < -1e-9).any():
+        notes.append("Each time's risk is estimated by itself, so a curve can dip by chance.")
+    return notes

@@ -112,13 +112,11 @@ class RegimeEstimates:
     ) -> Comparison:
         """`order` puts the subjects in the order of their `labels`."""
         vcov, means = self.inference.vcov, self.means
-        shares = {
-            kind: found[..., order].reshape(means.size, -1).T
-            for kind, found in self._shares.items()
-        }
-        own = shares["robust" if vcov == "bootstrap" else vcov]
+        shares = {kind: found[..., order] for kind, found in self._shares.items()}
+        steps, own = shares["jackknife"], shares["robust" if vcov == "bootstrap" else vcov]
+        flat = own.reshape(means.size, -1).T
         rows = sum(len(step.rows) for step in self.sequential.steps)
-        draws = infer(self.inference, own, labels, self._refit, rows, lambda: own).bootstrap
-        check = None if self.inference.leaves_out else shares["jackknife"]
-        errors = Uncertainty(own, labels, draws, vcov=vcov, check=check)
+        draws = infer(self.inference, flat, labels, self._refit, rows, lambda: flat).bootstrap
+        check = None if self.inference.leaves_out else steps.reshape(means.size, -1).T
+        errors = Uncertainty(flat, labels, draws, vcov=vcov, check=check)
         return Comparison.of(self.sequential.regimes, versus, means, errors, times)
