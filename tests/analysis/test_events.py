@@ -111,6 +111,14 @@ def test_an_ending_that_no_option_names_is_not_passed_off_as_dropout():
     assert "`competing: d`" in note.text
 
 
+def test_a_model_of_censoring_answers_the_dropout_check_and_its_column_is_no_death():
+    data = event_cohort(500, 3, censoring=0.05)
+    note = found(COX | {"censoring": "c"}, data, ["unweighted_dropout"])[DROPOUT]
+    assert note.text.startswith(f"{data['c'].sum()} subjects left")
+    assert "death" not in note.text
+    assert not found(COX | {"censoring": "c ~ x"}, data, ["unweighted_dropout"])
+
+
 def test_the_report_of_a_cox_model(tmp_path, monkeypatch):
     entry = {"type": "msm", "formula": "died ~ arm", "treatment": "arm ~ 1", "family": "cox"}
     data = duration_study().eval("months = months * (id > 0)")

@@ -8,6 +8,7 @@ from scipy.special import logit
 
 from longcausal.analysis.checks.analysed import ALPHA, Analysed, Judgement
 from longcausal.analysis.describe import LOST, follow_up
+from longcausal.analysis.roles import censoring_of
 from longcausal.analysis.wording import spec_line
 from longcausal.core.chi_square import chi_square_test
 from longcausal.core.families import BINOMIAL, GAUSSIAN
@@ -31,6 +32,8 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
         return None
     seen, kinds = found
     remedy = "Add" if "dropout_weights" in call.entry.takes else "Use a gee with"
+    if "censoring" in analysed.settings and analysed.follow_up is not None:
+        remedy = "Give censoring a model, or add"
     if judgement := _unweighted(analysed, outcome, seen, kinds, remedy):
         return judgement[0], " ".join([judgement[1], *_other_endings(analysed, kinds)])
     return None
@@ -39,8 +42,9 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
 def _other_endings(analysed: Analysed, kinds: np.ndarray) -> Iterator[str]:
     """Columns that no option names, and that may record deaths among the supposed dropouts."""
     panel, lost = analysed.panel, np.isin(kinds, LOST)
+    named = (analysed.outcome, censoring_of(analysed.call, analysed.data.columns))
     for name in panel.shape.columns:
-        code = None if name == analysed.outcome else panel.shape.ending_code(name)
+        code = None if name in named else panel.shape.ending_code(name)
         if code is None:
             continue
         if count := (lost & (panel.to_grid(panel.shape.codes(name)) == code).any(axis=1)).sum():

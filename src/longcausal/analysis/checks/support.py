@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.analysis.checks.analysed import Analysed, Judgement
+from longcausal.analysis.roles import is_continuous
 from longcausal.core.errors import InputError, first_few
 from longcausal.data.events import FollowUp
 from longcausal.data.formula import Formula
@@ -45,7 +46,7 @@ def few_followers(analysed: Analysed) -> Judgement:
     """Weighting rests on the followers alone. A model also borrows from the other subjects, so
     that a lack of followers is then a reason to doubt the model, and no fault in itself."""
     modelled = isinstance(analysed.result, GFormulaFit | MSMFit)
-    if analysed.comparison is None:
+    if analysed.comparison is None or is_continuous(analysed.call):  # nobody follows an amount
         return None
     if analysed.follow_up is not None:
         counts = _followed_for_event(analysed, analysed.follow_up)
