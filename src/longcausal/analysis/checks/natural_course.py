@@ -20,9 +20,9 @@ def natural_course(analysed: Analysed) -> Judgement:
         raise InputError("No period has an observed risk.")
     row = risks.loc[gaps.idxmax()]
     figures = (
-        f"They are furthest apart in the {row['variable']} by the end of {analysed.panel.time} = "
-        f"{row['time']}: {row['simulated']:.3g} against {row['observed']:.3g} observed, a gap of "
-        f"{gaps.max():.1f} standard errors."
+        f"They are furthest apart in the {row['variable']} by the end of the period at "
+        f"{analysed.panel.time} = {row['time']}: {row['simulated']:.3g} against "
+        f"{row['observed']:.3g} observed, a gap of {gaps.max():.1f} standard errors."
     )
     if gaps.max() > RISKS_APART:
         return "warning", (
