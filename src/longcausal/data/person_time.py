@@ -45,7 +45,8 @@ def person_time(
         start, stop: instead, the ends of each row's interval. A subject's intervals must join up.
             The columns of durations, starts and stops are not kept.
         competing, censoring: 0/1 columns for other ways in which follow-up ends. Like the event,
-            they are put in the last period only.
+            they are put in the last period only. The estimators take a censored period's outcome
+            as unknown, so `censoring` must be 0 for those who reach the study's end.
         time: the name of the new time column.
     """
     if not (is_number(step) and 0 < step < np.inf):

@@ -28,6 +28,8 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
         return None
     if "~" in (call.options.get("censoring") or ""):
         return None
+    if "~" in str(call.options.get("censoring")):
+        return None
     if (found := follow_up(panel, outcome, analysed.follow_up)) is None:
         return None
     seen, kinds = found
