@@ -167,6 +167,13 @@ class FollowUp:
             )
 
 
+def period_ends(times: np.ndarray) -> np.ndarray | None:
+    """When each period is over, if there are several and their times are numbers."""
+    if len(times) < 2 or np.asarray(times).dtype.kind not in "fiu":
+        return None
+    return np.asarray(times, dtype=float) + period_lengths(times)
+
+
 def period_lengths(times: np.ndarray) -> np.ndarray:
     """Each period lasts until the next starts, and the last as long as the one before it. Times
     that are not numbers count 1 each."""
