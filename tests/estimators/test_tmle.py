@@ -195,6 +195,10 @@ def test_loss_without_a_model_and_an_unnamed_death_are_remarked():
     assert "study is taken to have ended" in event(EVENT.assign(c=0), censoring="c ~ x").summary()
 
 
+def test_an_event_that_is_taken_for_a_final_outcome_is_called_a_hazard():
+    assert warned(event(competing=None, event=False), "The estimate is a hazard")
+
+
 def test_a_rule_for_a_treatment_that_is_fixed_or_never_stops():
     fixed = FINAL.assign(a=FINAL.groupby("id")["a"].transform("first"))
     fixed["x0"] = fixed.groupby("id")["x"].transform("first")
@@ -211,6 +215,12 @@ def test_no_events_in_an_arm():
     fit = event(data)
     assert fit.params["always"] == 0
     assert warned(fit, "No follower of the regime 'always' has y = 1")
+
+
+@pytest.mark.parametrize(("subjects", "doubted"), [(32, False), (16, True)])
+def test_even_weights_are_doubted_only_if_the_followers_are_very_few(subjects, doubted):
+    data = FINAL[:subjects].assign(y=lambda d: d["x"], a=lambda d: d["id"] % 2)
+    assert warned(lc.tmle("y ~ a", data, treatment="a ~ 1"), "A few subjects carry") == doubted
 
 
 def test_the_bound_is_counted():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from longcausal.core.cautions import caution
 from longcausal.core.choices import (
     DropoutGaps,
     History,
@@ -20,7 +21,7 @@ from longcausal.core.tables import Table
 from longcausal.data.events import is_event
 from longcausal.data.panel import Panel
 from longcausal.estimators.inference import Inference
-from longcausal.estimators.risk_remarks import competing_notes
+from longcausal.estimators.risk_remarks import competing_notes, hazard_doubts
 from longcausal.estimators.tmle import cautions
 from longcausal.estimators.tmle.estimation import RegimeEstimates, TmleOptions
 from longcausal.estimators.tmle.formulas import Formulas
@@ -121,6 +122,8 @@ def tmle(
     y, event = formulas.y, is_event(panel, formulas.y, event, competing)
     if link == "identity" and (event or panel.shape.values(y).count == 2):
         raise InputError("link='identity' is for a continuous outcome. Leave it out.")
+    if not event and time is not None:
+        caution(*hazard_doubts(panel, y))
     endings = Endings.of(panel, formulas, event, competing)
     study = StudyRows.of(endings, formulas, regimes, history, gaps)
     if versus is not None:

@@ -14,7 +14,8 @@ from longcausal.weights.grid import effective_sample_size
 from longcausal.weights.stability import MOST_WEIGHT_CHANGED
 
 # Weights over several visits always vary, so only a far smaller effective size is remarkable.
-LEAST_EFFECTIVE_SHARE, LEAST_EFFECTIVE_SIZE = 0.25, 20
+# The jackknife's t reference copes with followers who are merely few.
+LEAST_EFFECTIVE_SHARE, LEAST_EFFECTIVE_SIZE = 0.25, 10
 HARDLY_POSSIBLE, MOST_UNSUPPORTED = 0.01, 0.03
 
 
