@@ -70,7 +70,9 @@ def test_one_row_after_a_death_does_not_hide_the_event():
     data = world().loc[lambda d: ~after_death(d)]
     slip = data.query("time == 1 and died == 1").head(1).assign(time=2)
     data = pd.concat([data, slip], ignore_index=True)
-    assert all(said(fit, "risk") for fit in final_fits(data, "died"))
+    weighted, *others = final_fits(data, "died")
+    assert weighted.title.startswith("Risk of died")
+    assert all(said(fit, "risk") for fit in others)
 
 
 def test_an_event_carried_into_empty_rows_warns_where_those_rows_are_lost():

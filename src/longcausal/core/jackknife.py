@@ -107,9 +107,10 @@ def knock_on(
 def degrees_of_freedom(influence: np.ndarray) -> np.ndarray:
     """(sum x^2)^2 / sum x^4 for each column: about how many subjects its variance rests on."""
     largest = np.abs(influence).max(axis=0)
-    squares = (influence / np.where(largest > 0, largest, 1.0)) ** 2
-    fourth = (squares**2).sum(axis=0)
-    return np.where(fourth > 0, squares.sum(axis=0) ** 2 / np.maximum(fourth, 1.0), len(influence))
+    powers = influence / np.where(largest > 0, largest, 1.0)
+    # Squared in place, since a curve of risks has hundreds of columns.
+    second, fourth = (np.square(powers, out=powers).sum(axis=0) for _ in range(2))
+    return np.where(fourth > 0, second**2 / np.maximum(fourth, 1.0), len(influence))
 
 
 def joint_degrees_of_freedom(influence: np.ndarray) -> float:
