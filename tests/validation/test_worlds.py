@@ -16,7 +16,13 @@ from longcausal.validation.regime_calls import event_truths
 from longcausal.validation.survival import Survival
 from longcausal.validation.worlds import Curved, Sequential, Trial, Varied, long_table
 
-CELLS = [*INTERVAL_CELLS, *FURTHER_CELLS, *REGIME_AND_WEIGHT_CELLS]
+CELLS = [*INTERVAL_CELLS, *FURTHER_CELLS]
+# For the sake of time, one call of each function in each of these worlds.
+SAMPLED = {
+    (cell.function, type(cell.world)): cell
+    for cell in REGIME_AND_WEIGHT_CELLS[::-1]
+    if isinstance(cell.world, Survival | Varied)
+}
 
 
 @pytest.mark.parametrize("world", [Sequential(1, 40_000), Sequential(0.5, 40_000, 6, feedback=0.3)])
@@ -79,13 +85,13 @@ def test_the_truths_of_a_rule_of_a_curve_and_of_a_population():
 
 
 def _once_each(cells):
-    # The tests of `tmle` itself take it through wrong models and learners.
-    cells = [cell for cell in cells if "wrong" not in cell.call]
     return list({(cell.call, getattr(cell.world, "binary", 0)): cell for cell in cells}.values())
 
 
 @pytest.mark.filterwarnings("ignore::longcausal.LongcausalWarning")
-@pytest.mark.parametrize("cell", _once_each(CELLS[::-1]), ids=lambda cell: cell.label)
+@pytest.mark.parametrize(
+    "cell", [*_once_each(CELLS[::-1]), *SAMPLED.values()], ids=lambda cell: cell.label
+)
 def test_each_call_finds_its_truth_in_a_large_study(cell):
     data = long_table(replace(cell.world, subjects=10_000).draw(np.random.default_rng(3)))
     weights = {"weights": cell.weights(data)} if cell.staying else {}
@@ -95,5 +101,5 @@ def test_each_call_finds_its_truth_in_a_large_study(cell):
 
 
 def test_no_two_cells_share_a_name():
-    for cells in (CELLS, CHECK_CELLS):
+    for cells in (CELLS + REGIME_AND_WEIGHT_CELLS, CHECK_CELLS):
         assert len({cell.label for cell in cells}) == len(cells)

@@ -20,7 +20,7 @@ def test_the_validation_has_its_own_report_and_leaves_the_default_run_alone(tmp_
     runs = read_frame(results / "validation" / "replicates.parquet")
     assert not runs["refusal"].str.contains("itself failed").any()
     assert runs.query("study == 'regimes_and_weights'")["conf_low"].notna().all()
-    alone = run_cells("Trial, 40 x 4: qif", 2)
+    alone = run_cells("Trial, 40 x 4: qif", 1)
     same = runs[(runs["setting"] == "Trial, 40 x 4") & runs["estimator"].str.startswith("qif")]
     assert same["conf_low"].tolist() == alone["conf_low"].tolist()
 

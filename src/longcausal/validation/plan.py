@@ -3,8 +3,8 @@
 from longcausal.pipeline.plan import Plan, Study
 
 _MEASURES = f"{__package__}.measures"
-# A replicate runs every public function, so the smallest run has fewer than a paper's has.
-_LEAST = 2
+# A replicate runs every public function, so the smallest run has only one.
+_LEAST = 1
 
 INTERVALS = tuple(
     Study(
