@@ -11,11 +11,11 @@ import tomllib
 from pathlib import Path
 
 import yaml
-from longcausal.what_if.plan import what_if_schema
 from packaging.requirements import Requirement
 
 from longcausal.papers import paper_keys, paper_plan
 from longcausal.pipeline.config import Config
+from longcausal.what_if.plan import what_if_schema
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTICE = "# Written by docs/generate_workflow.py.\n"

@@ -1,7 +1,6 @@
 """Set statsmodels' fits of one paper's regressions beside the stored ones."""
 
 from longcausal.crosscheck.table import crosscheck_table
-
 from longcausal.pipeline.running import running
 from longcausal.pipeline.storage import write_frame
 
