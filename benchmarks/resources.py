@@ -1,6 +1,6 @@
 """Time and peak memory by rule and by paper, from the logs of a finished run.
 
-Run `python benchmarks/resources.py results`. The Slurm profile's requests come from this table.
+Run `python benchmarks/resources.py results`. The rules' requests come from this table.
 """
 
 import re

@@ -67,7 +67,7 @@ class WorkflowRun:
 
     def _script_of(self, name: str) -> str | None:
         rule = getattr(self.rules, name).rule
-        path = rule.script and Path(rule.basedir.get_path_or_uri(secret_free=True), rule.script)
+        path = rule.script and Path(str(rule.basedir), rule.script)
         # A workflow that was fetched from a URL has no local scripts but the installed ones.
         return os.path.normpath(path) if path and path.parent.is_dir() else None
 
