@@ -8,7 +8,8 @@ import pytest
 from support.commands import ROOT, audit, longcausal
 from support.forging import edit_json, launder, reword, scale
 
-from longcausal.pipeline.fingerprint import forget_fingerprints
+from longcausal.pipeline.fingerprint import forget_fingerprints, sha256
+from longcausal.pipeline.storage import read_frame, write_frame
 
 
 @pytest.fixture
@@ -68,10 +69,24 @@ def test_a_swapped_figure_and_a_planted_table_are_found(run):
     figures, tables = run / "student" / "figures", run / "student" / "tables"
     shutil.copy(figures / "against_print.pdf", figures / "gains.pdf")
     shutil.copy(tables / "sleep.csv", tables / "better.csv")
+    planted = {"student/tables/better.csv": ""}
+    edit_json(run / "manifest.json", lambda manifest: manifest["results"].update(planted))
     launder(run)
     output = check(run, expect=1)
     assert "gains.pdf: not the figure that the numbers give" in output
     assert "better.csv: its job makes no such file" in output
+    assert "better.csv is listed, but no job made it" in output
+
+
+def test_stray_files_are_no_alarm_and_pruning_spares_copies(run, example_run):
+    (run / "student" / "tables" / "notes.txt").write_text("mine")
+    shutil.copytree(example_run / "results", run / "seed2")
+    shutil.copytree(run / "student", run / "submitted")
+    before = sorted(run.rglob("*.*"))
+    output = check(run, "--prune")
+    assert "Not part of this run: student/tables/notes.txt" in output
+    assert "seed2" not in output
+    assert set(before) <= set(run.rglob("*"))
 
 
 @pytest.mark.parametrize(
@@ -91,6 +106,9 @@ def test_a_manifest_cannot_claim_what_the_records_do_not(run):
         (lambda m: m["config"].update(seed=2), "made with seed 1 and replicate_scale 0.02, not"),
         (lambda m: m["verdicts"].update(student={"reproduced": 9}), "manifest's verdicts"),
         (lambda m: m["results"].pop("student/records/judge.json"), "has no record"),
+        (lambda m: m.update(plans=[]), "names no paper"),
+        (lambda m: m.update(excerpt=True), "no export holds"),
+        (lambda m: m.update(format_version=1), "a record of a later version"),
     ):
         edit_json(run / "manifest.json", change)
         assert words in check(run, "--no-derive", expect=1)
@@ -108,6 +126,18 @@ def test_a_forger_who_blames_other_code_does_not_pass(run):
 def test_a_changed_table_of_printed_numbers_is_named(run):
     reword(run.parent / "student" / "published.csv", "0.75", "0.95")
     assert "changed since the run: published/student.csv" in check(run, expect=1)
+
+
+def test_a_later_version_of_a_papers_folder_leaves_the_audit_undecided(run):
+    reword(run.parent / "student" / "exhibits.py", "How far", "How well")
+    assert "DIFFERENT" not in check(run, expect=2)
+
+
+def test_a_block_that_lacks_a_replicate_is_named(run):
+    block = next(run.glob("*/studies/*/estimates/*/*"))
+    write_frame(block, read_frame(block).query("replicate != 2"))
+    launder(run)
+    assert f"{block.name}: some estimate lacks a replicate" in check(run, expect=1)
 
 
 def test_a_papers_folder_is_run_only_if_it_is_named(run):
@@ -171,12 +201,12 @@ def study(analysed, tmp_path):
 
 def test_an_analysis_is_recomputed_from_its_data_file(study):
     output = audit(study / "results", "--recompute", 1)
-    assert "2 of 2 steps and the reading of sleep.csv" in output
+    assert "2 of 2 steps" in output
     assert "Identical" in output
     scale(study / "results", "analysis/input/table.parquet", "hours", 2)
     scale(study / "results", "analysis/steps/main*/estimates.parquet", "p_value", 0.5)
     launder(study / "results")
-    output = audit(study / "results", "--recompute", 1, expect=1)
+    output = audit(study / "results", expect=1)
     assert "analysis/input/table.parquet, hours: " in output
     assert "estimates.csv: line 2" in output
 
@@ -189,6 +219,23 @@ def test_an_edited_data_file_fails_the_audit_and_a_dry_run_shows_no_old_estimate
     assert "stopped short of its report" in output
     assert f"{estimate:.6f}" not in output
     assert "2 of 2 were found" in audit(study / "results", "--data", analysed / "sleep.csv")
+
+
+def test_a_spec_that_did_not_make_the_run_is_found_whatever_its_checksum(study):
+    spec, results = study / "analysis.yaml", study / "results"
+    old = sha256(spec)
+    edit_json(spec, lambda content: content.update(subset="patient > 2"))
+    forget_fingerprints()
+    for path in (results / "manifest.json", results / "analysis" / "input" / "spec.json"):
+        reword(path, old, sha256(spec))
+    launder(results)
+    assert "is not the run's spec: see subset" in audit(results, "--no-derive", expect=1)
+
+
+def test_results_moved_beside_another_studys_files_are_checked_against_their_own(study):
+    for name in ("sleep.csv", "analysis.yaml"):
+        (study / name).write_text("another study")
+    assert "2 of 2 were found, and are unchanged" in audit(study / "results", "--no-derive")
 
 
 def test_an_audit_runs_no_function_that_the_folder_names(study):

@@ -54,6 +54,10 @@ def test_as_a_module_it_makes_one_paper_under_a_lock_and_to_the_same_bytes(work)
     against = "--against", work / "results", "--paper", work / "student"
     assert "Identical" in audit(work / "methods" / "results", *against)
 
+    reword(work / "methods" / "results" / "exhibits" / "student" / "sleep.tex", "0.75", "0.57")
+    changed = audit(work / "methods" / "results", "--no-derive", *against[2:], expect=1)
+    assert "changed: exhibits/student/sleep.tex" in changed
+
     planned = planned_rules("lc_cho2013", **host)
     assert "lc_qif" in planned
     assert "lc_weighted_gee" not in planned
@@ -85,10 +89,18 @@ def test_commands_that_name_the_rule_estimate_reach_every_estimator(work):
     assert "own_estimator" in planned_rules("student", *OWN, "--forcerun", "estimate", cwd=work)
 
 
+def test_a_users_file_among_the_tables_is_set_aside_and_nothing_reruns(work):
+    (work / "results" / "student" / "tables" / "notes.txt").write_text("mine")
+    assert "Nothing to be done" in snakemake("student", *OWN, cwd=work)
+    assert (work / "results" / "set_aside" / "student_tables_notes.txt").read_text() == "mine"
+
+
 def test_one_table_or_figure_is_a_target(work):
     for made in ("student/tables", "student/figures"):
         shutil.rmtree(work / "results" / made)
-    assert "Made " in snakemake("results/student/tables/sleep.csv", *OWN, cwd=work)
+    output = snakemake("results/student/tables/sleep.csv", *OWN, cwd=work)
+    assert "Made " in output
+    assert "newer than its report and manifest" in output
     assert (work / "results" / "student" / "tables" / "sleep.csv").exists()
     assert planned_rules("results/student/figures/gains.pdf", *OWN, cwd=work) == {"plot"}
     output = snakemake("results/student/tables/slep.csv", *OWN, cwd=work, expect=1)
@@ -164,6 +176,12 @@ def test_a_what_if_is_reported_beside_the_papers_and_never_scored(work):
     assert 'id="what_if"' in (work / "results" / "report.html").read_text()
     assert "Identical" in audit(work / "results", "--paper", work / "student", "--recompute", 4)
     assert "has no key what_if" in snakemake("what_if", cwd=work, expect=1)
+
+
+def test_a_key_given_twice_in_a_config_is_refused(tmp_path):
+    (tmp_path / "mine.yaml").write_text("seed: 1\nseed: 2\n")
+    output = longcausal("reproduce", "--config", "mine.yaml", cwd=tmp_path, expect=2)
+    assert "'seed' is given twice" in output
 
 
 def test_the_schema_takes_the_shipped_configs_and_refuses_a_wrong_knob():

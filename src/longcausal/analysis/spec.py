@@ -1,6 +1,5 @@
 """The analysis spec: a YAML file that names a data file and the analyses to run on it."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import yaml
 from pydantic import Field
 
 from longcausal.core.errors import InputError
+from longcausal.pipeline.plain_yaml import PlainLoader
 from longcausal.pipeline.storage import check_format_version
 from longcausal.pipeline.validation import Strict
 
@@ -15,7 +15,6 @@ SPEC_VERSION = 1
 MAX_SPEC_BYTES = 1_000_000
 MAX_SPEC_VALUES = 50_000
 MAX_ANALYSES = 100
-_BOOL, _DATE = "tag:yaml.org,2002:bool", "tag:yaml.org,2002:timestamp"
 
 
 def _name(default: Any = None) -> Any:
@@ -44,31 +43,6 @@ class Spec(Strict):
     analyses: dict[str, dict[str, Any]] = Field(min_length=1, max_length=MAX_ANALYSES)
 
 
-class _Loader(yaml.SafeLoader):
-    """Plain data only; `no`, `on` and dates stay text, and a repeated key is refused."""
-
-    yaml_implicit_resolvers = {  # noqa: RUF012
-        first: [(tag, pattern) for tag, pattern in resolvers if tag not in (_BOOL, _DATE)]
-        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
-    }
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
-                if key.value in seen:
-                    problem = f"{key.value!r} is given twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_implicit_resolver(_BOOL, re.compile("^(?i:true|false)$"), list("tTfF"))
-for _tag in ("binary", "set", "timestamp"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_undefined)  # type: ignore[type-var]
-
-
 def _check_size(root: yaml.Node, path: Path) -> None:
     """Aliases can make a small file expand without bound."""
     pending = [root]
@@ -90,7 +64,7 @@ def read_spec(path: Path) -> dict[str, Any]:
             content = file.read(MAX_SPEC_BYTES + 1)
         if len(content) > MAX_SPEC_BYTES:
             raise InputError(f"{path} is too large for a spec. For a data file, use `init` first.")
-        loader = _Loader(content)
+        loader = PlainLoader(content)
         if (node := loader.get_single_node()) is not None:
             _check_size(node, path)
         values = node and loader.construct_document(node)

@@ -1,6 +1,9 @@
 """Derive what people read from the level below it, so that a forged checksum hides nothing."""
 
+from collections.abc import Iterator
 from pathlib import Path
+
+import pyarrow as pa
 
 from longcausal.audit.findings import AuditPart
 from longcausal.audit.numbers import Tally
@@ -9,6 +12,8 @@ from longcausal.audit.run import AuditedRun, same_arithmetic
 from longcausal.core.progress import with_progress
 from longcausal.pipeline.atomic import read_json
 from longcausal.pipeline.job import Job
+from longcausal.pipeline.storage import row_groups
+from longcausal.simulation.replicates import LABELS
 
 # What each rule derives, in the order of the workflow.
 DERIVED = {
@@ -30,6 +35,7 @@ _OLD_RULES = (
 def derive(run: AuditedRun, inputs: dict[str, Path]) -> AuditPart:
     jobs = [job for job in run.jobs if job.rule in DERIVED and _possible(run, job, inputs)]
     tally = Tally(exact=same_arithmetic(run.manifest, run.here))
+    tally.differences += _incomplete_blocks(run)
     for job in with_progress(jobs, "Deriving"):
         replay(run, job, tally)
     levels = list(dict.fromkeys(v for k, v in DERIVED.items() if any(j.rule == k for j in jobs)))
@@ -46,6 +52,16 @@ def derive(run: AuditedRun, inputs: dict[str, Path]) -> AuditPart:
         for key in run.unopened
     ]
     return found
+
+
+def _incomplete_blocks(run: AuditedRun) -> Iterator[str]:
+    """A replicate that fails keeps its rows, so a summary must rest on every replicate, once."""
+    for name, replicates in run.blocks.items():
+        groups = list(row_groups(run.root / name, [*LABELS, "replicate"]))
+        if groups and len(rows := pa.concat_tables(groups).to_pandas()):
+            whole = (rows.value_counts(list(LABELS)) == len(replicates)).all()
+            if not whole or rows.duplicated().any() or not rows["replicate"].isin(replicates).all():
+                yield f"{name}: some estimate lacks a replicate, or has one twice"
 
 
 def _possible(run: AuditedRun, job: Job, inputs: dict[str, Path]) -> bool:

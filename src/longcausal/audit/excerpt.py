@@ -11,18 +11,17 @@ from longcausal.pipeline.home import RESOURCES
 EXPECTED = RESOURCES / "expected"
 
 
+def is_exported(name: str) -> bool:
+    summaries = name.endswith(("/summary.parquet", "/verdicts.parquet"))
+    return name == "verdicts.csv" or summaries or "/judgement/" in name
+
+
 def export(root: Path, manifest: dict[str, Any], target: Path) -> None:
     listing = target / "manifest.json"
     replaceable = listing.is_file() and read_json(listing).get("excerpt")
     if target.exists() and not replaceable and (target.is_file() or any(target.iterdir())):
         raise InputError(f"{target} holds other files. Export to a new or empty folder.")
-    kept = {
-        name: checksum
-        for name, checksum in manifest["results"].items()
-        if name == "verdicts.csv"
-        or name.endswith(("/summary.parquet", "/verdicts.parquet"))
-        or "/judgement/" in name
-    }
+    kept = {name: sha for name, sha in manifest["results"].items() if is_exported(name)}
     with atomic(target, folder=True) as scratch:
         for name in kept:
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from longcausal.audit.findings import AuditPart
 from longcausal.audit.run import AuditedRun
+from longcausal.audit.study_copy import check_study_copy
 from longcausal.pipeline.fingerprint import sha256
 from longcausal.pipeline.layout import SPEC
 from longcausal.pipeline.paper_folders import listed_files
@@ -19,11 +20,23 @@ def find_inputs(run: AuditedRun, data: Path | None = None) -> dict[str, Path]:
     if run.manifest["config"].get("analysis") and (run.root / SPEC).is_file():
         # Version 1 kept only the files' names; they usually lie beside the output folder.
         places = run.resolved.get("sources") or {n: [f"../{n}"] for n in run.resolved["inputs"]}
-        for name, candidates in places.items():
-            there = [path for place in candidates if (path := run.root / place).is_file()]
-            paths |= {name: there[0]} if there else {}
+        paths |= _study_files(run, places)
         paths |= {next(iter(places)): data} if data else {}
     return {name: paths[name] for name in run.manifest["inputs"] if name in paths}
+
+
+def _study_files(run: AuditedRun, places: dict[str, list[str]]) -> dict[str, Path]:
+    """Each file has a place beside the results, and its first path. Results that were moved alone
+    may lie beside another study's files, so that place comes first only if one of them matches."""
+    paths = {name: [run.root / place for place in own] for name, own in places.items()}
+
+    def is_beside(name: str) -> bool:
+        beside = paths[name][0]
+        return beside.is_file() and sha256(beside) == run.manifest["inputs"].get(name)
+
+    step = 1 if any(map(is_beside, paths)) else -1
+    there = {name: [path for path in own[::step] if path.is_file()] for name, own in paths.items()}
+    return {name: found[0] for name, found in there.items() if found}
 
 
 def check_inputs(run: AuditedRun, paths: dict[str, Path]) -> AuditPart:
@@ -41,6 +54,8 @@ def check_inputs(run: AuditedRun, paths: dict[str, Path]) -> AuditPart:
     if not run.manifest["config"].get("analysis"):
         others = (name for name, sha in recorded.items() if known.get(name, sha) != sha)
         found.differences += [f"{name} was not the registered file" for name in others]
+    if run.manifest["config"].get("analysis") and run.has_records and not found.differences:
+        check_study_copy(run, paths, found)
     found.notes += [f"Not found, so not checked: {name}." for name in recorded if name not in paths]
     absent = (name for name in run.manifest["inputs"] if name not in recorded)
     found.notes += [f"The run did without the data set {name}, and says so." for name in absent]

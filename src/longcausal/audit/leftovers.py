@@ -15,9 +15,11 @@ _TABLES = [f"{name}.{kind}" for name in ("verdicts", "estimates") for kind in ("
 
 
 def _unlisted(root: Path, manifest: dict[str, Any]) -> dict[str, dict[str, Path]]:
-    """By the place that holds them. The user's own files, and the validation, are no leftovers."""
+    """By the place that holds them. The user's own files, the validation, and a whole run in a
+    folder of its own are no leftovers."""
     plans = (p.name for p in sorted(root.iterdir()) if any((p / n).is_dir() for n in _OF_A_PLAN))
     places = [name for name in plans if name != "validation" and not name.startswith(".")]
+    places = [name for name in places if not (root / name / "manifest.json").exists()]
     places += [*(INSIDE.data(data.name) for data in registered()), *_TABLES]
     listed = manifest["results"]
 
@@ -53,7 +55,12 @@ def leftovers(root: Path, manifest: dict[str, Any]) -> Iterator[str]:
 def prune(root: Path, manifest: dict[str, Any]) -> int:
     """Delete the leftovers that are as some job wrote them, and count them."""
     files = {n: path for held in _unlisted(root, manifest).values() for n, path in held.items()}
-    records = _records(files)
+    # A record in a renamed copy of a folder tells of the original's files.
+    records = {
+        path: record
+        for path, record in _records(files).items()
+        if all(name.startswith(f"{path.relative_to(root).parts[0]}/") for name in record["outputs"])
+    }
     written = {item for record in records.values() for item in record["outputs"].items()}
     doomed = [*records, *(path for n, path in files.items() if (n, sha256(path)) in written)]
     for path in doomed:

@@ -6,7 +6,7 @@ from longcausal.audit.findings import AuditPart
 from longcausal.audit.manifest import from_records, settings_of
 from longcausal.audit.run import AuditedRun
 from longcausal.core.errors import first_few
-from longcausal.pipeline.records import contradictions, describe_settings
+from longcausal.pipeline.records import Record, contradictions, describe_settings
 
 WITHOUT_RECORDS = (
     "This folder has format version 1, which keeps no records. It cannot prove that the "
@@ -25,7 +25,7 @@ def check_records(run: AuditedRun) -> AuditPart:
     found.differences += contradictions(records, manifest["results"], settings)
     other_code = []
     for job in run.jobs:
-        if not run.made_by_this_code(job):
+        if not (run.same_source or run.made_by_this_code(job)):
             continue
         if (record := records.get(job.record)) is None:
             found.differences.append(f"{job.name} has no record")
@@ -40,6 +40,7 @@ def check_records(run: AuditedRun) -> AuditPart:
         )
     if not records:
         found.differences.append("The manifest lists no record.")
+    found.differences += [f"{name} is listed, but no job made it" for name in _unmade(run, records)]
     if not found.differences:
         said = from_records(records, dict.fromkeys(manifest["results"]), run.root)
         if claims := [key for key, value in said.items() if manifest.get(key) != value]:
@@ -47,6 +48,16 @@ def check_records(run: AuditedRun) -> AuditPart:
     if manifest.get("environments", 1) > 1:
         found.notes.append("The jobs ran with more than one set of packages or kind of machine.")
     return found
+
+
+def _unmade(run: AuditedRun, records: dict[str, Record]) -> list[str]:
+    """Listed files that no record vouches for, and records of a job that the plans do not have."""
+    if run.same_source and not run.unopened:
+        planned = {job.record for job in run.jobs}
+        records = {name: record for name, record in records.items() if name in planned}
+    made = {*records, *(name for record in records.values() for name in record["outputs"])}
+    stored = "analysis/input/" if run.manifest["config"].get("analysis") else ()
+    return [n for n in run.manifest["results"] if n not in made and not n.startswith(stored)]
 
 
 def _text(params: object) -> str:

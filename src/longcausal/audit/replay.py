@@ -46,7 +46,8 @@ def replay(run: AuditedRun, job: Job, tally: Tally) -> None:
         else:
             for output in job.outputs.values():
                 stored, again = (files_in(output, top / output) for top in (run.root, Path(folder)))
-                for name in {**stored, **again}:
+                # A stray file is no result, and is named among the leftovers.
+                for name in dict.fromkeys([*filter(run.manifest["results"].get, stored), *again]):
                     _compare(run, name, stored.get(name), again.get(name), own)
     if not run.made_by_this_code(job):
         own.doubts += [f"{line} (other code made it)" for line in own.differences]

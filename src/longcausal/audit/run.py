@@ -4,6 +4,7 @@ A folder under audit is data. Nothing that it names is imported: its plans are b
 config, and a user's paper is run only if the auditor names its folder.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ from longcausal.pipeline.layout import RECORDS, SPEC
 from longcausal.pipeline.records import Record, read_record
 from longcausal.pipeline.validation import validate
 from longcausal.plans import graph_of
+
+_BLOCK = re.compile(r"\w+/studies/\w+/estimates/\w+/(\d+)-(\d+)\..*parquet")
 
 
 def same_arithmetic(ours: Manifest, theirs: Manifest) -> bool:
@@ -53,6 +56,12 @@ class AuditedRun:
     def records(self) -> dict[str, Record | None]:
         names = (name for name in self.manifest["results"] if Path(name).parent.name == RECORDS)
         return {name: read_record(self.root / name) for name in names}
+
+    @cached_property
+    def blocks(self) -> dict[str, range]:
+        """The files of replicates' estimates, and the replicates that each is named for."""
+        found = filter(None, map(_BLOCK.fullmatch, self.manifest["results"]))
+        return {block[0]: range(int(block[1]), int(block[2])) for block in found}
 
     @cached_property
     def resolved(self) -> dict[str, Any]:
@@ -92,9 +101,14 @@ class AuditedRun:
         jobs = self.graph.jobs(self.keys) if self.keys else []
         return [job for job in jobs if "/" in job.name or not self.unopened]
 
+    @property
+    def same_source(self) -> bool:
+        return bool(self.manifest["code"]["sha256"] == self.here["code"]["sha256"])
+
     def made_by_this_code(self, job: Job) -> bool:
-        """True also where the whole source is the same, whatever the job's record says."""
-        if self.manifest["code"]["sha256"] == self.here["code"]["sha256"]:
+        """True also where the whole source is the same, whatever the job's record says, unless a
+        paper's own folder is part of the code."""
+        if self.same_source and not (self.folders and self.has_records):
             return True
         record = self.records.get(job.record)
         return record is not None and record["code"] == job.code

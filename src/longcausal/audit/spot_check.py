@@ -1,7 +1,5 @@
 """Recompute replicates picked at random, and the fits to data, and compare them with a run's."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -15,22 +13,18 @@ from longcausal.audit.run import AuditedRun, same_arithmetic
 from longcausal.core.errors import InputError
 from longcausal.core.progress import with_progress
 from longcausal.core.streams import stream
-from longcausal.pipeline.fingerprint import sha256
-from longcausal.pipeline.storage import read_frame, row_groups
+from longcausal.pipeline.storage import row_groups
 from longcausal.simulation.replicates import ESTIMATES, LABELS, recompute, scenarios_of
 
 
-def spot_check(
-    run: AuditedRun, inputs: dict[str, Path], count: int, seed: int
-) -> tuple[str, Tally]:
+def spot_check(run: AuditedRun, count: int, seed: int) -> tuple[str, Tally]:
     """What was recomputed, in words, and how it compares."""
     if run.manifest.get("excerpt"):
         raise InputError(f"{run.root} holds no replicates. Run it again, and use --against.")
     tally, rng = Tally(exact=same_arithmetic(run.manifest, run.here)), stream(seed, "spot check")
-    if run.here["code"]["sha256"] != run.manifest["code"]["sha256"]:
+    if not run.same_source:
         tally.notes.append("The installed code is not the code that made this run.")
     done = [_replicates(run, count, rng, tally), _steps(run, count, rng, tally)]
-    done.append(_study_table(run, inputs, tally) if run.graph.config.analysis and run.keys else "")
     if not any(done) and not run.unopened:
         raise InputError(f"{run.root} holds nothing to recompute. Run it again, and use --against.")
     tally.doubts += [f"{key} was not recomputed. See --paper." for key in run.unopened]
@@ -65,12 +59,10 @@ def _replicates(run: AuditedRun, count: int, rng: np.random.Generator, tally: Ta
 def _stored(run: AuditedRun, folder: str, setting: str, replicate: int) -> pd.DataFrame:
     wanted = (pc.field("setting") == setting) & (pc.field("replicate") == replicate)
     parts = [ESTIMATES.empty_table()]
-    for name in run.manifest["results"]:
-        if name.startswith(folder):
-            start, stop = map(int, Path(name).name.partition(".")[0].split("-"))
-            if start <= replicate < stop:
-                groups = row_groups(run.root / name)
-                parts += [group.filter(wanted).cast(ESTIMATES) for group in groups]
+    for name, replicates in run.blocks.items():
+        if name.startswith(folder) and replicate in replicates:
+            groups = row_groups(run.root / name)
+            parts += [group.filter(wanted).cast(ESTIMATES) for group in groups]
     return pa.concat_tables(parts).to_pandas()
 
 
@@ -93,15 +85,3 @@ def _steps(run: AuditedRun, count: int, rng: np.random.Generator, tally: Tally) 
         else:
             tally.add(found)
     return f"{done:,} of {len(jobs):,} steps" if jobs else ""
-
-
-def _study_table(run: AuditedRun, inputs: dict[str, Path], tally: Tally) -> str:
-    """Read the study's file again, as the spec says."""
-    from longcausal.analysis.plan import TABLE, table_again
-
-    name, checksum = next(iter(run.resolved["inputs"].items()))
-    if name not in inputs or sha256(inputs[name]) != checksum or not run.has_records:
-        tally.notes.append(f"{name} was not read again, so the steps used the run's copy of it.")
-        return ""
-    tally.compare(TABLE, read_frame(run.root / TABLE), table_again(run.resolved, inputs[name]))
-    return f"the reading of {name}"

@@ -69,7 +69,7 @@ def audit(
         if other:
             yield _against(run, other, str(against), conclusions)
         if recompute:
-            yield _recomputed(run, inputs, recompute, seed)
+            yield _recomputed(run, recompute, seed)
 
     found: list[AuditPart] = []
     try:
@@ -138,11 +138,9 @@ def _against(
     return f"Conclusions against {name}", compare_conclusions(ours, theirs, lacking)
 
 
-def _recomputed(
-    run: "AuditedRun", inputs: dict[str, Path], count: int, seed: int | None
-) -> tuple[str, "AuditPart"]:
+def _recomputed(run: "AuditedRun", count: int, seed: int | None) -> tuple[str, "AuditPart"]:
     from longcausal.audit.spot_check import spot_check
 
     seed = secrets.randbelow(10**6) if seed is None else seed
-    what, tally = spot_check(run, inputs, count, seed)
+    what, tally = spot_check(run, count, seed)
     return f"Recomputed {what} (--seed {seed})", tally

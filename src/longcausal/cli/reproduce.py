@@ -63,9 +63,10 @@ def _read(path: Path) -> dict[str, Any]:
     import yaml
 
     from longcausal.core.errors import InputError
+    from longcausal.pipeline.plain_yaml import PlainLoader
 
     try:
-        values = yaml.safe_load(path.read_bytes()) or {}
+        values = yaml.load(path.read_bytes(), PlainLoader) or {}
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except yaml.YAMLError as error:

@@ -7,6 +7,8 @@ from typing import Any
 
 from longcausal.audit.leftovers import leftovers
 from longcausal.core.errors import LongcausalError
+from longcausal.pipeline.fingerprint import sha256
+from longcausal.pipeline.layout import RECORDS
 from longcausal.reporting.marks import describe_counts
 
 REPORT_MARK = "Report: "
@@ -25,6 +27,18 @@ def refuse_other_kind(root: Path, analysis: bool) -> None:
     if manifest is not None and bool(manifest.get("config", {}).get("analysis")) != analysis:
         held = "a reproduction" if analysis else "an analysis"
         raise LongcausalError(f"{root.resolve()} holds {held}. Choose another output folder.")
+
+
+def outdated_report(root: Path) -> list[str]:
+    """A warning, if a run that stopped short of the report has remade results that it rests on."""
+    listed = (_manifest(root) or {}).get("results", {})
+    records = (name for name in listed if Path(name).parent.name == RECORDS)
+    if all((root / name).is_file() and sha256(root / name) == listed[name] for name in records):
+        return []
+    return [
+        f"Some results in {root} are now newer than its report and manifest, which tell of an "
+        "earlier run. Run the workflow with no target to bring them up to date."
+    ]
 
 
 def closing_lines(root: Path) -> list[str]:

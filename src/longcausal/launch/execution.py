@@ -14,9 +14,10 @@ from typing import Any
 from snakemake_interface_common.exceptions import ApiError, WorkflowError
 
 from longcausal.core.errors import LongcausalError
-from longcausal.launch.closing import closing_lines, refuse_other_kind
+from longcausal.launch.closing import closing_lines, outdated_report, refuse_other_kind
 from longcausal.launch.released import share_resources, share_selections
 from longcausal.launch.run import WorkflowRun
+from longcausal.launch.strays import set_strays_aside
 from longcausal.pipeline import lock
 from longcausal.pipeline.exhibits import KINDS, find_exhibit
 from longcausal.pipeline.logs import errors_since, will_recur
@@ -72,6 +73,8 @@ def _leading(run: WorkflowRun, executor: Any) -> Iterator[None]:
         return
     refuse_other_kind(run.root, bool(run.config.analysis))
     with lock.leading(run.root, executor.name):
+        for line in set_strays_aside(run.root, run.graph.jobs(run.graph.default_plans)):
+            print(line, flush=True)
         try:
             yield
         except WorkflowError:
@@ -104,3 +107,5 @@ def _last_words(run: WorkflowRun, exhibits: list[Path]) -> Iterator[str]:
     if run.rules.manifest.rule.name in made and not now.reason(run.graph.manifest(run.reported)):
         yield ""
         yield from closing_lines(run.root)
+    else:
+        yield from outdated_report(run.root)

@@ -20,12 +20,13 @@ _FIELDS = {
 
 
 def files_in(name: str, path: Path | str) -> dict[str, Path]:
-    """The file of that name, or every file of that folder. It is empty if there is none."""
+    """The file of that name, or every file of that folder that is not hidden."""
     path = Path(path)
     if not path.is_dir():
         return {name: path} if path.is_file() else {}
-    inside = (file for file in sorted(path.rglob("[!.]*")) if file.is_file())
-    return {f"{name}/{file.relative_to(path).as_posix()}": file for file in inside}
+    inside = (file for file in sorted(path.rglob("*")) if file.is_file())
+    named = {f"/{file.relative_to(path).as_posix()}": file for file in inside}
+    return {name + within: file for within, file in named.items() if "/." not in within}
 
 
 def checksums(paths: Mapping[str, Path | str]) -> dict[str, str]:
