@@ -82,11 +82,15 @@ def test_stray_files_are_no_alarm_and_pruning_spares_copies(run, example_run):
     (run / "student" / "tables" / "notes.txt").write_text("mine")
     shutil.copytree(example_run / "results", run / "seed2")
     shutil.copytree(run / "student", run / "submitted")
-    before = sorted(run.rglob("*.*"))
+    archive = shutil.copytree(example_run / "results" / "student", run.parent / "archive")
+    for record in archive.glob("records/*"):
+        reword(record, '"student/', '"linked/')
+    (run / "linked").symlink_to(archive)
+    before = sorted(run.parent.rglob("*.json"))
     output = check(run, "--prune")
     assert "Not part of this run: student/tables/notes.txt" in output
     assert "seed2" not in output
-    assert set(before) <= set(run.rglob("*"))
+    assert set(before) <= set(run.parent.rglob("*.json"))
 
 
 @pytest.mark.parametrize(

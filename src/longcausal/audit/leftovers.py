@@ -55,6 +55,8 @@ def leftovers(root: Path, manifest: dict[str, Any]) -> Iterator[str]:
 def prune(root: Path, manifest: dict[str, Any]) -> int:
     """Delete the leftovers that are as some job wrote them, and count them."""
     files = {n: path for held in _unlisted(root, manifest).values() for n, path in held.items()}
+    # What a link leads to belongs to another folder.
+    files = {n: path for n, path in files.items() if path.resolve() == root.resolve() / n}
     # A record in a renamed copy of a folder tells of the original's files.
     records = {
         path: record

@@ -63,5 +63,6 @@ class Tally(AuditPart):
 
 
 def _place(frame: pd.DataFrame, row: int) -> str:
-    labels = [str(frame[name].iloc[row]) for name in _LABELS if name in frame]
+    labelling = frame.select_dtypes(exclude="float")  # a statistic may be a name or a z value
+    labels = [str(frame[name].iloc[row]) for name in _LABELS if name in labelling]
     return " ".join(filter(None, labels)) or f"row {row + 1}"

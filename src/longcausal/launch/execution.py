@@ -73,7 +73,7 @@ def _leading(run: WorkflowRun, executor: Any) -> Iterator[None]:
         return
     refuse_other_kind(run.root, bool(run.config.analysis))
     with lock.leading(run.root, executor.name):
-        for line in set_strays_aside(run.root, run.graph.jobs(run.graph.default_plans)):
+        for line in set_strays_aside(run.root, run.graph.jobs((*run.graph.default_plans,))):
             print(line, flush=True)
         try:
             yield
