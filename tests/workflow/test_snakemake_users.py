@@ -73,11 +73,13 @@ def test_a_sites_profile_keeps_its_partition_and_each_rule_its_resources(tmp_pat
     for ours in ((), ("--workflow-profile", "slurm")):
         output = snakemake("--profile", "site", *ours, "--dry-run", cwd=tmp_path)
         asked = {rule: resources(output, rule) for rule in (*ESTIMATORS, "simulate", "crosscheck")}
-        assert {found["slurm_partition"] for found in asked.values()} == {"short"}
+        # The oldest Snakemake leaves a default undecided in a dry run.
+        assert {found["slurm_partition"] for found in asked.values()} in ({"short"}, {"<TBD>"})
         assert all(int(found["runtime"]) < 60 for found in asked.values())
         assert asked["qif"]["runtime"] != asked["deb_bootstrap"]["runtime"]
     output = snakemake("results/data/nhefs", "--profile", "site", cwd=tmp_path)
     assert "Provided cores: 1" in output
+    assert "slurm_partition=short" in output
 
 
 def test_commands_that_name_the_rule_estimate_reach_every_estimator(work):
@@ -200,5 +202,5 @@ def test_an_analysis_asks_for_memory_by_the_size_of_its_table(tmp_path):
     spec = {"data": "big.parquet", "analyses": {"main": {"type": "gee", "formula": "y ~ x"}}}
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(spec))
     output = longcausal("analyze", "--snakemake=-n --quiet reason", cwd=tmp_path)
-    # A million rows were measured at 1,660 MB, of which 200 are there for any size.
-    assert 3 * (200 + 1460 / 5) < int(resources(output, "fit")["mem_mb"]) < 2500
+    # A million rows were measured at 1,770 MB, of which 200 are there for any size.
+    assert 3 * (200 + 1570 / 5) < int(resources(output, "fit")["mem_mb"]) < 2500
