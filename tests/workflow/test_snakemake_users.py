@@ -70,7 +70,7 @@ def test_a_sites_profile_keeps_its_partition_and_each_rule_its_resources(tmp_pat
     (tmp_path / "site").mkdir()
     site = "jobs: 5\ncores: 1\ndefault-resources:\n  slurm_partition: short\n  runtime: 999\n"
     (tmp_path / "site" / "config.yaml").write_text(site)
-    for ours in ((), ("--workflow-profile", "slurm")):
+    for ours in ((), ("--workflow-profile", ROOT / "profiles" / "slurm")):
         output = snakemake("--profile", "site", *ours, "--dry-run", cwd=tmp_path)
         asked = {rule: resources(output, rule) for rule in (*ESTIMATORS, "simulate", "crosscheck")}
         # The oldest Snakemake leaves a default undecided in a dry run.
