@@ -45,7 +45,7 @@ with tempfile.TemporaryDirectory() as name:
     analyses = {kind: {"type": kind, "vcov": "jackknife", **own} for kind, own in ANALYSES.items()}
     spec = {"data": "study.parquet", "id": "id", "time": "time", "analyses": analyses}
     (folder / "analysis.yaml").write_text(yaml.safe_dump(spec))
-    command = [str(Path(sys.executable).with_name("longcausal")), "analyze", "--cores", "1"]
+    command = [str(Path(sys.executable).with_name("longcausal")), "analyze", "--cores", "2"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stdout + done.stderr)

@@ -1,4 +1,4 @@
-"""`init` and `analyze` as commands, through Snakemake."""
+"""`init` and `analyze` as commands."""
 
 import shutil
 import subprocess
@@ -130,6 +130,7 @@ def test_an_edit_reruns_only_its_analysis(everything):
     before = {log: log.stat().st_mtime_ns for log in logs.iterdir()}
     spec = folder / "analysis.yaml"
     spec.write_text(spec.read_text().replace("y ~ x + I(2 * x)", "y ~ x"))
-    longcausal("analyze", cwd=folder)
+    # The first run was made in one process, and Snakemake carries on from it.
+    longcausal("analyze", "--cores", 2, cwd=folder)
     rerun = [log.name for log, time in before.items() if log.stat().st_mtime_ns != time]
     assert [name.partition("-")[0] for name in rerun] == ["analysis.collinear"]

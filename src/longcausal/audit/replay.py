@@ -1,37 +1,20 @@
 """Run a job's own script again on a run's stored inputs, and compare what comes out."""
 
-import runpy
 import tempfile
-from collections import namedtuple
 from io import BytesIO
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from longcausal.audit.numbers import Tally
 from longcausal.audit.run import AuditedRun, same_machine
+from longcausal.core.errors import LongcausalError
+from longcausal.pipeline.in_process import run_script
 from longcausal.pipeline.job import Job
-from longcausal.pipeline.logs import ERROR_MARK
 from longcausal.pipeline.records import files_in
 from longcausal.pipeline.storage import read_frame
 
 _FIGURES = (".png", ".pdf")
-
-
-def _run_script(run: AuditedRun, job: Job, scratch: Path) -> None:
-    outputs = {key: str(scratch / name) for key, name in job.outputs.items()}
-    outputs["record"] = str(scratch / "record.json")
-    snakemake = SimpleNamespace(
-        rule=job.rule,
-        input=job.inputs(run.root),
-        output=namedtuple("Outputs", outputs)(**outputs),
-        log=[scratch / "log"],
-        params=SimpleNamespace(job=job.orders(scratch, run.graph.folders)),
-    )
-    with threadpool_limits(1):  # as in the workflow's jobs
-        runpy.run_path(str(job.script), {"snakemake": snakemake}, "__main__")
 
 
 def replay(run: AuditedRun, job: Job, tally: Tally) -> None:
@@ -39,9 +22,9 @@ def replay(run: AuditedRun, job: Job, tally: Tally) -> None:
     own = Tally(exact=tally.exact)
     with tempfile.TemporaryDirectory() as folder:
         try:
-            _run_script(run, job, Path(folder))
-        except SystemExit as failure:
-            cause = str(failure).removeprefix(ERROR_MARK).partition("; the traceback")[0]
+            run_script(job, run.root, Path(folder), Path(folder, "log"), run.graph.folders)
+        except LongcausalError as failure:
+            cause = str(failure).partition("; the traceback")[0]
             own.differences.append(f"{job.name} cannot be made again: {cause}")
         else:
             for output in job.outputs.values():

@@ -29,6 +29,7 @@ def analyze(
     from longcausal.analysis.plan import write_plan
     from longcausal.analysis.preflight import check_study
     from longcausal.launch.closing import refuse_other_kind
+    from longcausal.launch.direct import MOST_ROWS, run_directly
     from longcausal.pipeline.layout import SPEC
     from longcausal.pipeline.lock import claim
 
@@ -40,8 +41,12 @@ def analyze(
         for note in checked.table.notes:
             say(note)
         labels, config = list(checked.calls), {"analysis": SPEC, "seed": checked.spec.seed}
+        small = len(checked.table.frame) <= MOST_ROWS
         del checked  # the jobs read the table from disk
-        closing = run_workflow(out, config, [], cores, slurm, snakemake)
+        if small and not (slurm or snakemake or (cores or 1) > 1):
+            closing = run_directly(out, config)
+        else:
+            closing = run_workflow(out, config, [], cores, slurm, snakemake)
     if not closing:
         print(UNFINISHED)
         return
