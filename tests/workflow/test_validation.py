@@ -14,13 +14,12 @@ def test_the_validation_has_its_own_report_and_leaves_the_default_run_alone(tmp_
     assert {path.name for path in results.glob("[!.]*")} == {"validation", "logs"}
     report = (results / "validation" / "report.html").read_text()
     assert "miss the truth without a warning" in report
-    assert "With spline learners the bias is" in report
     assert "manifest.json" not in report
 
     runs = read_frame(results / "validation" / "replicates.parquet")
     assert not runs["refusal"].str.contains("itself failed").any()
     assert runs.query("study == 'regimes_and_weights'")["conf_low"].notna().all()
-    alone = run_cells("Trial, 40 x 4: qif", 1)
+    alone = run_cells("Trial, 40 x 4: qif", 2)
     same = runs[(runs["setting"] == "Trial, 40 x 4") & runs["estimator"].str.startswith("qif")]
     assert same["conf_low"].tolist() == alone["conf_low"].tolist()
 

@@ -3,8 +3,6 @@
 from longcausal.pipeline.plan import Plan, Study
 
 _MEASURES = f"{__package__}.measures"
-# A replicate runs every public function, so the smallest run has only one.
-_LEAST = 1
 
 INTERVALS = tuple(
     Study(
@@ -14,12 +12,13 @@ INTERVALS = tuple(
         ("public_call",),
         measures=f"{_MEASURES}:of_intervals",
         blocks=blocks,
-        least=_LEAST,
+        least=least,
     )
-    for name, replicates, blocks in (
-        ("intervals", 1000, 10),
-        ("further_intervals", 400, 8),
-        ("regimes_and_weights", 400, 8),
+    # A replicate makes dozens of fits, so the smallest run has very few.
+    for name, replicates, blocks, least in (
+        ("intervals", 1000, 10, 2),
+        ("further_intervals", 400, 8, 2),
+        ("regimes_and_weights", 400, 8, 1),
     )
 )
 CHECKS = Study(
@@ -29,7 +28,7 @@ CHECKS = Study(
     ("analysis_checks",),
     measures=f"{_MEASURES}:of_checks",
     blocks=8,
-    least=_LEAST,
+    least=2,
 )
 
 PLAN = Plan(
