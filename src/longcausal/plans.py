@@ -20,18 +20,8 @@ WHAT_IF = "what_if"
 NO_WHAT_IF = "The config has no key what_if. The page docs/what-if.md shows how to write one."
 # A paper's name becomes a rule and a folder of the results.
 _TAKEN = {
-    *(
-        "all",
-        "analysis",
-        "data",
-        "exhibits",
-        "logs",
-        "records",
-        "set_aside",
-        "published",
-        "departures",
-    ),
-    *("causes", "estimate", "tabulate", "render_validation", VALIDATION.key, WHAT_IF),
+    *("all", "analysis", "data", "exhibits", "logs", "records", "published", "departures"),
+    *("causes", "estimate", "tabulate", "render_validation", "set_aside", VALIDATION.key, WHAT_IF),
     *ESTIMATOR_RULES.values(),
     *(script.stem for script in SCRIPTS.glob("*.py")),
 }
