@@ -64,7 +64,6 @@ def test_rank_and_conditioning_with_calendar_years(rows):
 def test_logistic_functions_do_not_overflow():
     eta = np.array([-1e4, -30, 0, 30, 1e4])
     np.testing.assert_allclose(linalg.expit(eta), expit(eta), atol=1e-300)
-    np.testing.assert_allclose(linalg.softplus(eta), np.logaddexp(0, eta))
 
 
 def test_the_first_failure_is_the_one_counted():

@@ -11,7 +11,8 @@ import numpy as np
 from longcausal.core.cautions import caution_in_call
 from longcausal.core.choices import FamilyName, LinkName
 from longcausal.core.errors import InputError, check_choice, first_few
-from longcausal.core.linalg import expit, softplus
+from longcausal.core.linalg import expit
+from longcausal.core.losses import LOGISTIC, POISSON, CompiledLoss
 
 # A left side that divides by something other than a number, as s/n does.
 _RATIO = re.compile(r"/\s*[^\d\s.]")
@@ -71,6 +72,7 @@ LINKS_OF: dict[FamilyName, tuple[LinkName, ...]] = {
     "gamma": ("log", "inverse", "identity"),
 }
 _CANONICAL = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
+_COMPILED = {("binomial", "logit"): LOGISTIC, ("poisson", "log"): POISSON}
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,10 @@ class Family:
     @property
     def linear(self) -> bool:
         return self.name == "gaussian" and self.canonical
+
+    @property
+    def compiled(self) -> CompiledLoss | None:
+        return _COMPILED.get((self.name, self.link.name))
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return self.link.mean(eta)
@@ -120,8 +126,8 @@ class Family:
         return y * np.log(mu) - mu if self.name == "poisson" else -y / mu - np.log(mu)
 
     def loss(self, eta: np.ndarray, response: np.ndarray) -> np.ndarray:
-        if self.link.name == "logit":
-            return softplus(eta) - response * eta
+        if self.compiled:
+            return self.compiled.loss(eta, response)
         if self.link.name in _COMPLEMENTS:
             mu, rest = np.maximum([self.mean(eta), _COMPLEMENTS[self.link.name](eta)], 1e-300)
             return -response * np.log(mu) - (1 - response) * np.log(rest)
@@ -130,6 +136,8 @@ class Family:
     def loss_derivatives(
         self, eta: np.ndarray, response: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        if self.compiled:
+            return self.compiled.loss_derivatives(eta, response)
         mu = self.mean(eta)
         if self.canonical:
             return mu - response, self.variance(mu)

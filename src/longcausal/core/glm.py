@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from longcausal.core.families import Family
-from longcausal.core.linalg import gram, members, predict, project, solve
+from longcausal.core.linalg import gram, members, normal_equations, predict, solve
 from longcausal.core.solver import Solution, minimise_rows
 from longcausal.core.status import Status
 
@@ -18,8 +18,8 @@ EDGE = 1e-9
 
 def least_squares(design: np.ndarray, response: np.ndarray, weights: np.ndarray) -> Solution:
     """Weighted least squares, with the shapes of `fit_glm`."""
-    right = project(design, weights * response)[..., None]
-    solved, regular = solve(gram(design, weights), right)
+    right, matrix = normal_equations(design, response, weights)
+    solved, regular = solve(matrix, right[..., None])
     coef = solved[..., 0]
     status = np.where(regular, Status.OK, Status.RANK_DEFICIENT).astype(np.int8)
     return Solution(coef, np.broadcast_to(status, len(coef)), coef)
@@ -59,7 +59,7 @@ def fit_glm(
             level = np.where(np.isfinite(level), level, 0.0)
             start = np.nan_to_num(least_squares(design, level - centre, weights).coef)
     found = minimise_rows(
-        family,
+        family.compiled or family,
         design,
         response,
         weights,

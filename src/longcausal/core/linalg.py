@@ -5,13 +5,21 @@ product is taken member by member, so a result never depends on what else is in 
 """
 
 from collections.abc import Iterator
+from math import prod
 
 import numpy as np
+
+from longcausal.core.compiled import elementary
+from longcausal.core.compiled.elementwise import evaluate
+from longcausal.core.compiled.rows import Rows
+from longcausal.core.compiled.systems import eliminate
 
 # Rows held at once by a kernel: their working arrays then stay in the L2 cache.
 CACHE_ROWS = 24_000
 SINGULAR = 1e-12
 ALIASED = 1e-9
+# With more terms than this, BLAS and LAPACK are faster than our compiled loops.
+FEW_TERMS = 64
 
 
 def stack_columns(*columns: np.ndarray | float) -> np.ndarray:
@@ -36,10 +44,21 @@ def project(design: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def gram(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """X' diag(w) X, as (batch, terms, terms)."""
+    if design.ndim == 3 and weights.ndim <= 2 and design.shape[-1] <= FEW_TERMS:
+        return Rows(design, weights, weights).normal_equations()[1]
     if design.shape[-2] > CACHE_ROWS:
         parts = blocks(design.shape[-2], 1)
         return np.asarray(sum(gram(design[..., rows, :], weights[..., rows]) for rows in parts))
     return (design.swapaxes(-1, -2) * weights[..., None, :]) @ design
+
+
+def normal_equations(
+    design: np.ndarray, response: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """X' diag(w) y and X' diag(w) X."""
+    if design.shape[-1] <= FEW_TERMS:
+        return Rows(design, response, weights).normal_equations()
+    return project(design, weights * response), gram(design, weights)
 
 
 def members(array: np.ndarray, index: np.ndarray | slice) -> np.ndarray:
@@ -60,6 +79,27 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray
     Returns the solutions and which systems were regular; the others' solutions are NaN.
     Regularity is judged after scaling to a unit diagonal, so units do not matter.
     """
+    if matrix.shape[-1] > FEW_TERMS:
+        return _solve_by_spectrum(matrix, right)
+    if matrix.ndim != 3 or matrix.shape[:-1] != right.shape[:-1]:
+        batch = np.broadcast_shapes(matrix.shape[:-2], right.shape[:-2])
+        flat = (
+            np.broadcast_to(a, batch + a.shape[-2:]).reshape(prod(batch), *a.shape[-2:])
+            for a in (matrix, right)
+        )
+        solution, regular = solve(*flat)
+        return solution.reshape(batch + right.shape[-2:]), regular.reshape(batch)
+    solution, squared_condition = eliminate(matrix, right)
+    regular = squared_condition < (0.01 / SINGULAR) ** 2
+    if not regular.all():
+        doubtful = ~regular
+        solution[doubtful], regular[doubtful] = _solve_by_spectrum(
+            matrix[doubtful], right[doubtful]
+        )
+    return solution, regular
+
+
+def _solve_by_spectrum(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     identity = np.eye(matrix.shape[-1])
     with np.errstate(all="ignore"):
         scale = np.abs(np.diagonal(matrix, axis1=-2, axis2=-1))[..., None] ** -0.5
@@ -131,9 +171,4 @@ def conditioner(design: np.ndarray) -> np.ndarray:
 
 def expit(eta: np.ndarray) -> np.ndarray:
     """The logistic function. SciPy's is slower on arrays and costs every job its import."""
-    return 1.0 / (1.0 + np.exp(-np.maximum(eta, -700.0)))
-
-
-def softplus(eta: np.ndarray) -> np.ndarray:
-    """log(1 + e^eta) without overflow."""
-    return np.maximum(eta, 0.0) + np.log1p(np.exp(-np.abs(eta)))
+    return evaluate(elementary.expit, eta)[0]

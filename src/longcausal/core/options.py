@@ -129,16 +129,21 @@ def check_choices(owner: Any, values: Mapping[str, Any]) -> None:
 
 
 def check_annotated(name: str, value: Any, hint: Any) -> None:
-    members = list(_members(hint))
-    listed = [get_args(m)[0] for m in members if get_origin(m) is Sequence]
-    choices = [choice for m in members if get_origin(m) is Literal for choice in get_args(m)]
-    if not choices or (value is None and NoneType in members):
-        return
-    if isinstance(value, Mapping) and any(get_origin(m) is Mapping for m in members):
+    choices, optional, mapped, listed = _allowed(hint)
+    if not choices or (value is None and optional) or (mapped and isinstance(value, Mapping)):
         return
     several = listed and not isinstance(value, str) and hasattr(value, "__iter__")
     for one in value if several else [value]:
         check_choice(name, one, choices)
+
+
+@cache
+def _allowed(hint: Any) -> tuple[list[Any], bool, bool, bool]:
+    """A hint's choices, and whether it also takes None, a mapping and a sequence."""
+    members = list(_members(hint))
+    origins = [get_origin(member) for member in members]
+    choices = [choice for m in members if get_origin(m) is Literal for choice in get_args(m)]
+    return choices, NoneType in members, Mapping in origins, Sequence in origins
 
 
 def _members(hint: Any) -> Iterator[Any]:

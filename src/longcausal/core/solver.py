@@ -5,7 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from longcausal.core.linalg import blocks, gram, members, predict, project, solve
+from longcausal.core.compiled.rows import Rows
+from longcausal.core.linalg import FEW_TERMS, blocks, gram, members, predict, project, solve
+from longcausal.core.losses import CompiledLoss
 from longcausal.core.status import Status
 
 MAX_ITERATIONS = 60
@@ -13,6 +15,8 @@ MAX_HALVINGS = 40
 # A linear predictor this far out after a failed fit means that it was running away.
 RUNAWAY = 20.0
 LONGEST_STEP = 50.0
+# Compiled passes need no working arrays, so only the designs need stay in the last cache.
+COMPILED_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ def newton(
     last = np.array(start, dtype=float, order="C")
     status = np.full(len(last), Status.NOT_CONVERGED, dtype=np.int8)
     active, tolerances = np.arange(len(last)), np.broadcast_to(tolerance, len(last))
+    losses = np.full(len(last), np.nan)
     with np.errstate(all="ignore"):
         for iteration in range(MAX_ITERATIONS):
             coef = last[active]
@@ -66,7 +71,7 @@ def newton(
             solved, regular = solve(hessian, gradient[..., None])
             step = np.where(regular[:, None], -solved[..., 0], 0.0)
             size = objective.reach(step)
-            length = _step_length(objective, coef, step, size, safe_step)
+            length, losses = _step_length(objective, coef, step, size, safe_step, losses)
             last[active] = coef + length[:, None] * step
 
             converged = regular & (size <= tolerances[active])
@@ -80,28 +85,43 @@ def newton(
             if not going.size:
                 break
             if going.size < active.size:
-                objective, active = objective.select(going), active[going]
+                objective, active, losses = objective.select(going), active[going], losses[going]
     return Solution(np.where((status == Status.OK)[:, None], last, np.nan), status, last)
 
 
 def _step_length(
-    objective: Objective, coef: np.ndarray, step: np.ndarray, size: np.ndarray, safe_step: float
-) -> np.ndarray:
-    """Halve each step until the loss does not rise; zero where that never happens."""
-    length = np.ones(len(coef))
-    pending = ~(size <= safe_step)
-    if not pending.any():
-        return length
+    objective: Objective,
+    coef: np.ndarray,
+    step: np.ndarray,
+    size: np.ndarray,
+    safe_step: float,
+    losses: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Halve each step until the loss does not rise; zero where that never happens.
+
+    `losses` are those at `coef` and the second result those after the step, NaN where unknown.
+    """
+    length, after = np.ones(len(coef)), np.full(len(coef), np.nan)
+    pending = np.flatnonzero(~(size <= safe_step))
+    if not pending.size:
+        return length, after
+
+    def value(index: np.ndarray, at: np.ndarray) -> np.ndarray:
+        return (objective if index.size == len(coef) else objective.select(index)).value(at[index])
+
     if safe_step:
         length = np.minimum(1.0, LONGEST_STEP / size)
-    current = objective.value(coef)
-    ceiling = current + 1e-12 * np.abs(current)
+    if (unknown := pending[np.isnan(losses[pending])]).size:
+        losses[unknown] = value(unknown, coef)
+    ceiling = losses + 1e-12 * np.abs(losses)
     for _ in range(MAX_HALVINGS):
-        pending &= ~(objective.value(coef + length[:, None] * step) <= ceiling)
-        if not pending.any():
-            return length
+        after[pending] = value(pending, coef + length[:, None] * step)
+        pending = pending[~(after[pending] <= ceiling[pending])]
+        if not pending.size:
+            break
         length[pending] /= 2
-    return np.where(pending, 0.0, length)
+    length[pending], after[pending] = 0.0, np.nan
+    return length, after
 
 
 class RowLoss(Protocol):
@@ -122,7 +142,6 @@ class _RowSum:
     response: np.ndarray
     weights: np.ndarray
     offset: np.ndarray | None
-    ridge: float
 
     def _eta(self, coef: np.ndarray) -> np.ndarray:
         eta = predict(self.design, coef)
@@ -136,16 +155,12 @@ class _RowSum:
         return np.where(self.weights == 0, 0.0, weighted)
 
     def value(self, coef: np.ndarray) -> np.ndarray:
-        total = self._weighted(self.row_loss.loss(self._eta(coef), self.response)).sum(axis=-1)
-        return total + 0.5 * self.ridge * (coef**2).sum(axis=-1)
+        return self._weighted(self.row_loss.loss(self._eta(coef), self.response)).sum(axis=-1)
 
     def derivatives(self, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         slope, curvature = self.row_loss.loss_derivatives(self._eta(coef), self.response)
         gradient = project(self.design, self._weighted(slope))
-        hessian = gram(self.design, self._weighted(curvature))
-        if self.ridge:
-            return gradient + self.ridge * coef, hessian + self.ridge * np.eye(coef.shape[-1])
-        return gradient, hessian
+        return gradient, gram(self.design, self._weighted(curvature))
 
     def reach(self, coef: np.ndarray) -> np.ndarray:
         return (np.abs(predict(self.design, coef)) * (self.weights != 0)).max(axis=-1)
@@ -157,8 +172,47 @@ class _RowSum:
             members(self.response, index),
             members(self.weights, index),
             None if self.offset is None else members(self.offset, index),
-            self.ridge,
         )
+
+
+@dataclass(frozen=True)
+class _CompiledSum:
+    """The same sum, for the members of `rows` with these `numbers`."""
+
+    row_loss: CompiledLoss
+    rows: Rows
+    numbers: np.ndarray
+
+    def value(self, coef: np.ndarray) -> np.ndarray:
+        return self.rows.total(self.row_loss.value, self.numbers, coef)
+
+    def derivatives(self, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.rows.derivatives(self.row_loss.derivatives, self.numbers, coef)
+
+    def reach(self, coef: np.ndarray) -> np.ndarray:
+        return self.rows.reach(self.numbers, coef)
+
+    def select(self, index: np.ndarray | slice) -> "_CompiledSum":
+        return _CompiledSum(self.row_loss, self.rows, self.numbers[index])
+
+
+@dataclass(frozen=True)
+class _Ridged:
+    plain: Objective
+    ridge: float
+
+    def value(self, coef: np.ndarray) -> np.ndarray:
+        return self.plain.value(coef) + 0.5 * self.ridge * (coef**2).sum(axis=-1)
+
+    def derivatives(self, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradient, hessian = self.plain.derivatives(coef)
+        return gradient + self.ridge * coef, hessian + self.ridge * np.eye(coef.shape[-1])
+
+    def reach(self, coef: np.ndarray) -> np.ndarray:
+        return self.plain.reach(coef)
+
+    def select(self, index: np.ndarray) -> "_Ridged":
+        return _Ridged(self.plain.select(index), self.ridge)
 
 
 def minimise_rows(
@@ -182,16 +236,20 @@ def minimise_rows(
     weights = np.ones((1, rows)) if weights is None else np.asarray(weights, dtype=float)
     size = max(len(design), len(response), len(weights), 1 if offset is None else len(offset))
     tolerances = np.broadcast_to(tolerance, size)
-    whole = _RowSum(row_loss, design, np.asarray(response, dtype=float), weights, offset, ridge)
     start = np.broadcast_to(np.zeros(terms) if start is None else start, (size, terms))
-    return join(
-        [
-            newton(
-                whole.select(block), start[block], tolerance=tolerances[block], safe_step=safe_step
-            )
-            for block in blocks(size, rows)
-        ]
-    )
+    arrays = design, np.asarray(response, dtype=float), weights, offset
+    whole: _RowSum | _CompiledSum
+    if isinstance(row_loss, CompiledLoss) and terms <= FEW_TERMS:
+        whole = _CompiledSum(row_loss, Rows(*arrays), np.arange(size))
+        parts = blocks(size, rows * terms, COMPILED_CELLS)
+    else:
+        whole, parts = _RowSum(row_loss, *arrays), blocks(size, rows)
+
+    def solved(part: slice) -> Solution:
+        objective = _Ridged(whole.select(part), ridge) if ridge else whole.select(part)
+        return newton(objective, start[part], tolerance=tolerances[part], safe_step=safe_step)
+
+    return join([solved(part) for part in parts])
 
 
 def join(parts: list[Solution]) -> Solution:

@@ -3,38 +3,35 @@
 F says that a row has the response being modelled, and p = expit(eta) is its probability.
 """
 
-import numpy as np
+from longcausal.core.compiled.elementary import exp
+from longcausal.core.compiled.language import Value
+from longcausal.core.losses import LOGISTIC, CompiledLoss
 
-from longcausal.core.families import BINOMIAL
-from longcausal.core.solver import RowLoss
 
-
-class _Cbps:
+def _cbps(eta: Value, response: Value) -> Value:
     """Exactly identified CBPS: sum (F / p - (1 - F) / (1 - p)) Z = 0."""
-
-    def loss(self, eta: np.ndarray, response: np.ndarray) -> np.ndarray:
-        against = (1 - 2 * response) * eta
-        return np.exp(against) + against
-
-    def loss_derivatives(
-        self, eta: np.ndarray, response: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        sign = 1 - 2 * response
-        odds = np.exp(sign * eta)
-        return sign * (odds + 1), odds
+    against = (1 - 2 * response) * eta
+    return exp(against) + against
 
 
-class _Seave:
+def _cbps_derivatives(eta: Value, response: Value) -> tuple[Value, Value]:
+    sign = 1 - 2 * response
+    odds = exp(sign * eta)
+    return sign * (odds + 1), odds
+
+
+def _seave(eta: Value, response: Value) -> Value:
     """Calibration: sum (1 - F / p) Z = 0."""
-
-    def loss(self, eta: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return response * (np.exp(-eta * response) - eta) + eta
-
-    def loss_derivatives(
-        self, eta: np.ndarray, response: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        odds = response * np.exp(-eta * response)
-        return 1 - response - odds, odds
+    return response * (exp(-eta * response) - eta) + eta
 
 
-LOSSES: dict[str, RowLoss] = {"mle": BINOMIAL, "cbps": _Cbps(), "seave": _Seave()}
+def _seave_derivatives(eta: Value, response: Value) -> tuple[Value, Value]:
+    odds = response * exp(-eta * response)
+    return 1 - response - odds, odds
+
+
+LOSSES = {
+    "mle": LOGISTIC,
+    "cbps": CompiledLoss(_cbps, _cbps_derivatives),
+    "seave": CompiledLoss(_seave, _seave_derivatives),
+}

@@ -17,9 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core import jackknife
-from longcausal.core.families import BINOMIAL
 from longcausal.core.jackknife import OwnInformation
 from longcausal.core.linalg import expit, invert, predict
+from longcausal.core.losses import LOGISTIC
 from longcausal.core.sandwich import sum_by
 from longcausal.core.solver import Solution, minimise_rows
 from longcausal.core.status import Status, first_failure
@@ -125,7 +125,7 @@ class Han(Propensity):
     def _calibrate(
         self, piece: Piece, counts: np.ndarray, prior: np.ndarray, plain: np.ndarray
     ) -> Solution:
-        mle = minimise_rows(BINOMIAL, piece.design, piece.response, counts)
+        mle = minimise_rows(LOGISTIC, piece.design, piece.response, counts)
         p, c = _chance_and_reach(piece, np.nan_to_num(mle.coef), plain)
         terms, prior = piece.design, np.where(counts > 0, counts * prior, 0.0)
         with np.errstate(all="ignore"):

@@ -8,8 +8,8 @@ that would vanish are held near `LEAST_ODDS`.
 
 import numpy as np
 
-from longcausal.core.families import get_family
 from longcausal.core.linalg import aliased_columns, conditioner
+from longcausal.core.losses import POISSON
 from longcausal.core.solver import RowLoss, Solution, minimise_rows
 from longcausal.core.status import Status
 from longcausal.weights.losses import LOSSES
@@ -69,4 +69,4 @@ def _least_imbalance(design: np.ndarray, response: np.ndarray, counts: np.ndarra
     parts = (signed @ conditioner(design * np.sqrt(counts)[:, None])).T * counts
     odds = nnls(parts, -parts.sum(axis=1))[0] + LEAST_ODDS
     # The model's odds with the same totals are those that a log-linear regression fits.
-    return minimise_rows(get_family("poisson", "log"), -signed[None], odds[None], counts[None])
+    return minimise_rows(POISSON, -signed[None], odds[None], counts[None])
