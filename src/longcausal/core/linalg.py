@@ -32,6 +32,11 @@ def by_column(design: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(design.swapaxes(-1, -2), dtype=float).swapaxes(-1, -2)
 
 
+def zeros_by_column(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros (batch, ..., terms), in which each of a member's terms is contiguous."""
+    return np.moveaxis(np.zeros((shape[0], shape[-1], *shape[1:-1])), 1, -1)
+
+
 def predict(design: np.ndarray, coef: np.ndarray) -> np.ndarray:
     """X b, as (batch, rows)."""
     return (coef[..., None, :] @ design.swapaxes(-1, -2))[..., 0, :]

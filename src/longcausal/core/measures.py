@@ -42,12 +42,17 @@ def pareto_shape(values: np.ndarray) -> float:
     return float(np.log1p(-(weight @ grid) / weight.sum() * excess).mean())
 
 
+def mean_and_error(values: np.ndarray) -> tuple[float, float]:
+    n = len(values)
+    return (values.mean(), values.std(ddof=1) / np.sqrt(n)) if n > 1 else (np.nan, np.nan)
+
+
 def mean(values: np.ndarray) -> Measure:
     n = len(values)
     if n < 2:
         return unknown(n)
     tail = pareto_shape(np.abs(values - np.median(values)))
-    return Measure(values.mean(), values.std(ddof=1) / np.sqrt(n), tail, n)
+    return Measure(*mean_and_error(values), tail, n)
 
 
 def root_mean(squares: np.ndarray) -> Measure:

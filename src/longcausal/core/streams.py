@@ -17,4 +17,11 @@ def stream(seed: int, *key: str | int) -> np.random.Generator:
     """
     check_count("seed", seed, 0, 2**63 - 1)
     digest = blake2b("\x1f".join(map(str, key)).encode(), digest_size=16).digest()
-    return np.random.default_rng([int(seed), int.from_bytes(digest, "little")])
+    # NumPy would split the two numbers into these words itself, but far more slowly.
+    words = _words(int(seed).to_bytes(8, "little")) + _words(digest)
+    return np.random.Generator(np.random.PCG64(np.frombuffer(words, "<u4").astype(np.uint32)))
+
+
+def _words(number: bytes) -> bytes:
+    """A little-endian number in as few 32-bit words as hold it, and at least one."""
+    return number[: max(4, (len(number.rstrip(b"\0")) + 3) & -4)]

@@ -33,7 +33,10 @@ class ConditionalLaw(Protocol):
 
 
 def uniform(streams: Streams, units: int) -> np.ndarray:
-    return np.stack([rng.random(units) for rng in streams])
+    drawn = np.empty((len(streams), units))
+    for rng, row in zip(streams, drawn, strict=True):
+        rng.random(out=row)
+    return drawn
 
 
 @dataclass(frozen=True)

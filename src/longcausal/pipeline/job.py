@@ -10,7 +10,7 @@ from typing import Any
 from longcausal.pipeline.fingerprint import fingerprint
 from longcausal.pipeline.plan import Settings
 
-NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic")
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "llvmlite")
 
 
 def recipe_digest(settings: Any, params: Mapping[str, Any], code: str) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from longcausal.core.linalg import blocks
+from longcausal.core.memory import keep_freed_memory
 from longcausal.core.status import Status
 from longcausal.core.streams import stream
 from longcausal.pipeline.atomic import damaged
@@ -63,6 +64,7 @@ def draw(
     scenarios: Iterable[Scenario], study_key: str, seed: int, replicates: Sequence[int]
 ) -> Iterator[Chunk]:
     """Each replicate comes from the stream (seed, study, setting, replicate) alone."""
+    keep_freed_memory()
     for scenario in scenarios:
         for part in blocks(len(replicates), scenario.rows, ROWS_PER_CHUNK):
             numbers = list(replicates[part])
@@ -86,6 +88,7 @@ def write_chunks(path: str, chunks: Iterable[Chunk]) -> None:
 
 def read_chunks(paths: Sequence[str], scenarios: dict[str, Scenario]) -> Iterator[Chunk]:
     """The chunks of one block, with the arrays of all its stages together."""
+    keep_freed_memory()
     for groups in zip(*map(row_groups, paths), strict=True):
         rows = [row for group in groups for row in group.to_pylist()]
         if any(row["replicates"] != rows[0]["replicates"] for row in rows):

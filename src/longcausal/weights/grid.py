@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from longcausal.core.linalg import zeros_by_column
+
 
 @dataclass(frozen=True)
 class GridWeights:
@@ -63,7 +65,7 @@ def _after_zeros(last: np.ndarray, visits: int) -> np.ndarray:
     """A (batch, visits, ...) grid that ends with these visits."""
     if last.shape[1] == visits:
         return last
-    grid = np.zeros((len(last), visits, *last.shape[2:]))
+    grid = zeros_by_column((len(last), visits, *last.shape[2:]))
     grid[:, visits - last.shape[1] :] = last
     return grid
 

@@ -7,8 +7,12 @@ import numpy as np
 
 from longcausal.core import sandwich
 from longcausal.core.choices import Estimand
+from longcausal.core.compiled import elementary
+from longcausal.core.compiled.elementwise import evaluate
+from longcausal.core.compiled.language import Value, where
+from longcausal.core.compiled.rows import Rows
 from longcausal.core.jackknife import OwnInformation
-from longcausal.core.linalg import expit, gram, predict, project
+from longcausal.core.linalg import expit, gram, invert, predict, project, zeros_by_column
 from longcausal.core.multinomial import fit_multinomial, level_probabilities, multinomial_equations
 from longcausal.core.solver import RowLoss, Solution, minimise_rows
 from longcausal.core.status import Status, first_failure
@@ -144,7 +148,7 @@ class Propensity:
         if piece.levels > 2:
             codes = piece.response.astype(np.intp)[..., None]
             return np.take_along_axis(level_probabilities(piece.design, coef), codes, -1)[..., 0]
-        return expit(predict(piece.design, coef) * (2.0 * piece.response - 1))
+        return evaluate(_own_chance, predict(piece.design, coef), piece.response)[0]
 
     def weighted(self, piece: Piece) -> np.ndarray:
         """The rows that get a factor from this piece."""
@@ -158,20 +162,22 @@ class Propensity:
         clip: float | None = None,
     ) -> GridWeights:
         """The unstabilised weights. `clip` holds each probability within [clip, 1 - clip]."""
-        factors = self._ones(fit.status)
-        clipped = self._ones(fit.status) if clip else factors
         probabilities = [
             self.probability(*pair) for pair in zip(self.pieces, fit.coefs, strict=True)
         ]
-        for piece, probability in zip(self.pieces, probabilities, strict=True):
-            self._multiply(factors, piece, probability)
-            if clip:
-                self._multiply(clipped, piece, np.clip(probability, clip, 1 - clip))
-        values = clipped.copy()
+
+        def factors_of(clip: float | None) -> np.ndarray:
+            factors = self._ones(fit.status)
+            for piece, chance in zip(self.pieces, probabilities, strict=True):
+                self._multiply(factors, piece, np.clip(chance, clip, 1 - clip) if clip else chance)
+            return factors
+
+        values = factors_of(clip)
         for visit in range(1, self.visits):
             values[:, visit] *= values[:, visit - 1]
 
         def adjust(sensitivity: np.ndarray) -> np.ndarray:
+            factors = factors_of(None) if self.calibrates else None
             return self._adjust(sensitivity, fit, probabilities, factors, stabiliser, clip)
 
         return GridWeights(values, adjust)
@@ -181,7 +187,7 @@ class Propensity:
         sensitivity: np.ndarray,
         fit: PropensityFit,
         probabilities: list[np.ndarray],
-        factors: np.ndarray,
+        factors: np.ndarray | None,
         stabiliser: GridWeights | None,
         clip: float | None,
     ) -> np.ndarray:
@@ -192,7 +198,7 @@ class Propensity:
         """
         batch, q = len(sensitivity), sensitivity.shape[-1]
         onward = from_each_visit_on(sensitivity)
-        added = np.zeros(sensitivity.shape)
+        added = zeros_by_column(sensitivity.shape)
         for index in reversed(range(len(self.pieces))):
             piece, probability = self.pieces[index], probabilities[index]
             felt = onward[:, piece.cells]
@@ -201,16 +207,27 @@ class Propensity:
             if self.calibrates:
                 felt = felt + added[:, piece.visit + 1 :].sum(axis=1)[:, self._unit(piece)]
             prior = self._prior(piece, factors, stabiliser)
-            scores, information, slopes = self.equations(piece, fit.coefs[index], prior)
-            information = fit.penalised(index, information)
-            cross = felt.swapaxes(-1, -2) @ slopes
-            added.reshape(batch, -1, q)[:, piece.cells] += sandwich.adjustment(
-                scores, information, cross
-            )
+            added.reshape(batch, -1, q)[:, piece.cells] += self._adjustment(fit, index, prior, felt)
         total = added.sum(axis=1)
         if self.calibrates and stabiliser is not None:
             total += stabiliser.delayed(1).adjust(added)
         return total
+
+    def _adjustment(
+        self, fit: PropensityFit, index: int, prior: np.ndarray, felt: np.ndarray
+    ) -> np.ndarray:
+        """What one piece adds to the scores of its cells, given their sensitivity to it."""
+        piece, coef = self.pieces[index], fit.coefs[index]
+        if piece.levels > 2 or type(self).equations is not Propensity.equations:
+            scores, information, slopes = self.equations(piece, coef, prior)
+            cross = felt.swapaxes(-1, -2) @ slopes
+            return sandwich.adjustment(scores, fit.penalised(index, information), cross)
+        # The same, but no multiple of the whole design is ever formed.
+        score, information, slope = self._per_row(piece, coef, prior)
+        cross = np.multiply(felt.swapaxes(1, 2), slope[:, None], order="C") @ piece.design
+        added = cross @ invert(fit.penalised(index, information)) @ piece.design.swapaxes(1, 2)
+        added *= score[:, None]
+        return added.swapaxes(1, 2)
 
     def equations(
         self, piece: Piece, coef: np.ndarray, prior: np.ndarray
@@ -219,14 +236,21 @@ class Propensity:
         if piece.levels > 2:
             scores, information = multinomial_equations(piece.design, piece.response, coef, prior)
             return scores, information, -scores
-        eta = np.where(piece.at_risk, predict(piece.design, coef), 0.0)
+        score, information, slope = self._per_row(piece, coef, prior)
+        return piece.design * score[..., None], information, piece.design * slope[..., None]
+
+    def _per_row(
+        self, piece: Piece, coef: np.ndarray, prior: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`equations` of two levels, with the first and last as multiples of each row's terms."""
+        eta = _only(piece.at_risk, predict(piece.design, coef), 0.0)
         response = piece.response.astype(float)
         slope, curvature = self.loss.loss_derivatives(eta, response)
         log_factor_slope = slope if self.method == "mle" else expit(eta) - response
         return (
-            piece.design * (-prior * slope)[..., None],
+            -prior * slope,
             gram(piece.design, prior * curvature),
-            piece.design * (log_factor_slope * self.weighted(piece))[..., None],
+            log_factor_slope * self.weighted(piece),
         )
 
     def own_information(
@@ -260,7 +284,7 @@ class Propensity:
 
     def _multiply(self, factors: np.ndarray, piece: Piece, probability: np.ndarray) -> None:
         flat = factors.reshape(len(factors), -1)
-        flat[:, piece.cells] /= np.where(self.weighted(piece), probability, 1.0)
+        flat[:, piece.cells] /= _only(self.weighted(piece), probability, 1.0)
 
     def _prior(
         self, piece: Piece, factors: np.ndarray | None, stabiliser: GridWeights | None
@@ -271,18 +295,38 @@ class Propensity:
         previous = factors[:, : piece.visit].prod(axis=1)
         if stabiliser is not None:
             previous = previous * stabiliser.values[:, piece.visit - 1]
-        return np.where(piece.at_risk, previous[:, self._unit(piece)], 0.0)
+        return _only(piece.at_risk, previous[:, self._unit(piece)], 0.0)
+
+
+def _own_chance(eta: Value, response: Value) -> Value:
+    return elementary.expit(eta * (2 * response - 1))
+
+
+def _or_zero(keep: Value, value: Value) -> Value:
+    return where(keep.equals(0.0), 0.0, value)
+
+
+def _or_one(keep: Value, value: Value) -> Value:
+    return where(keep.equals(0.0), 1.0, value)
+
+
+def _only(keep: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
+    """`np.where` with 0 or 1 otherwise. NumPy's branches at each row, and mostly guesses wrong."""
+    if len(keep) <= len(values) and keep.all():
+        return np.ascontiguousarray(values)
+    return evaluate(_or_one if otherwise else _or_zero, keep, values)[0]
 
 
 def is_balanced(design: np.ndarray, prior: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Whether each member's equations, sum prior slope Z = 0, hold for every term."""
-    gap = np.abs(project(design, np.where(prior > 0, prior * slope, 0.0)))
-    return (gap <= BALANCE_TOLERANCE * project(np.abs(design), prior)).all(axis=-1)
+    gap = np.abs(project(design, _only(prior > 0, prior * slope, 0.0)))
+    return (gap <= BALANCE_TOLERANCE * Rows(design, prior, prior).sizes()).all(axis=-1)
 
 
 def from_each_visit_on(sensitivity: np.ndarray) -> np.ndarray:
     """The sensitivity (batch, cells, q) to each cell's factor, which all later weights share."""
-    onward = sensitivity.copy()
+    onward = zeros_by_column(sensitivity.shape)
+    onward[:] = sensitivity
     for visit in reversed(range(onward.shape[1] - 1)):
         onward[:, visit] += onward[:, visit + 1]
     return onward.reshape(len(onward), -1, onward.shape[-1])

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from longcausal.core.compiled.language import ADDRESS, WHOLE, Program, Value
-from longcausal.core.compiled.machine import load
+from longcausal.core.compiled.machine import address, load
 
 LANES = 8
 Elementwise = Callable[..., Value | Sequence[Value]]
@@ -26,9 +26,9 @@ def _kernel(formula: Elementwise, inputs: int, outputs: int) -> Callable[..., No
 
 def evaluate(formula: Elementwise, *arrays: np.ndarray, outputs: int = 1) -> list[np.ndarray]:
     """The formula's results, for arrays that broadcast together."""
-    spread = np.broadcast_arrays(*arrays) if len(arrays) > 1 else arrays
+    spread = np.broadcast_arrays(*arrays) if len(set(map(np.shape, arrays))) > 1 else arrays
     inputs = [np.asarray(array, dtype=float, order="C") for array in spread]
     found = [np.empty(inputs[0].shape) for _ in range(outputs)]
-    addresses = [array.ctypes.data for array in (*inputs, *found)]
+    addresses = map(address, (*inputs, *found))
     _kernel(formula, len(inputs), outputs)(inputs[0].size, *addresses)
     return found

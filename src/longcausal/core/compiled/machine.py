@@ -15,6 +15,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from longcausal.core.compiled.language import ADDRESS, Program
 
 _DIGEST_BYTES = 32
@@ -87,6 +89,14 @@ def _store(path: Path, code: bytes) -> None:
             draft.replace(path)
 
 
+def address(array: np.ndarray) -> int:
+    """Where an array's first element is. The caller must keep the array alive."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):  # the quick way takes only writable, contiguous arrays
+        return array.ctypes.data
+
+
 def load(program: Program) -> Callable[..., None]:
     """The program as a function of addresses and whole numbers. It releases the GIL."""
     import llvmlite
@@ -104,6 +114,6 @@ def load(program: Program) -> Callable[..., None]:
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
         _ENGINES.append(engine)
-        address = engine.get_function_address("kernel")
+        entry = engine.get_function_address("kernel")
     kinds = (ctypes.c_void_p if a.kind == ADDRESS else ctypes.c_int64 for a in program.arguments)
-    return ctypes.CFUNCTYPE(None, *kinds)(address)
+    return ctypes.CFUNCTYPE(None, *kinds)(entry)

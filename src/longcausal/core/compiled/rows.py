@@ -21,7 +21,7 @@ from longcausal.core.compiled.language import (
     multiply_add,
     where,
 )
-from longcausal.core.compiled.machine import load
+from longcausal.core.compiled.machine import address, load
 
 TILE = 256
 LANES = 8
@@ -69,7 +69,7 @@ class Rows:
         self._shared = self.size == 1
         self._layout = [rows, self.terms, self._arrays[0].strides[2] // 8, offset is not None]
         for array in [*self._arrays, self._arrays[-1]][:4]:
-            self._layout += [array.ctypes.data, array.strides[0] // 8 if len(array) > 1 else 0]
+            self._layout += [address(array), array.strides[0] // 8 if len(array) > 1 else 0]
 
     def __reduce__(self) -> tuple[type["Rows"], tuple[np.ndarray, ...]]:
         return Rows, tuple(self._arrays)  # a copy has other addresses
@@ -84,8 +84,7 @@ class Rows:
         if not self._shared and (members.view(np.uint64) >= self.size).any():
             raise IndexError(f"The batch has {self.size} members.")
         found, scratch = np.zeros((len(members), width)), np.empty(2 * TILE)
-        addresses = [array.ctypes.data for array in (members, coef, found, scratch)]
-        kernel(*self._layout, len(members), width, *addresses)
+        kernel(*self._layout, len(members), width, *map(address, (members, coef, found, scratch)))
         return found
 
     def _split(self, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,6 +105,11 @@ class Rows:
     def reach(self, members: np.ndarray, coef: np.ndarray) -> np.ndarray:
         """The largest |X b| among the rows that take part."""
         return self._run(_reach(), members, coef, 1)[:, 0]
+
+    def sizes(self) -> np.ndarray:
+        """|X|' w of every member."""
+        unused = np.empty((self.size, self.terms))
+        return self._run(_sizes(), np.arange(self.size), unused, self.terms)
 
     def normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
         """X' W y and X' W X of every member."""
@@ -193,6 +197,18 @@ def _reach() -> Callable[..., None]:
             size = abs(tile.predictor(run, with_offset=False)) * counts
             largest.value = _larger(size, largest.value)
         tile.found.write(_larger(largest.value.fold(_larger), tile.found.read()))
+    return load(program)
+
+
+@cache
+def _sizes() -> Callable[..., None]:
+    for tile in _tiles(program := _program()):
+        with program.loop(0, tile.terms) as term:
+            total, column = Variable(program.zeros(LANES)), tile.column(term)
+            for run in program.runs(tile.rows, LANES):
+                size = abs(run.read(column))
+                total.value = multiply_add(size, run.read(tile.weights), total.value)
+            tile.found.at(term).write(tile.found.at(term).read() + total.value.sum())
     return load(program)
 
 

@@ -15,7 +15,7 @@ from longcausal.core.compiled.language import (
     multiply_add,
     where,
 )
-from longcausal.core.compiled.machine import load
+from longcausal.core.compiled.machine import address, load
 
 LANES = 4
 
@@ -32,7 +32,7 @@ def eliminate(matrix: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.nda
         raise ValueError(f"Matrices {matrix.shape} do not go with right sides {right.shape}.")
     width = ((terms + LANES - 1) & -LANES) + ((terms + sides + LANES - 1) & -LANES)
     solution, bound, work = np.empty(right.shape), np.empty(size), np.empty(terms * (width + 1))
-    addresses = [array.ctypes.data for array in (matrix, right, solution, bound, work)]
+    addresses = map(address, (matrix, right, solution, bound, work))
     _kernel()(size, terms, sides, width, *addresses)
     return solution, bound
 

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from longcausal.core.linalg import blocks
+from longcausal.core.memory import keep_freed_memory
 from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, first_failure
 from longcausal.core.streams import Streams, stream
@@ -78,7 +79,7 @@ def run_draws(
     progress: bool | None = None,
 ) -> Draws:
     """All analyses see the same draws, and those with one treatment model share its fit."""
-    _keep_freed_memory()
+    keep_freed_memory()
     shape = (len(analyses), draws, len(world.transform))
     found = Draws(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape[:2], np.int8))
     with np.errstate(all="ignore"):
@@ -103,12 +104,6 @@ def analyse_studies(
 ) -> Iterator[tuple[np.ndarray, np.ndarray | float, np.ndarray]]:
     """Each analysis's estimates, errors and status, on one study for each generator."""
     return _analyse(world.draw(streams), analyses, {}, world, errors=True)
-
-
-def _keep_freed_memory() -> None:
-    """Once glibc has freed a large block, it reuses memory up to that size in place of returning
-    it to the system. Page faults would otherwise take a third of the time."""
-    np.empty(30_000_000, dtype=np.uint8)
 
 
 Starts = dict[tuple[str, str], FittedRecipe | None]
@@ -137,15 +132,18 @@ def _analyse(
     errors: bool,
 ) -> Iterator[tuple[np.ndarray, np.ndarray | float, np.ndarray]]:
     equations_of, transform = cache(sample.equations), world.transform
-    current = None
+    current = truncation = None
     for analysis in analyses:
         equations = equations_of(analysis.estimator, analysis.noise)
         weights, values, status = None, np.zeros((1, world.rows)), np.zeros(1, np.int8)
         if analysis.model is not None:
             if current != (model := (analysis.model, str(analysis.method))):
-                current, recipe = model, sample.recipe(*model)
+                current, truncation, recipe = model, None, sample.recipe(*model)
                 fitted = recipe.fit(start=starts.get(model))
-            weights, status = recipe.weights(fitted, analysis.truncation), fitted.status
+            if truncation != analysis.truncation:
+                truncation = analysis.truncation
+                truncated = recipe.weights(fitted, truncation)
+            weights, status = truncated, fitted.status
             values = weights.values[:, sample.first_visit :].reshape(len(weights.values), -1)
         solution = equations.solve(values)
         error: np.ndarray | float = np.nan

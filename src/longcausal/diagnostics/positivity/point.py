@@ -6,6 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from longcausal.core.compiled.gather import gather
 from longcausal.core.glm import fit_glm
 from longcausal.core.streams import Streams
 from longcausal.data.design import build_design
@@ -27,7 +28,7 @@ from longcausal.weights.treatment import treatment_levels
 
 def _take(design: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Some (batch, picks) rows of a (1, rows, terms) design, each column contiguous."""
-    return np.moveaxis(design[0].T.take(rows, axis=1), 0, -1)
+    return gather(design[0].T, rows).swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,11 @@ class PointWorld:
     def on_rows(self, picks: np.ndarray, streams: Streams) -> Sample:
         """Draw the treatment and outcome of these (batch, units) rows."""
         target, copies, units = self.target, self.copies, picks.shape[1]
-        shares = list(self.chances[1:].take(picks, axis=1))
+        shares = list(gather(self.chances[1:], picks).swapaxes(0, 1))
         codes = Discrete(range(target.levels), shares).draw(streams, units)
         taken, grid = picks + self.rows * codes.astype(np.intp), codes[:, None]
-        mean = self.means.take(taken)
+        mean = gather(self.means[None], taken)[:, 0]
+        structural = cache(lambda: _take(copies.structural, taken))
 
         @cache
         def outcome(noise: bool) -> np.ndarray:
@@ -85,7 +87,7 @@ class PointWorld:
 
         def equations(estimator: str, noise: bool) -> Equations:
             if estimator == "iptw":
-                return target.weighted(_take(copies.structural, taken), outcome(noise))
+                return target.weighted(structural(), outcome(noise))
             every = np.hstack([picks + self.rows * level for level in range(target.levels)])
             drawn = Copies(
                 target.levels,

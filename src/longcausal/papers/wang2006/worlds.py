@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import prod
+from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from longcausal.models.regression import Conditioned
 
 def _design(terms: Iterable[str], columns: Mapping[str, np.ndarray]) -> np.ndarray:
     """A (1, rows, terms) design of an intercept and of products such as "w1:w3"."""
-    products = (prod(columns[name] for name in term.split(":")) for term in terms)
+    products = (reduce(mul, (columns[name] for name in term.split(":"))) for term in terms)
     return stack_columns(1.0, *(np.asarray(column)[None] for column in products))
 
 

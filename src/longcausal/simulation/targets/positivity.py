@@ -42,7 +42,9 @@ class Diagnosis:
         by_analysis = zip(*(self._errors(int(seed)) for seed in seeds), strict=True)
         for label, replicates in zip(self.analyses, by_analysis, strict=True):
             for name, power in POWERS.items():
-                found = np.array([[measures.mean(e**power)[:2] for e in r.T] for r in replicates])
+                found = np.array(
+                    [[measures.mean_and_error(e**power) for e in r.T] for r in replicates]
+                )
                 value, mcse = found[..., 0], found[..., 1]
                 yield Estimates(f"{label}|{name}", self.terms, value, [np.nan], ok, mcse)
             failed = np.array([[self.draws - len(errors)] for errors in replicates], dtype=float)
