@@ -120,16 +120,22 @@ def unused_options(function: Any, given: Mapping[str, Any]) -> list[tuple[str, U
 
 
 _hints = cache(get_type_hints)
+# A hint's choices, and whether it also takes None, a mapping and a sequence.
+_Allowed = tuple[list[Any], bool, bool, bool]
 
 
 def check_choices(owner: Any, values: Mapping[str, Any]) -> None:
     """Refuse a value outside the `Literal` with which a function or class annotates it."""
     for name, value in values.items():
-        check_annotated(name, value, _hints(owner).get(name))
+        _check_allowed(name, value, _allowed_by(owner, name))
 
 
 def check_annotated(name: str, value: Any, hint: Any) -> None:
-    choices, optional, mapped, listed = _allowed(hint)
+    _check_allowed(name, value, _allowed(hint))
+
+
+def _check_allowed(name: str, value: Any, allowed: _Allowed) -> None:
+    choices, optional, mapped, listed = allowed
     if not choices or (value is None and optional) or (mapped and isinstance(value, Mapping)):
         return
     several = listed and not isinstance(value, str) and hasattr(value, "__iter__")
@@ -138,8 +144,11 @@ def check_annotated(name: str, value: Any, hint: Any) -> None:
 
 
 @cache
-def _allowed(hint: Any) -> tuple[list[Any], bool, bool, bool]:
-    """A hint's choices, and whether it also takes None, a mapping and a sequence."""
+def _allowed_by(owner: Any, name: str) -> _Allowed:
+    return _allowed(_hints(owner).get(name))
+
+
+def _allowed(hint: Any) -> _Allowed:
     members = list(_members(hint))
     origins = [get_origin(member) for member in members]
     choices = [choice for m in members if get_origin(m) is Literal for choice in get_args(m)]

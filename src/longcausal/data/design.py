@@ -78,7 +78,8 @@ class Design:
                 f"The {model} {self.formula.text!r} has {matrix.shape[1]} terms but only "
                 f"{len(matrix)} usable rows. Use fewer terms, or check for missing values."
             )
-        aliased = [self.names[column] for column in aliased_columns(np.nan_to_num(matrix))]
+        finite = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix)
+        aliased = [self.names[column] for column in aliased_columns(finite)]
         # A category with one level has no column at all.
         aliased += [
             self.formula.show(factor.expr)

@@ -11,6 +11,9 @@ PROBE_ROWS = 20
 # Fewer subjects than this may have a column on their first row alone by chance.
 MIN_SUBJECTS = 5
 
+# So many first rows mostly suffice to see that a column varies.
+GLANCE = 2000
+
 
 def cell_codes(column: pd.Series) -> np.ndarray:
     """Floats that are equal where the cells are, and NaN where a cell is empty."""
@@ -27,6 +30,8 @@ def cell_codes(column: pd.Series) -> np.ndarray:
 
 def row_per_group(codes: np.ndarray, group: np.ndarray) -> np.ndarray | None:
     """A row that holds each group's one value (-1 if none), or None if some group has two."""
+    if len(codes) > GLANCE and row_per_group(codes[:GLANCE], group[:GLANCE]) is None:
+        return None
     known = np.flatnonzero(~np.isnan(codes))
     row_of = np.full(group.max() + 1, -1)
     row_of[group[known]] = known

@@ -16,7 +16,7 @@ def count_losses(needs: Mapping[str, np.ndarray]) -> tuple[np.ndarray, dict[str,
     """The rows that meet all the needs, and how many rows each need removed, in order."""
     kept, dropped = np.True_, {}
     for reason, usable in needs.items():
-        if count := int((kept & ~usable).sum()):
+        if count := int(np.count_nonzero(kept & ~usable)):
             dropped[reason] = count
         kept = kept & usable
     return np.asarray(kept), dropped

@@ -355,7 +355,8 @@ def _number(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
         codes, values = pd.factorize(column, sort=True)
     except TypeError:  # numbers and text together
         codes, values = pd.factorize(column.astype(str), sort=True)
-    return codes.astype(np.intp, copy=False), pd.Index(values.tolist())
+    plain = values.to_numpy() if values.dtype == np.int64 else values.tolist()
+    return codes.astype(np.intp, copy=False), pd.Index(plain)
 
 
 def _number_times(column: pd.Series) -> tuple[np.ndarray, pd.Index]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from longcausal.core.errors import InputError
 from longcausal.data.coding import code_column
+from longcausal.data.filled import GLANCE
 from longcausal.data.schedule import Schedule
 from longcausal.data.values import Values, values_of
 
@@ -38,6 +39,13 @@ class Shape:
     def values(self, name: str) -> Values:
         """Which values the column takes."""
         return values_of(self.panel.coded(name))
+
+    def many_numbers(self, name: str) -> bool:
+        """Whether the column holds numbers, and more than two different ones."""
+        values = self.panel.coded(name).values
+        if isinstance(values, pd.Categorical):
+            return False
+        return Values.of(values[:GLANCE]).count > 2 or Values.of(values).count > 2
 
     def fixed(self, name: str) -> bool:
         """Whether no subject has two different values, as with a baseline covariate."""
@@ -150,6 +158,18 @@ class Shape:
             return _ending_code(self.panel.to_grid(np.where(used, self.codes(name), np.nan)))
         return code
 
+    def outlives_both_levels(self, name: str, used: np.ndarray) -> bool:
+        """Whether neighbouring rows already show that there is no `ending_code`."""
+        panel, codes = self.panel, self.codes(name)
+        known = used & ~np.isnan(codes)
+        goes_on = (
+            known[:-1] & known[1:] & (np.diff(panel.subject) == 0) & (np.diff(panel.visit) > 0)
+        )
+        return all(
+            np.count_nonzero(goes_on & rows[:-1]) > max(SLIPS * np.count_nonzero(rows), 1)
+            for rows in (codes == 0, codes == 1)
+        )
+
     def ended(self, name: str, used: np.ndarray | None = None) -> np.ndarray:
         """The (subjects, visits) mask of the visits after the event that ends follow-up, if any."""
         code = self.ending_code(name, used)
@@ -225,14 +245,14 @@ class Shape:
 
 
 def _ending_code(grid: np.ndarray) -> int | None:
-    from scipy.special import bdtr
-
     goes_on = np.logical_or.accumulate(~np.isnan(grid[:, ::-1]), axis=1)[:, -2::-1]
     early = ~np.isnan(grid[:, :-1]) & goes_on.any(axis=0)
     for code in (1, 0):
         events = early & (grid[:, :-1] == code)
         slips, count = (events & goes_on).sum(), events.sum()
         if count and slips <= max(SLIPS * count, count >= SLIP_RATIO):
+            from scipy.special import bdtr
+
             return code if bdtr(slips, count, goes_on[early].mean()) < BY_CHANCE else None
     return None
 

@@ -49,6 +49,8 @@ def _column(formula: Formula) -> str | None:
 def _ending_code(name: str, panel: Panel, used: np.ndarray) -> int | None:
     if panel.time is None or panel.shape.values(name).count != 2:
         return None
+    if panel.shape.outlives_both_levels(name, used):
+        return None
     # Only the order of a subject's own rows matters here, so the times need be no schedule.
     if not panel.has_schedule:
         order = pd.Series(panel.visit).groupby(panel.subject).rank(method="first")

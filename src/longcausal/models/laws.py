@@ -32,11 +32,15 @@ class ConditionalLaw(Protocol):
     def mean_slopes(self) -> Slopes: ...
 
 
-def uniform(streams: Streams, units: int) -> np.ndarray:
+def _filled(streams: Streams, units: int, method: str) -> np.ndarray:
     drawn = np.empty((len(streams), units))
     for rng, row in zip(streams, drawn, strict=True):
-        rng.random(out=row)
+        getattr(rng, method)(out=row)
     return drawn
+
+
+def uniform(streams: Streams, units: int) -> np.ndarray:
+    return _filled(streams, units, "random")
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ class Normal:
     sd: Any
 
     def draw(self, streams: Streams, units: int) -> np.ndarray:
-        return self.mean + self.sd * np.stack([rng.standard_normal(units) for rng in streams])
+        return self.mean + self.sd * _filled(streams, units, "standard_normal")
 
     def log_density(self, value: Any) -> Any:
         return -0.5 * ((value - self.mean) / self.sd) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))

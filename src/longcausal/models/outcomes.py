@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, first_few
@@ -96,13 +95,18 @@ def doubt_eventless_groups(
 ) -> None:
     """Warn of a group of the formula's in whose rows a count or a 0/1 outcome never varies."""
     values, shape = outcome[used], panel.shape
-    if (values % 1).any():
+    if (values != np.floor(values)).any():
         return
     for name in (f.column for f in formula.predictors.values() if f.kind == "column"):
-        if shape.values(name).count > 2 and not shape.values(name).labels:
+        if shape.many_numbers(name):
             continue
-        groups = pd.Series(values).groupby(shape.codes(name)[used])
-        flat = groups.min().index[groups.min() == groups.max()]
+        # Rows without a code make group 0.
+        group = (np.fmax(shape.codes(name)[used], -1) + 1).astype(np.intp)
+        sizes = np.bincount(group)
+        example = np.zeros(len(sizes))
+        example[group] = values
+        varying = np.bincount(group, values != example[group]) > 0
+        flat = np.flatnonzero((sizes > 0)[1:] & ~varying[1:])
         if len(flat) and name != panel.time and not shape.tells_time(name):
             levels = first_few(
                 panel.column(name)[shape.codes(name) == code].iloc[0] for code in flat

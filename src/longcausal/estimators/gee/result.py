@@ -117,7 +117,10 @@ def goodness(rows: GeeRows, solution: GeeSolution, robust: np.ndarray) -> tuple[
         weights = weights * problem.trials[0]
     precision = weights / family.divisor(eta, mean)
     independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
-    quasi = float(weights @ family.quasi_likelihood(mean, outcome))
+    by_row = (
+        -family.loss(eta, outcome) if family.compiled else family.quasi_likelihood(mean, outcome)
+    )
+    quasi = float(weights @ by_row)
     scaled = family.name in ("gaussian", "gamma")
     best = float(weights @ family.quasi_likelihood(outcome, outcome)) if scaled else np.nan
     count = rows.used.sum()
