@@ -137,7 +137,7 @@ def test_memory_does_not_grow_with_the_draws():
     for draws in (100, 600):
         tracemalloc.start()
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(drawing, "_keep_freed_memory", lambda: None)
+            patch.setattr(drawing, "keep_freed_memory", lambda: None)
             diagnose(data, draws=draws)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()

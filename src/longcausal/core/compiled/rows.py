@@ -244,27 +244,34 @@ def _groups(program: Program, start: Value | int, stop: Value, most: int) -> Ite
 def _add_products(tile: _Tile, weights: Value) -> None:
     """Add X' slopes and X' diag(weights) X to the member's results."""
     for group in _groups(tile.program, 0, tile.terms, GROUP):
+        _add_gradient(tile, group)
         _add_block(tile, weights, group, group)
         if len(group) == GROUP:
             for strip in _groups(tile.program, group[-1] + 1, tile.terms, STRIP):
                 _add_block(tile, weights, strip, group)
 
 
+def _add_gradient(tile: _Tile, terms: Sequence[Value]) -> None:
+    totals = [Variable(tile.program.zeros(LANES)) for _ in terms]
+    columns = [tile.column(term) for term in terms]
+    for run in tile.program.runs(tile.rows, LANES):
+        for column, total in zip(columns, totals, strict=True):
+            total.value = multiply_add(run.read(column), run.read(tile.slopes), total.value)
+    for term, total in zip(terms, totals, strict=True):
+        tile.found.at(term).write(tile.found.at(term).read() + total.value.sum())
+
+
 def _add_block(tile: _Tile, weights: Value, down: Sequence[Value], across: Sequence[Value]) -> None:
-    """A block on the diagonal needs only its lower half, and takes the gradient along."""
+    """A block on the diagonal needs only its lower half."""
     program, diagonal = tile.program, down is across
-    pairs = [(j, k) for k in range(len(across)) for j in range(k if diagonal else 0, len(down))]
+    pairs = [(j, k) for j in range(len(down)) for k in range(j + 1 if diagonal else len(across))]
     products = {pair: Variable(program.zeros(PRODUCT_LANES)) for pair in pairs}
-    gradient = [Variable(program.zeros(PRODUCT_LANES)) for _ in down if diagonal]
     left, right = ([tile.column(term) for term in terms] for terms in (down, across))
     for run in program.runs(tile.rows, PRODUCT_LANES):
-        weighted = [run.read(column) * run.read(weights) for column in left]
         for (j, k), total in products.items():
-            total.value = multiply_add(weighted[j], run.read(right[k]), total.value)
-        for column, total in zip(left, gradient, strict=False):
-            total.value = multiply_add(run.read(column), run.read(tile.slopes), total.value)
-    for term, total in zip(down, gradient, strict=False):
-        tile.found.at(term).write(tile.found.at(term).read() + total.value.sum())
+            if k == 0:
+                weighted = run.read(left[j]) * run.read(weights)
+            total.value = multiply_add(weighted, run.read(right[k]), total.value)
     square = tile.found.at(tile.terms)
     for (j, k), total in products.items():
         lower = square.at(down[j] * tile.terms + across[k])

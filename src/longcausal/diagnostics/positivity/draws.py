@@ -16,7 +16,7 @@ from longcausal.estimators.inference import Equations
 from longcausal.weights.propensity import PropensityFit
 from longcausal.weights.recipe import FittedRecipe, Recipe, Truncation
 
-ROWS_PER_BLOCK = 96_000
+ROWS_PER_BLOCK = 192_000
 PILOT_DRAWS = 12
 UNTRUNCATED = Truncation()
 

@@ -115,11 +115,15 @@ def fit_point_world(
     assert models.outcome is not None
     formulas = [models.treatment, models.outcome, models.structural, *candidates]
     # Sorted by content, so that the order of the rows cannot change a draw.
-    content = [column for f in formulas[::-1] for column in build_design(f, panel).matrix.T]
+    distinct: dict[str, Formula] = {}
+    for formula in formulas:
+        distinct.setdefault(formula.right_side, formula)
+    content = [c for f in reversed(distinct.values()) for c in build_design(f, panel).matrix.T]
     panel = Panel(panel.data.iloc[np.lexsort(content)], reference=panel.reference)
 
-    def conditioned(formula: Formula) -> np.ndarray:
-        design = build_design(formula, panel)
+    @cache
+    def conditioned(terms: str) -> np.ndarray:
+        design = build_design(distinct[terms], panel)
         design.check_rank(slice(None), "treatment model")
         return Conditioned.of(design.matrix).design
 
@@ -133,8 +137,8 @@ def fit_point_world(
     return PointWorld(
         designs.copies,
         designs.columns.basis if target.regime is None else np.eye(1),
-        {formula.right_side: conditioned(formula) for formula in candidates},
-        fitted_chances(conditioned(models.treatment), treatment.codes, target.levels),
+        {formula.right_side: conditioned(formula.right_side) for formula in candidates},
+        fitted_chances(conditioned(models.treatment.right_side), treatment.codes, target.levels),
         regression.likelihood.predict(designs.copies.predictors, regression.solved)[0],
         noise,
         target,
