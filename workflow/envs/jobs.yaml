@@ -8,6 +8,7 @@ dependencies:
   - causaldata==0.1.5
   - formulaic==1.2.2
   - jinja2==3.1.6
+  - llvmlite==0.50.0
   - matplotlib==3.11.2
   - numpy==2.4.6
   - openpyxl==3.1.5
