@@ -23,7 +23,7 @@ from longcausal.pipeline.running import Running, running
 from longcausal.pipeline.storage import row_groups, writing
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
 
-ROWS_PER_CHUNK = 60_000
+ROWS_PER_CHUNK = 180_000
 ESTIMATES_PER_GROUP = 100_000
 _ARRAYS = pa.schema(
     {
