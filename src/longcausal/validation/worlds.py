@@ -100,12 +100,12 @@ class Sequential:
             x[:, t] = 0.5 * x[:, t - 1] - 0.5 * a[:, t - 1] + 0.3 * v + rng.normal(size=n)
             past = -0.2 + 0.3 * v + 0.8 * a[:, t - 1] + self.feedback * y[:, t - 1]
             natural = rng.random(n) < (0.5 if self.g is None else expit(past + self.g * x[:, t]))
-            if self.dose:
-                natural = (self.g or 0) * x[:, t] + 0.2 * v + 0.4 * a[:, t - 1] + rng.normal(size=n)
-            if regime is None:
-                a[:, t] = natural
-            else:
+            if regime is not None:
                 a[:, t] = regime(x[:, t], a[:, t - 1]) if callable(regime) else regime[t - 1]
+            elif self.dose:
+                a[:, t] = (self.g or 0) * x[:, t] + 0.2 * v + 0.4 * a[:, t - 1] + rng.normal(size=n)
+            else:
+                a[:, t] = natural
             y[:, t] = a[:, t] + x[:, t] + 0.5 * v + rng.normal(size=n)
         seen = _seen(rng, self.dropout, y[:, 1:], np.zeros((n, 1)))
         return {"v": v[:, None], "x": x[:, 1:], "a": a[:, 1:], "y": y[:, 1:], "seen": seen}
