@@ -231,7 +231,7 @@ def test_each_regime_has_its_weights_judged():
 @pytest.mark.parametrize(
     ("options", "whom"),
     [
-        ({"estimand": "att", "method": "entropy"}, "in the treated"),
+        ({"estimand": "att", "method": "entropy"}, "in those with a = 1"),
         ({"estimand": "ato"}, "in the overlap population"),
     ],
 )

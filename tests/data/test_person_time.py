@@ -86,3 +86,9 @@ def test_intervals_that_are_periods_stay_as_they_are(public_file):
 def test_a_refusal_names_its_cause(changes, options, message):
     with pytest.raises(lc.InputError, match=message):
         lc.person_time((PEOPLE if "duration" in options else SPELLS).assign(**changes), **options)
+
+
+def test_a_long_step_is_warned_of_where_censoring_leaves_person_time_out():
+    people = pd.DataFrame({"months": [1.5, 2.0], "died": [0, 1], "lost": [1, 0]})
+    with pytest.warns(lc.LongcausalWarning, match="12% of the person-time goes uncounted"):
+        lc.person_time(people, duration="months", event="died", censoring="lost")

@@ -138,6 +138,10 @@ BAD = {
         SMALL.assign(c=SMALL["c"].mask(_LAST & (SMALL["y"] + SMALL["d"] == 0), 1)),
         "If the study ended for them",
     ),
+    "an event in a row that lacks a confounder": (
+        SMALL.assign(x=SMALL["x"].mask((SMALL["y"] == 1) & (SMALL["id"] % 2 == 0))),
+        "lack|incomplete|missing",
+    ),
     "no competing events": (SMALL.assign(d=0), "Nobody has the competing event"),
 }
 
@@ -159,3 +163,10 @@ def test_an_event_is_detected_with_a_note(estimator):
     data = event_cohort(300, PERIODS, censoring=0.05)
     fit = risks(estimator, data, event=None, competing=None, regimes=None)
     assert "taken as an event" in " ".join(fit.notes)
+
+
+@pytest.mark.parametrize("estimator", [by_weighting, by_cox, by_gformula])
+def test_a_death_that_is_copied_to_all_rows_and_not_named_is_warned_of(estimator):
+    data = event_cohort(600, 8, competing=0.1, censoring=0.02)
+    copied = data.assign(d=data.groupby("id")["d"].transform("max"))
+    assert "subjects who never have y" in said(estimator, copied, competing=None)

@@ -274,5 +274,5 @@ def test_a_spec_runs_and_describes_stable_weights_for_the_treated():
     checks = run_analysis(call, point(200))["checks"].set_index("check")["text"]
     assert "does not cover" in checks["Positivity bias"]
     methods = " ".join(describe_call(call))
-    assert all(words in methods for words in ("Zubizarreta", "by 0.02 standard", "in the treated"))
-    assert "in the treated" in run_analysis(call, point(300))["sample"]["text"][0]
+    assert all(words in methods for words in ("Zubizarreta", "by 0.02 standard", "in the latter"))
+    assert "in those with a = 1" in run_analysis(call, point(300))["sample"]["text"][0]

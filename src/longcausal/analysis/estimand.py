@@ -14,13 +14,25 @@ from longcausal.estimators.msm.result import MSMFit
 from longcausal.models.regimes import NATURAL
 from longcausal.weights.propensity import POPULATIONS
 
-MOST_REGIMES_TOLD = 4
+MOST_REGIMES_TOLD, LEAST_COMPLETE = 4, 0.95
+
+
+def population(analysed: Analysed) -> str | None:
+    """Whom the weights stand for, unless that is everyone. A reference can make either level of
+    the treatment count as treated, so the level is named."""
+    for part in analysed.weights.components if analysed.weights else ():
+        if part.estimand == "att":
+            name = part.grid.design.formula.response_column
+            return f"those with {name} = {part.panel.levels(name).levels[1]}"
+        if part.estimand in POPULATIONS:
+            return POPULATIONS[part.estimand]
+    return None
 
 
 def estimand(analysed: Analysed) -> Iterator[str]:
     """For a marginal structural model, or a comparison of regimes."""
     y, settings = analysed.outcome, analysed.settings
-    whom = POPULATIONS.get(settings.get("estimand", ""), "the whole study population")
+    whom = population(analysed) or "the whole study population"
     if profile := settings.get("profile"):
         whom += f", given {', '.join(f'{name} = {value}' for name, value in profile.items())}"
     if analysed.comparison is not None:
@@ -42,6 +54,12 @@ def estimand(analysed: Analysed) -> Iterator[str]:
         )
     else:
         return
+    used, subjects = analysed.result.n_subjects, analysed.panel.n_subjects
+    if used is not None and used < LEAST_COMPLETE * subjects and analysed.result.dropped:
+        yield (
+            f"It rests on {used:,} of the {subjects:,} subjects, and holds for the rest only if "
+            "they are like those, or are allowed for by weights."
+        )
     risks = analysed.risks
     if risks and (first := risks.over_time["time"].iloc[0]) != analysed.panel.times[0]:
         yield f"It counts from {analysed.panel.time} = {first}, among those at risk then."
@@ -106,6 +124,17 @@ def _risk(analysed: Analysed, gloss: str = "") -> str:
     return f"The {'cumulative incidence' if allowed else 'risk'} of {analysed.outcome} by {by}"
 
 
+def _conditions(analysed: Analysed) -> str:
+    """What a headline's risks suppose, where a reader would otherwise take them for plain risks."""
+    assert analysed.risks is not None
+    settings, first, words = analysed.settings, analysed.risks.over_time["time"].iloc[0], ""
+    if first != analysed.panel.times[0]:
+        words += f", among those still at risk at {analysed.panel.time} = {first}"
+    if settings["competing"] and settings["eliminate"]:
+        words += f", had {settings['competing']} been eliminated"
+    return words and f"{words},"
+
+
 def headline(analysed: Analysed) -> Iterator[str]:
     """An event's risks and their differences, for the top of the report."""
     if (risks := analysed.risks) is None or len(analysed.regimes) > MOST_REGIMES_TOLD:
@@ -113,7 +142,7 @@ def headline(analysed: Analysed) -> Iterator[str]:
     last = _last(risks)
     means = last[last["measure"] == "mean"].itertuples()
     told = (f"{r.estimate:.1%} under {'the regime' if r.term == 'mean' else r.term}" for r in means)
-    yield f"{_risk(analysed)} is {', '.join(told)}."
+    yield f"{_risk(analysed)}{_conditions(analysed)} is {', '.join(told)}."
     for row in last[last["measure"] == "difference"].itertuples():
         low, estimate, high = (100 * x for x in (row.conf_low, row.estimate, row.conf_high))
         yield (

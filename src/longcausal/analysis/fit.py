@@ -13,7 +13,7 @@ from longcausal.analysis.calls import Call
 from longcausal.analysis.checks.analysed import Analysed, Finding, weights_of
 from longcausal.analysis.checks.run import CHECKS, run_checks
 from longcausal.analysis.describe import study_frame
-from longcausal.analysis.estimand import estimand, event_captions, headline
+from longcausal.analysis.estimand import estimand, event_captions, headline, population
 from longcausal.analysis.wording import explain, for_spec, placed
 from longcausal.core.cautions import gathered_cautions
 from longcausal.core.errors import InputError, LongcausalError
@@ -21,7 +21,6 @@ from longcausal.core.results import describe_dropped
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.pipeline.context import Context
-from longcausal.weights.propensity import POPULATIONS
 
 Tables = dict[str, pd.DataFrame]
 _RATIOS = {"logit": "odds ratio", "log": "ratio of means"}
@@ -134,14 +133,13 @@ def _ratios(analysed: Analysed, fit: Fit, estimates: pd.DataFrame) -> Tables:
 def _sample(analysed: Analysed) -> Iterator[str]:
     """The rows and subjects used and left out, and why."""
     result, lost = analysed.result, 0
-    parts = analysed.weights.components if analysed.weights else ()
-    whom = {POPULATIONS[part.estimand] for part in parts if part.estimand in POPULATIONS}
+    whom = f" The effects hold in {words}." if (words := population(analysed)) else ""
     if result.nobs is not None and result.n_subjects is not None:
         rows, subjects = analysed.panel.rows, analysed.panel.n_subjects
         lost = subjects - result.n_subjects
         yield (
             f"Used: {result.nobs:,} of {rows:,} rows, from {result.n_subjects:,} of "
-            f"{subjects:,} subjects.{''.join(f' Effects are those in {w}.' for w in whom)}"
+            f"{subjects:,} subjects.{whom}"
         )
     yield from describe_dropped(result.dropped)
     if lost > 0:

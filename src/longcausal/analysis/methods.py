@@ -70,8 +70,8 @@ _DETAILS = {
     "(Lai and Small 2007).",
 }
 _CHOICES = {
-    ("estimand", "att"): "The untreated were weighted to resemble the treated, so effects are "
-    "those in the treated.",
+    ("estimand", "att"): "The reference group was weighted to resemble the other, so effects "
+    "are those in the latter.",
     ("estimand", "ato"): "These were overlap weights (Li et al. 2018), so effects are those in "
     "subjects who could well have had either treatment.",
     ("gaps", "censor"): "Subjects were censored at their first missed visit.",

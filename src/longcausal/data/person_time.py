@@ -10,8 +10,8 @@ from longcausal.core.options import public
 from longcausal.core.tables import Table
 from longcausal.data.panel import MAX_CELLS, MAX_VISITS, TIME_DECIMALS, Panel
 
-# Above this share of the person-time, the unobserved ends of last periods matter to a hazard.
-MOST_UNOBSERVED = 0.05
+# Above this share of the person-time, rounding to whole periods matters. It can all lie in one arm.
+MOST_ROUNDED = 0.025
 
 
 @public()
@@ -95,8 +95,11 @@ def person_time(
         marks[counts.cumsum()[last] - 1] = flag[order[last]]
         rows[name] = marks
     ended = np.any([flags[name] for name in endings if name != censoring], axis=0)[order]
-    unobserved = (begins - opening)[first].sum() + (closing - ends)[last & ~ended].sum()
-    _doubt_step(int((counts == 0).sum()), unobserved / len(rows), step)
+    censored = flags[censoring][order] if censoring else np.zeros_like(last)
+    rest = (closing - ends) * (last & ~ended)
+    added = (begins - opening)[first].sum() + rest[~censored].sum()
+    omitted = (1 - rest[censored & (rest > 0)]).sum()
+    _doubt_step(int((counts == 0).sum()), added / len(rows), omitted / len(rows), step)
 
     times = np.round(period * step, TIME_DECIMALS)
     rows.insert(0, id or "id", np.repeat(order, counts) + 1 if id is None else rows.pop(id))
@@ -173,15 +176,21 @@ def _check_size(opening: np.ndarray, closing: np.ndarray, step: float) -> None:
         )
 
 
-def _doubt_step(skipped: int, unobserved: float, step: float) -> None:
+def _doubt_step(skipped: int, added: float, omitted: float, step: float) -> None:
     if skipped:
         caution(
             f"With step={step:g}, no period begins during {skipped:,} of the intervals, so their "
             "covariates are not used; any event in them is kept. A shorter step would keep them."
         )
-    if unobserved > MOST_UNOBSERVED:
+    advice = "and by more in a group that loses more subjects. Use a shorter step."
+    if added > MOST_ROUNDED:
         caution(
-            f"With step={step:g}, {unobserved:.0%} of the person-time was not observed, since a "
-            "part of a period counts as a whole one. Hazards will be too low by about that much. "
-            "Use a shorter step."
+            f"With step={step:g}, {added:.0%} of the person-time was not observed, since a part of "
+            f"a period counts as a whole one. Hazards will be too low by about that much, {advice}"
+        )
+    if omitted > MOST_ROUNDED:
+        caution(
+            f"With step={step:g}, {omitted:.0%} of the person-time goes uncounted, since a period "
+            "that ends in censoring is left out while one that ends in an event is kept. Hazards "
+            f"will be too high by about that much, {advice}"
         )

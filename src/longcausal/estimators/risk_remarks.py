@@ -7,9 +7,11 @@ from longcausal.core.cautions import caution
 from longcausal.core.errors import first_few
 from longcausal.data.events import FollowUp
 from longcausal.data.panel import Panel
+from longcausal.data.shape import BY_CHANCE
 from longcausal.models.outcomes import describe_ending
 
 FEW_EVENTS = 5
+MOST = 0.75  # those whom it befalls in the last period seem to reach the study's end
 ROUNDING = 1e-9
 
 
@@ -43,6 +45,34 @@ def doubt_unnamed_endings(follow_up: FollowUp) -> None:
                 f"risks are too high: set competing={name!r}. If it is censoring, set "
                 f"censoring={name!r}."
             )
+        elif name not in named and (count := _marks_the_lost(follow_up, name, lost)):
+            caution(
+                f"{name} marks {count:,} subjects who never have {follow_up.outcome}, most "
+                "of whom leave early and count as having dropped out. If it records an event that "
+                f"rules out {follow_up.outcome}, as death does, the risks are too high: give it as "
+                "competing, to person_time too."
+            )
+
+
+def _marks_the_lost(follow_up: FollowUp, name: str, lost: np.ndarray) -> int:
+    """How many subjects a 0/1 column marks, if it is like a final status copied to all rows."""
+    panel = follow_up.panel
+    codes = panel.shape.codes(name)
+    if np.nanmax(codes, initial=0) != 1 or not panel.shape.fixed(name):
+        return 0
+    marked, left = (np.bincount(panel.subject, rows) > 0 for rows in (codes == 1, lost))
+    events, count = follow_up.event.any(axis=1), int(marked.sum())
+    if events[marked].any() or left[marked].mean() < MOST:
+        return 0
+    return count if (1 - events.mean()) ** count < BY_CHANCE else 0
+
+
+def doubt_events_set_aside(events: int, gaps: str) -> None:
+    caution(
+        f"gaps={gaps!r} sets aside {events:,} events that lie in or after an incomplete row. If a "
+        "row is incomplete because of the event, the risks are too low: fill it in with the latest "
+        "values."
+    )
 
 
 def eventless_arms(

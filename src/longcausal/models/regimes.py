@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from longcausal.core.cautions import caution_in_call
 from longcausal.core.errors import InputError, check_choice, first_few
@@ -200,11 +201,35 @@ def _assignment(
         raise InputError(f"The regime {spec!r} needs either 'set' or 'probability'.")
     when = Rule(options["when"], panel) if "when" in options else None
     if "probability" in options:
+        if not isinstance(options["probability"], Mapping):
+            _doubt_codes(name, panel)
         return Assignment(name, *_chances(options["probability"], name, levels, panel), when)
     value = value_or_rule(panel, name, options["set"])
+    if value.logical if isinstance(value, Rule) else not isinstance(options["set"], str):
+        _doubt_codes(name, panel)
     if not isinstance(value, Rule) and not (dose and levels[0] < value < levels[-1]):
         _check_level(name, value, levels)
     return Assignment(name, levels, value, when=when)
+
+
+def _doubt_codes(name: str, panel: Panel) -> None:
+    """A regime in numbers, or as a condition, reads a labelled treatment by its codes. Those are
+    the user's own only where the words, a reference or a declared order have settled them."""
+    coded = panel.coded(name)
+    if not isinstance(coded.values, pd.Categorical) or coded.listed:
+        return
+    levels = list(coded.values.categories)
+    chosen = name in panel.reference or isinstance(panel.column(name).dtype, pd.CategoricalDtype)
+    if len(levels) < 2 or not isinstance(levels[0], str) or (chosen and len(levels) == 2):
+        return
+    if len(levels) == 2:
+        fix = f"If that is the wrong way round, set reference={{{name!r}: {levels[1]!r}}}."
+    else:
+        fix = "Name the levels, or code them as numbers and write a rule such as '2 * (x > 1)'."
+    caution_in_call(
+        f"In the regimes, 0 or a false condition gives {name} = {levels[0]!r}, and 1 or a true one "
+        f"gives {levels[1]!r}{'' if chosen else ', by the order of the alphabet'}. {fix}"
+    )
 
 
 def _check_level(name: str, value: float, levels: Sequence[float]) -> None:

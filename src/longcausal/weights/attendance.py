@@ -92,7 +92,9 @@ class Attendance:
                 "event or at the study's end. They are not counted as censored."
             )
         if unknown := int((~later[0]).sum()):
-            notes.append(f"{unknown:,} subjects have no value of {name!r}, and have weight 0.")
+            notes.append(
+                f"{unknown:,} subjects have no row that shows {name!r}, and have weight 0."
+            )
         if not (at_risk & censored).any():
             caution(f"{name!r} is never 1, so nobody is censored and every weight is 1.")
         return cls(stayed, stayed, at_risk, notes, finished, indicator=True)

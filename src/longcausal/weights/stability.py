@@ -141,7 +141,7 @@ def _difference_left(balance: pd.DataFrame, parts: list[Component]) -> Stability
     figure += f" ({worst['term']})" if left >= 0.005 else ""
     if not unbalanced:
         chance = ", which chance can explain in groups of this size"
-        sentence = f"The groups are alike after weighting, up to a {figure}"
+        sentence = f"After weighting, each group is like its target population, up to a {figure}"
         sentence += f"{chance if round(left, 6) > MOST_IMBALANCE else ''}."
         return StabilityFinding("balance", "ok", sentence, largest)
     sentence = f"The groups still differ after weighting, by a {figure}."

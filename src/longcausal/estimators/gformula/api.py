@@ -158,6 +158,7 @@ def gformula(
         risk_sets=study.risk_sets if study else None,
     )
     _check_outcome(model, outcome)
+    cautions.check_handmade(model)
     regimes, meaning = _default_regimes(model) if regimes is None else (regimes, [])
     routes = _routes(model, outcome, regimes)
     versus = next(iter(routes)) if versus is None else str(versus)

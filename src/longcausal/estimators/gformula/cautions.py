@@ -8,6 +8,7 @@ from longcausal.core.cautions import caution
 from longcausal.core.errors import first_few
 from longcausal.data.formula import quote
 from longcausal.data.history import Feature
+from longcausal.models.handmade import doubt_handmade
 from longcausal.models.histories.courses import written
 from longcausal.models.histories.model import HistoryModel
 from longcausal.models.histories.walk import Route
@@ -128,3 +129,11 @@ def _check_values_set(model: HistoryModel, label: str, step: Assignment) -> None
             f"The regime {label!r} sets {step.name} to {shown}, but {taken}, so its mean rests on "
             "the models alone. Use values that occur."
         )
+
+
+def check_handmade(model: HistoryModel) -> None:
+    """Of the baseline covariates that the other variables' models read."""
+    drawn = (v for name, v in model.variables.items() if name not in model.treatments)
+    read = [f.column for v in drawn for f in v.features if f.column not in model.variables]
+    for treatment in model.treatments:
+        doubt_handmade(filter(model.panel.shape.fixed, read), treatment, model.panel)

@@ -29,6 +29,7 @@ from longcausal.estimators.tmle.losses import doubt_unmodelled_loss
 from longcausal.estimators.tmle.outcomes import Endings
 from longcausal.estimators.tmle.result import TMLEFit
 from longcausal.estimators.tmle.setup import StudyRows, sequence
+from longcausal.models.handmade import doubt_handmade
 from longcausal.models.learners import read_learners
 
 MAX_FOLDS = 100
@@ -125,6 +126,9 @@ def tmle(
     if not event and time is not None:
         caution(*hazard_doubts(panel, y))
     endings = Endings.of(panel, formulas, event, competing)
+    if estimator != "iptw":
+        read = formulas.outcome.predictors.values()
+        doubt_handmade((f.column for f in read if not f.k), formulas.a, endings.panel)
     study = StudyRows.of(endings, formulas, regimes, history, gaps)
     if versus is not None:
         check_choice("regime", str(versus), [course.name for course in study.courses])

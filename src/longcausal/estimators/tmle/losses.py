@@ -8,6 +8,7 @@ from longcausal.core.cautions import caution
 from longcausal.core.choices import DropoutGaps
 from longcausal.core.errors import InputError, first_few
 from longcausal.data.design import usable_rows
+from longcausal.estimators.risk_remarks import doubt_events_set_aside
 from longcausal.estimators.tmle.formulas import Formulas
 from longcausal.estimators.tmle.outcomes import Endings
 from longcausal.models.outcomes import warn_of_other_events
@@ -137,11 +138,7 @@ def _without_gaps(
             "instance with the latest value, or set gaps='censor' to end follow-up before that row."
         )
     if events := int((endings.ends & ~so_far & so_far[0]).sum()):
-        caution(
-            f"gaps='censor' sets aside {events:,} events that lie in or after an incomplete row. "
-            "If a row is incomplete because of the event, the risks are too low: fill it in with "
-            "the latest values."
-        )
+        doubt_events_set_aside(events, gaps)
     elif unusable.any() and not notes:
         notes = [f"{unusable.sum():,} subjects were censored before a row that lacks data."]
     return so_far, notes

@@ -13,7 +13,7 @@ from longcausal.core.linalg import blocks
 from longcausal.data.design import Design
 from longcausal.data.filled import cell_codes, row_per_group
 from longcausal.data.panel import Panel
-from longcausal.data.shape import BY_CHANCE
+from longcausal.models.handmade import made_from_treatment
 
 # Design cells built at once.
 HELD_CELLS = 2_000_000
@@ -77,7 +77,8 @@ class Courses:
             elif (row := row_per_group(codes, panel.subject)) is not None:
                 if levelled:
                     known = np.where(used, codes, np.nan)
-                    _refuse_derived(formula.show(alias), known, treatment, panel)
+                    if found := made_from_treatment(formula.show(alias), known, treatment, panel):
+                        raise NoRisks(found)
                 baseline[alias] = values[row]
                 inside &= (row >= 0) & ~pd.isna(baseline[alias])
             else:
@@ -154,23 +155,3 @@ def _population(panel: Panel, treatment: str, estimand: Estimand) -> np.ndarray:
     if estimand == "att":
         return entered & (panel.to_grid(panel.levels(treatment).codes) == 1).any(axis=1)
     return entered
-
-
-def _refuse_derived(shown: str, codes: np.ndarray, treatment: str, panel: Panel) -> None:
-    """A product of the treatment and a covariate, made by hand, would not follow the regime."""
-    levels, known = panel.levels(treatment), ~np.isnan(codes)
-    by_subject = np.full(panel.n_subjects, np.nan)
-    by_subject[panel.subject[known]] = codes[known]
-    for code, level in enumerate(levels.levels):
-        group = (
-            np.bincount(panel.subject[known & (levels.codes == code)], None, len(by_subject)) > 0
-        )
-        seen = by_subject[group]
-        if len(seen) and not np.ptp(seen):
-            chance = (by_subject == seen[0]).sum() / (~np.isnan(by_subject)).sum()
-            if chance ** len(seen) < BY_CHANCE:
-                raise NoRisks(
-                    f"{shown} is the same in everyone with {treatment} = {level}. If it is made "
-                    f"from the treatment, write it in the formula, as in {treatment}:v, so that a "
-                    "regime can set it. If not, some subjects cannot follow every regime."
-                )

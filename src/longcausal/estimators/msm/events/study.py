@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core.cautions import caution
-from longcausal.core.errors import InputError
+from longcausal.core.errors import InputError, first_few
 from longcausal.data.design import Design, build_design, missing_predictors, usable_rows
 from longcausal.data.events import FollowUp
 from longcausal.data.panel import Panel
 from longcausal.estimators.msm.setup import StructuralModels
+from longcausal.estimators.risk_remarks import doubt_events_set_aside
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.gaps import unbroken
 from longcausal.weights.weights import Weights
@@ -68,9 +69,26 @@ class EventStudy:
                 "are left out and the hazard is understated. Do not mark a subject as censored in "
                 "the period of an event that was seen."
             )
+        entered = np.bincount(panel.subject, used, panel.n_subjects) > 0
+        unusable = (event | competed) & ~used & ~early & (applied.values != 0)
+        _doubt_incomplete_events(panel, unusable & entered[panel.subject], gaps)
         return cls(panel, applied, design, used, event, competed, dropped | lacking, notes)
 
     @property
     def periods(self) -> int:
         """Up to the last in which anyone is at risk."""
         return int(self.panel.visit[self.used].max()) + 1
+
+
+def _doubt_incomplete_events(panel: Panel, rows: np.ndarray, gaps: str) -> None:
+    """To keep a subject's earlier rows and leave out their event would select on the outcome."""
+    if not rows.any():
+        return
+    if gaps == "refuse":
+        who = first_few(panel.ids[panel.subject[rows]])
+        raise InputError(
+            f"{rows.sum():,} subjects ({panel.id} {who}) have an event in or after a row that "
+            "lacks the treatment or a covariate. Fill those in, for instance with the latest "
+            "value, or set gaps='censor' to end follow-up before that row."
+        )
+    doubt_events_set_aside(int(rows.sum()), gaps)
