@@ -170,3 +170,21 @@ def test_a_death_that_is_copied_to_all_rows_and_not_named_is_warned_of(estimator
     data = event_cohort(600, 8, competing=0.1, censoring=0.02)
     copied = data.assign(d=data.groupby("id")["d"].transform("max"))
     assert "subjects who never have y" in said(estimator, copied, competing=None)
+
+
+@pytest.mark.parametrize("estimator", [by_cox, by_gformula, by_tmle])
+def test_missed_visits_without_rows_are_warned_of(estimator):
+    missed = (SMALL["time"] == 1) & (SMALL["id"] % 4 == 0) & (SMALL.eval("y + c + d") == 0)
+    options = {} if estimator is by_gformula else {"gaps": "censor"}
+    assert "the risks are too high" in said(estimator, SMALL[~missed], **options)
+
+
+def test_risks_that_stand_for_the_early_entrants_alone_say_so():
+    late = SMALL[(SMALL["time"] > 0) | (SMALL["id"] % 3 > 0)]
+    assert "subjects enter late" in said(by_gformula, late)
+
+
+@each
+def test_censoring_that_is_marked_beside_events_is_warned_of(estimator):
+    doubled = SMALL.assign(c=SMALL["c"].mask((SMALL["y"] == 1) & (SMALL["id"] % 4 == 0), 1))
+    assert "rows have both y = 1 and c = 1" in said(estimator, doubled)

@@ -18,6 +18,9 @@ from longcausal.data.panel import Panel
 FEW_LAST = 10
 
 
+MANY_DOUBLED = 5
+
+
 def is_event(
     panel: Panel,
     outcome: str,
@@ -119,6 +122,12 @@ class FollowUp:
         trailing = present & ~known & ~later
         at_risk = present & ~after(trailing)
         # An event in the period of censoring was seen, so it came first.
+        if (doubled := int((at_risk & (c == 1) & (y == 1)).sum())) >= MANY_DOUBLED:
+            caution(
+                f"{doubled:,} rows have both {outcome} = 1 and {censoring} = 1. If that marks "
+                "a loss after a period whose outcome is known, the risks are too high, since a "
+                "censored period counts as unobserved. Put the mark in a further row."
+            )
         censored = at_risk & (trailing | (c == 1) & (y != 1) & (d != 1))
         event, competed = at_risk & (y == 1), at_risk & (d == 1)
         last = at_risk & ~after(at_risk[:, ::-1])[:, ::-1]
@@ -154,7 +163,13 @@ class FollowUp:
         }
         found = {words: int(mask.sum()) for words, mask in counts.items()}
         found["reach the study's end"] = int(self.at_risk.any(axis=1).sum()) - sum(found.values())
-        return f"Of the subjects, {', '.join(f'{n:,} {w}' for w, n in found.items() if n)}."
+        note = f"Of the subjects, {', '.join(f'{n:,} {w}' for w, n in found.items() if n)}."
+        if self.censoring and self.left.any():
+            note += (
+                f" Where rows end without {self.censoring} = 1, nobody is weighted up, which "
+                "assumes that those recruited late have the same prognosis as the rest."
+            )
+        return note
 
     def refuse_gaps(self, estimator: str) -> None:
         """For an estimator that needs each subject's whole history from the first period."""

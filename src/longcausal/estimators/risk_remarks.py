@@ -5,12 +5,13 @@ import pandas as pd
 
 from longcausal.core.cautions import caution
 from longcausal.core.errors import first_few
-from longcausal.data.events import FollowUp
+from longcausal.data.events import FollowUp, period_ends
 from longcausal.data.panel import Panel
 from longcausal.data.shape import BY_CHANCE
 from longcausal.models.outcomes import describe_ending
 
 FEW_EVENTS = 5
+MOST_LATE = 0.05
 MOST = 0.75  # those whom it befalls in the last period seem to reach the study's end
 ROUNDING = 1e-9
 
@@ -67,11 +68,40 @@ def _marks_the_lost(follow_up: FollowUp, name: str, lost: np.ndarray) -> int:
     return count if (1 - events.mean()) ** count < BY_CHANCE else 0
 
 
+def doubt_unrecorded_periods(follow_up: FollowUp, first: int = 0) -> None:
+    """From visit `first` on. A missed visit often has no row, while a death always has one."""
+    panel, known = follow_up.panel, follow_up.observed | follow_up.competed
+    entered = np.logical_or.accumulate(follow_up.at_risk, axis=1)
+    goes_on = np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
+    if (gaps := (entered & goes_on & ~known)[:, first:]).any():
+        caution(
+            f"{follow_up.outcome} is unrecorded in {gaps.sum():,} periods that their subjects are "
+            f"known to have come through ({panel.id} {first_few(panel.ids[gaps.any(axis=1)], 3)}). "
+            "They are left out, so the risks are too high if an event in such a period would have "
+            f"been recorded. Give those periods rows with {follow_up.outcome} = 0 and the latest "
+            "covariates."
+        )
+
+
+def late_entry_doubts(follow_up: FollowUp, start: int = 0) -> list[str]:
+    """For risks that are averaged over the subjects who are present at visit `start`."""
+    followed = follow_up.at_risk.any(axis=1)
+    late = followed & ~follow_up.at_risk[:, : start + 1].any(axis=1)
+    if late.sum() <= MOST_LATE * followed.sum():
+        return []
+    return [
+        f"{late.sum():,} of the {followed.sum():,} subjects enter late. Their rows inform the "
+        "hazards, but the risks are averaged over those present"
+        f"{follow_up.panel.describe_visit(start)}, and stand for them alone. If the others "
+        "differ, count time from each subject's entry."
+    ]
+
+
 def doubt_events_set_aside(events: int, gaps: str) -> None:
     caution(
-        f"gaps={gaps!r} sets aside {events:,} events that lie in or after an incomplete row. If a "
-        "row is incomplete because of the event, the risks are too low: fill it in with the latest "
-        "values."
+        f"gaps={gaps!r} sets aside {events:,} events that lie in or after an incomplete row. That "
+        "biases the risks if the event has a bearing on which rows are complete: fill them in with "
+        "the latest values."
     )
 
 
@@ -120,7 +150,7 @@ def doubt_few_events(count: int, regime: str, what: str) -> None:
         )
 
 
-def curve_remarks(over_time: pd.DataFrame, time: str | None) -> list[str]:
+def curve_remarks(over_time: pd.DataFrame, time: str | None, event: bool = True) -> list[str]:
     """Notes on intervals that are not those of a risk, with a warning if they are the last."""
     risks, notes = over_time[over_time["measure"] == "mean"], []
     outside = risks[(risks["conf_low"] < -ROUNDING) | (risks["conf_high"] > 1 + ROUNDING)]
@@ -133,6 +163,12 @@ def curve_remarks(over_time: pd.DataFrame, time: str | None) -> list[str]:
         )
         if outside["time"].iloc[-1] == risks["time"].iloc[-1]:
             caution(notes.pop())
+    times = risks["time"].unique()
+    if event and (ends := period_ends(times)) is not None and np.ptp(ends - times) > ROUNDING:
+        notes.append(
+            f"Each period runs from its {time} to the next. The last is taken to be as long as the "
+            f"one before it, and so to end at {ends[-1]:g}."
+        )
     empty = over_time["conf_low"].isna() | (over_time["measure"] == "mean") & (
         over_time["estimate"] == 0
     )

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError
+from longcausal.data.formula import quote
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.models.regimes import read_regime
@@ -21,7 +23,9 @@ def assigned_codes(spec: Any, name: str, panel: Panel) -> np.ndarray:
     levels = seen_values(panel, name)
     course = np.full(panel.unit_rows.shape, np.nan)
     grids: dict[Feature, np.ndarray] = {}
-    for visit in range(panel.n_visits):
+    # A visit at which nobody's treatment is recorded, such as a screening, assigns none.
+    visits = np.flatnonzero(~np.isnan(panel.to_grid(column_numbers(panel, name))).all(axis=0))
+    for visit in visits:
         step = regime.at(name, visit)
         if step is None or step.value is None or Feature(name) in step.features:
             raise InputError(
@@ -31,7 +35,7 @@ def assigned_codes(spec: Any, name: str, panel: Panel) -> np.ndarray:
 
         def read(feature: Feature, visit: int = visit) -> np.ndarray:
             if feature.column == name:
-                return _own_past(feature, course, visit)
+                return _own_past(feature, course[:, visits[visits <= visit - feature.k]])
             if feature not in grids:
                 grids[feature] = panel.to_grid(_numbers(feature, panel))
             return grids[feature][:, visit]
@@ -52,6 +56,20 @@ def assigned_codes(spec: Any, name: str, panel: Panel) -> np.ndarray:
     return codes
 
 
+def rule_features(spec: Any, name: str, panel: Panel) -> list[Feature]:
+    """All that a regime's rules read."""
+    plan = read_regime(spec, {name: True}, panel, panel.n_visits).plans[name]
+    return [feature for step in plan if step for feature in step.features]
+
+
+def doubt_reading_outcome(label: str, features: list[Feature], outcome: str) -> None:
+    if Feature(outcome) in features:
+        caution(
+            f"The regime {label!r} reads {outcome} at the same visit, which comes after that "
+            f"visit's treatment, so nobody could follow it. Use lag({quote(outcome)}, fill=0)."
+        )
+
+
 def _numbers(feature: Feature, panel: Panel) -> np.ndarray:
     """On the scale of `column_numbers`, which is the one that rules read."""
     if feature.kind == "column":
@@ -62,11 +80,10 @@ def _numbers(feature: Feature, panel: Panel) -> np.ndarray:
     return values
 
 
-def _own_past(feature: Feature, course: np.ndarray, visit: int) -> np.ndarray:
-    past = course[:, : max(visit - feature.k + 1, 0)]
+def _own_past(feature: Feature, past: np.ndarray) -> np.ndarray:
     if not past.shape[1]:
         empty = np.nan if feature.kind == "lag" else 0.0
-        return np.full(len(course), empty if feature.fill is None else feature.fill)
+        return np.full(len(past), empty if feature.fill is None else feature.fill)
     if feature.kind == "lag":
         return past[:, -1]
     return past.sum(axis=1) if feature.kind == "past_sum" else past.mean(axis=1)

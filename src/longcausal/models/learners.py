@@ -4,7 +4,7 @@ scikit-learn is optional, so it is imported only when a learner is asked for.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -26,11 +26,18 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Learner:
-    """One candidate, or the mix of several that predicts best in cross-validation."""
+    """One candidate, or the mix of several that predicts best in cross-validation. A regressor is
+    given `low` + `span` times each fraction, since a user's penalty may suit those units alone."""
 
     name: str
     candidates: Sequence[Candidate]
     seed: int
+    of_the_user: bool = False
+    low: float = 0.0
+    span: float = 1.0
+
+    def in_units(self, low: float, span: float) -> "Learner":
+        return replace(self, low=low, span=span) if self.of_the_user else self
 
     def predict(
         self, label: str, terms: np.ndarray, response: np.ndarray, new: np.ndarray, levels: int = 2
@@ -109,7 +116,8 @@ class Learner:
         self, estimator: Any, terms: np.ndarray, shares: np.ndarray, new: np.ndarray
     ) -> np.ndarray:
         def mean(share: np.ndarray) -> np.ndarray:
-            return np.clip(np.ravel(self._fresh(estimator).fit(terms, share).predict(new)), 0, 1)
+            model = self._fresh(estimator).fit(terms, self.low + self.span * share)
+            return np.clip((np.ravel(model.predict(new)) - self.low) / self.span, 0, 1)
 
         if shares.shape[1] == 2:
             return _both(mean(shares[:, 1]))
@@ -176,4 +184,4 @@ def _learner(given: Any, seed: int) -> Learner:
             f"The classifier {name} gives classes but no probabilities. Wrap it in "
             "CalibratedClassifierCV, or use a regressor."
         )
-    return Learner(name, [Candidate(given, given)], seed)
+    return Learner(name, [Candidate(given, given)], seed, of_the_user=True)

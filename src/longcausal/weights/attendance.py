@@ -71,7 +71,7 @@ class Attendance:
         if np.isnan(marks).all():
             raise InputError(f"{name!r} is empty in every row. Check the formula's left side.")
         censored = marks == 1
-        _refuse_copies(panel, name, censored)
+        refuse_copies(panel, name, censored)
         _refuse_return(panel, name, (marks == 0) & _after(censored))
         present = panel.unit_rows.T >= 0
         blank = np.isnan(marks).all(axis=1, keepdims=True)
@@ -92,9 +92,7 @@ class Attendance:
                 "event or at the study's end. They are not counted as censored."
             )
         if unknown := int((~later[0]).sum()):
-            notes.append(
-                f"{unknown:,} subjects have no row that shows {name!r}, and have weight 0."
-            )
+            notes.append(f"{unknown:,} subjects never show {name!r}, and have weight 0.")
         if not (at_risk & censored).any():
             caution(f"{name!r} is never 1, so nobody is censored and every weight is 1.")
         return cls(stayed, stayed, at_risk, notes, finished, indicator=True)
@@ -113,12 +111,12 @@ def _competing(panel: Panel, name: str | None) -> tuple[np.ndarray, np.ndarray]:
     marked = np.zeros(panel.unit_rows.T.shape, dtype=bool)
     if name is not None:
         marked = indicator_grid(panel, name).T == 1
-        _refuse_copies(panel, name, marked)
+        refuse_copies(panel, name, marked)
     over = _after(marked)
     return marked & ~over, over
 
 
-def _refuse_copies(panel: Panel, name: str, marked: np.ndarray) -> None:
+def refuse_copies(panel: Panel, name: str, marked: np.ndarray) -> None:
     if marked.sum(axis=0).max() > 1 and panel.shape.fixed(name):
         raise InputError(
             f"{name!r} is 1 in all of a subject's rows or in none. It must be 1 in the period in "

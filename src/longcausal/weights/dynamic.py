@@ -9,8 +9,8 @@ import numpy as np
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError
 from longcausal.data.panel import Panel
-from longcausal.models.assigned import assigned_codes
-from longcausal.models.regimes import read_regime, static_codes
+from longcausal.models.assigned import assigned_codes, rule_features
+from longcausal.models.regimes import static_codes
 from longcausal.weights.choices import Choices
 from longcausal.weights.grid import shift
 from longcausal.weights.options import WeightOptions
@@ -32,8 +32,7 @@ class CodedRegime:
             return cls(np.array(static_codes(spec, name, panel))[:, None])
         except InputError:  # a rule, or else a mistake that is refused again below
             codes = assigned_codes(spec, name, panel).T
-        plan = read_regime(spec, {name: True}, panel, panel.n_visits).plans[name]
-        return cls(codes, True, [f.column for step in plan if step for f in step.features])
+        return cls(codes, True, [f.column for f in rule_features(spec, name, panel)])
 
     def lacking(self, choices: Choices) -> np.ndarray:
         """The cells at which there is a choice, and the rule does not say which."""

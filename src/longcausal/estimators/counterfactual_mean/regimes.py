@@ -11,6 +11,7 @@ from longcausal.core.cautions import caution, gathered_cautions
 from longcausal.core.errors import ConvergenceError, InputError, check_choice
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
+from longcausal.models.assigned import doubt_reading_outcome, rule_features
 from longcausal.models.regimes import NATURAL, default_regimes, named_regimes, read_regime
 from longcausal.weights.compatibility import weighting_doubts
 from longcausal.weights.component import Component
@@ -75,6 +76,10 @@ class WeightedRegimes:
             with self.naming(name):
                 found[name] = self.further
                 if name in coded:
+                    if coded[name].dynamic and not options.delay:
+                        column = self.treatment.response_column
+                        read = rule_features(self.specs[name], column, panel)
+                        doubt_reading_outcome(name, read, outcome)
                     regime = coded[name] if rows is panel else self._once(coded[name])
                     own = Weights([self._fit(rows, options, regime)])
                     found[name] = own if self.further is None else own * self.further

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from longcausal.core.cautions import caution
-from longcausal.core.errors import ConvergenceError, InputError, first_few
-from longcausal.data.events import FollowUp
+from longcausal.core.errors import ConvergenceError, InputError
 from longcausal.data.history import Feature
 from longcausal.estimators.risk_remarks import (
     doubt_eventless_arm,
     doubt_unnamed_endings,
+    doubt_unrecorded_periods,
     eventless_arms,
+    late_entry_doubts,
     unfollowed_doubt,
 )
 from longcausal.models.histories.cohort import Memory
@@ -25,7 +26,8 @@ from longcausal.models.terms import Rule, column_numbers
 def check_follow_up(model: HistoryModel, risk_sets: RiskSets, routes: Mapping[str, Route]) -> None:
     follow_up = risk_sets.follow_up
     doubt_unnamed_endings(follow_up)
-    _check_gaps(model, follow_up)
+    doubt_unrecorded_periods(follow_up, model.first[follow_up.outcome])
+    caution(*late_entry_doubts(follow_up, model.start))
     for name in risk_sets.endings:
         _check_events_kept(model, name, follow_up.rows(risk_sets.at_risk(name)))
         for treatment in model.treatments:
@@ -33,21 +35,6 @@ def check_follow_up(model: HistoryModel, risk_sets: RiskSets, routes: Mapping[st
     for label, route in routes.items():
         if (visit := _first_without_followers(route, risk_sets)) is not None:
             caution(unfollowed_doubt(label, model.panel, visit))
-
-
-def _check_gaps(model: HistoryModel, follow_up: FollowUp) -> None:
-    known = follow_up.observed | follow_up.competed
-    entered = np.logical_or.accumulate(follow_up.at_risk, axis=1)
-    goes_on = np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
-    gaps = (entered & goes_on & ~known)[:, model.first[follow_up.outcome] :]
-    if gaps.any():
-        caution(
-            f"{follow_up.outcome} is unrecorded in {gaps.sum():,} periods that their subjects are "
-            f"known to have come through ({model.panel.id} "
-            f"{first_few(model.panel.ids[gaps.any(axis=1)], 3)}). Its model leaves them out, so "
-            "the risks are too high if an event in such a period would have been recorded. Give "
-            f"those periods rows with {follow_up.outcome} = 0 and the latest covariates."
-        )
 
 
 def _check_events_kept(model: HistoryModel, name: str, at_risk: np.ndarray) -> None:

@@ -45,6 +45,7 @@ from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
 from longcausal.estimators.risk_remarks import hazard_doubts
+from longcausal.models.handmade import doubt_handmade
 from longcausal.models.outcomes import doubt_final
 from longcausal.weights.compatibility import check_further_weights, weighting_doubts
 from longcausal.weights.methods.scope import check_estimator
@@ -188,6 +189,9 @@ def msm(
         weighting,
     )
     caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
+    if models.outcome is not None:
+        read = (feature.column for feature in models.outcome.predictors.values())
+        doubt_handmade(read, assignment.response_column, panel)
     for name in () if repeated or declared else models.outcome_columns:
         doubt_final(panel, name)
         caution(*hazard_doubts(panel, name) if form == "final" else ())

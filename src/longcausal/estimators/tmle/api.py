@@ -153,7 +153,7 @@ def tmle(
         (sequential.low, sequential.span) == (0, 1) and endings.panel.shape.values(y).count == 2
     )
     if binary:
-        notes += cautions.judge_risks(estimates, over_time, y, time)
+        notes += cautions.judge_risks(estimates, over_time, y, time, event)
     if not comparison.contrasts.ratios and len(sequential.regimes) > 1:
         notes.append("There are no ratios, because a mean is not always positive.")
     notes += _method_notes(options, inference, folds)

@@ -52,7 +52,10 @@ def judge_weights(estimates: RegimeEstimates, table: pd.DataFrame) -> list[str]:
                 f"As few as {few['followers'].min()} subjects follow the regime "
                 f"{_named(few['regime'])}, so its estimate rests on the outcome model's form."
             )
-        return []
+        return [
+            "Sequential regression does not check positivity: for subjects who had no chance of "
+            "following a regime, the outcome model extrapolates. estimator='tmle' checks it."
+        ]
     if len(cut := table[table["weight_removed"] > MOST_WEIGHT_CHANGED]):
         unless = ", unless the outcome model is right" * (options.estimator == "tmle")
         caution(
@@ -124,7 +127,7 @@ def judge_separation(estimates: RegimeEstimates) -> list[str]:
 
 
 def judge_risks(
-    estimates: RegimeEstimates, over_time: pd.DataFrame, outcome: str, time: str | None
+    estimates: RegimeEstimates, over_time: pd.DataFrame, outcome: str, time: str | None, event: bool
 ) -> list[str]:
     """For an outcome of 0 or 1: warn of too few events, and note what is odd in a curve."""
     sequential = estimates.sequential
@@ -134,7 +137,7 @@ def judge_risks(
         for value, count in ((1, (follows & had).sum()), (0, (follows & ~had).sum())):
             what = f"{outcome} = 1" if value else f"{outcome} = 0 to the end"
             doubt_few_events(count, f"the regime {name!r}", what)
-    notes = curve_remarks(over_time, time)
+    notes = curve_remarks(over_time, time, event)
     if (np.diff(estimates.means, axis=0) < -1e-9).any():
         notes.append("Each time's risk is estimated by itself, so a curve can dip by chance.")
     return notes

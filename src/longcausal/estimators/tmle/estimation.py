@@ -82,7 +82,8 @@ class RegimeEstimates:
         if options.estimator == "iptw":
             return weighted_mean(weights, last, regime, frequency), []
         targeting = weights if options.estimator == "tmle" else None
-        learner = options.learners.get("outcome")
+        if learner := options.learners.get("outcome"):
+            learner = learner.in_units(self.sequential.low, self.sequential.span)
         regressions = Regressions(self.sequential, options.family, frequency, targeting, learner)
         stages = list(regressions.backwards(last, regime))
         return regressions.mean(stages[-1]), stages

@@ -7,8 +7,10 @@ import numpy as np
 from longcausal.core.errors import InputError
 from longcausal.data.events import FollowUp
 from longcausal.data.panel import Panel
+from longcausal.estimators.risk_remarks import doubt_unrecorded_periods
 from longcausal.estimators.tmle.formulas import Formulas
 from longcausal.models.outcomes import copies_of_final, without_rows
+from longcausal.weights.attendance import refuse_copies
 from longcausal.weights.fitting import visit_major
 
 
@@ -62,6 +64,7 @@ def _read(
     y = formulas.y
     if event:
         follow_up = FollowUp.of(panel, y, competing, formulas.indicator)
+        doubt_unrecorded_periods(follow_up)
         return follow_up.at_risk.T, follow_up.censored.T, follow_up.competed.T
     known = ~np.isnan(visit_major(panel, panel.numbers(y)))
     if not known[-1].any():
@@ -91,4 +94,5 @@ def _marked(panel: Panel, indicator: str | None) -> np.ndarray:
         raise InputError(
             f"{indicator!r} must be 1 in the period in which a subject is censored, and 0 before."
         )
+    refuse_copies(panel, indicator, values == 1)
     return values == 1

@@ -20,6 +20,7 @@ from longcausal.estimators.tmle.formulas import (
 from longcausal.estimators.tmle.losses import Passage
 from longcausal.estimators.tmle.outcomes import Endings
 from longcausal.estimators.tmle.steps import Fork, Sequential, Step
+from longcausal.models.assigned import doubt_reading_outcome, rule_features
 from longcausal.models.folds import subject_folds
 from longcausal.models.regimes import default_regimes, named_regimes
 from longcausal.models.regression import Conditioned
@@ -115,6 +116,18 @@ class StudyRows:
             regimes, meaning = default_regimes(formulas.a, panel)
             notes += meaning
         courses, rules = regime_courses(named_regimes(regimes), choices, passage.present)
+        looks_back = history == "all" or any(
+            f.column == formulas.a and f.k for f in formulas.outcome.predictors.values()
+        )
+        for name, spec in named_regimes(regimes).items():
+            read = rule_features(spec, formulas.a, panel)
+            doubt_reading_outcome(name, read, formulas.y)
+            if looks_back and panel.n_visits > 1 and any(f.column != formulas.a for f in read):
+                rules.append(
+                    f"The rule of {name!r} also sets the earlier treatments that the outcome model "
+                    "reads. For that model to be right, it needs the rule's condition as a term, "
+                    "as in I(x > 1)."
+                )
         return cls(formulas, endings, choices, terms, passage, courses, [*notes, *rules])
 
     def arranged(self, folds: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -23,7 +23,13 @@ from longcausal.estimators.msm.events.curves import Curves, Hazard, mean_risks
 from longcausal.estimators.msm.events.influence import Influence, influence_on
 from longcausal.estimators.msm.events.study import EventStudy
 from longcausal.estimators.msm.setup import StructuralModels
-from longcausal.estimators.risk_remarks import competing_notes, curve_remarks, doubt_unnamed_endings
+from longcausal.estimators.risk_remarks import (
+    competing_notes,
+    curve_remarks,
+    doubt_unnamed_endings,
+    doubt_unrecorded_periods,
+    late_entry_doubts,
+)
 from longcausal.models.regimes import default_regimes, named_regimes, static_codes
 from longcausal.weights.censoring import weighted_follow_up
 from longcausal.weights.compatibility import weighting_doubts
@@ -68,6 +74,9 @@ def fit_event(
         whole, outcome, competing, eliminate, options.censoring, weights, gaps
     )
     doubt_unnamed_endings(follow)
+    late = late_entry_doubts(follow)
+    if models.options.gaps != "refuse":
+        doubt_unrecorded_periods(follow)
     meaning += competing_notes(outcome, competing, eliminate, "the weights and the model's terms")
     if competing is not None and not eliminate:
         meaning.append(f"The hazard of {competing} has a second model, with the same terms.")
@@ -84,6 +93,7 @@ def fit_event(
         caution(*doubts.drift_doubts(study, cause, treatment))
 
     names, curves, remarks = _curves(study, causes, models, options)
+    caution(*late if curves and curves.courses.baseline else ())
     _release(panel, study.applied.weights)
     uncertainty, influences = _uncertainty(study, causes, curves, inference)
     notes = [*whole.notes, *panel.notes, *study.applied.notes, *study.notes, *meaning]
