@@ -27,7 +27,7 @@ def test_the_validation_has_its_own_report_and_leaves_the_default_run_alone(tmp_
     page.write_text("".join("{}\nstale\n{}\nAfter.\n".format(*markers(name)) for name in TABLES))
     write_table(results, page)
     assert "| snmm | Coin, 200 x 3 |" in page.read_text()
-    assert "| msm, Cox | S(0.5), 1000 x 4 | `restricted: always - never` |" in page.read_text()
+    assert "| msm, Cox | Event trial, 400 x 4 | `always - never` |" in page.read_text()
     assert "stale" not in page.read_text()
     assert page.read_text().endswith("After.\n")
 

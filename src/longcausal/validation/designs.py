@@ -8,6 +8,7 @@ from longcausal.validation import calls
 from longcausal.validation import regime_calls as regimes
 from longcausal.validation.calls import changed, with_dropout_weights
 from longcausal.validation.cells import CallInWorld, scenarios
+from longcausal.validation.plan import REGIME_REPLICATES
 from longcausal.validation.regime_calls import BRIEF, FULL, RULE, USUAL
 from longcausal.validation.survival import Survival as S
 from longcausal.validation.worlds import Curved, Trial, Varied
@@ -130,7 +131,11 @@ def further_intervals(settings: Settings) -> list[Scenario]:
 
 
 def regimes_and_weights(settings: Settings) -> list[Scenario]:
-    return scenarios("public_call", REGIME_AND_WEIGHT_CELLS)
+    """A single replicate measures nothing, and only tries the rules, so one world will do."""
+    cells = REGIME_AND_WEIGHT_CELLS
+    if settings.replicates(REGIME_REPLICATES, least=1) == 1:
+        cells = [cell for cell in cells if cell.world == _EVENT_TRIAL]
+    return scenarios("public_call", cells)
 
 
 def checks(settings: Settings) -> list[Scenario]:

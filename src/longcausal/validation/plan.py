@@ -3,6 +3,7 @@
 from longcausal.pipeline.plan import Plan, Study
 
 _MEASURES = f"{__package__}.measures"
+REGIME_REPLICATES = 400
 
 INTERVALS = tuple(
     Study(
@@ -18,7 +19,7 @@ INTERVALS = tuple(
     for name, replicates, blocks, least in (
         ("intervals", 1000, 10, 2),
         ("further_intervals", 400, 8, 2),
-        ("regimes_and_weights", 400, 8, 1),
+        ("regimes_and_weights", REGIME_REPLICATES, 8, 1),
     )
 )
 CHECKS = Study(
