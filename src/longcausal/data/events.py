@@ -224,9 +224,8 @@ def indicator_grid(panel: Panel, name: str | None) -> np.ndarray:
 
 def _who(panel: Panel, mask: np.ndarray) -> str:
     ids = panel.ids[mask.any(axis=1)]
-    return (
-        f"{len(ids):,} {'subject has' if len(ids) == 1 else 'subjects have'} ({first_few(ids, 3)})"
-    )
+    one = len(ids) == 1
+    return f"{len(ids):,} subject{'s' * (not one)} ({first_few(ids, 3)}) {'has' if one else 'have'}"
 
 
 def _refuse_final_status(panel: Panel, outcome: str, y: np.ndarray) -> None:

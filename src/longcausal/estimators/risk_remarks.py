@@ -62,7 +62,7 @@ def _marks_the_lost(follow_up: FollowUp, name: str, lost: np.ndarray) -> int:
     if np.nanmax(codes, initial=0) != 1 or not panel.shape.fixed(name):
         return 0
     marked, left = (np.bincount(panel.subject, rows) > 0 for rows in (codes == 1, lost))
-    events, count = follow_up.event.any(axis=1), int(marked.sum())
+    events, count = follow_up.event.sum(axis=1), int(marked.sum())
     if events[marked].any() or left[marked].mean() < MOST:
         return 0
     return count if (1 - events.mean()) ** count < BY_CHANCE else 0

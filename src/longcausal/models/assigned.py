@@ -25,7 +25,7 @@ def assigned_codes(spec: Any, name: str, panel: Panel) -> np.ndarray:
     grids: dict[Feature, np.ndarray] = {}
     # A visit at which nobody's treatment is recorded, such as a screening, assigns none.
     visits = np.flatnonzero(~np.isnan(panel.to_grid(column_numbers(panel, name))).all(axis=0))
-    for visit in visits:
+    for visit in visits.tolist():
         step = regime.at(name, visit)
         if step is None or step.value is None or Feature(name) in step.features:
             raise InputError(
