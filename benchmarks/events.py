@@ -25,7 +25,7 @@ import pandas as pd
 import longcausal as lc
 from longcausal.data.design import build_design
 from longcausal.data.panel import Panel
-from longcausal.estimators.msm.events.cause import Cause
+from longcausal.estimators.msm.events.cause import CauseModel
 from longcausal.estimators.msm.events.influence import influence_on
 from longcausal.weights.applied import AppliedWeights
 
@@ -61,7 +61,7 @@ def ours_given_weights(data: pd.DataFrame) -> pd.Series:
     panel = Panel(data, **KEYS)
     design, everyone = build_design(MODELS["cox"], panel), np.ones(panel.rows, dtype=bool)
     event, applied = panel.numbers("y") == 1, AppliedWeights("w", panel)
-    cause = Cause.of("y", design, everyone, event, panel.n_visits, None, applied)
+    cause = CauseModel.of("y", design, everyone, event, panel.n_visits, None, applied)
     influence_on(cause, leaves_out=False, known_weights=True)
     return pd.Series(cause.basis @ cause.coef, cause.terms)
 

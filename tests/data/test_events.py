@@ -7,7 +7,7 @@ import pytest
 import longcausal as lc
 from longcausal.data.events import FollowUp, is_event, period_lengths
 from longcausal.data.panel import Panel
-from longcausal.estimators.comparison import Comparison, Contrasts
+from longcausal.estimators.comparison import Contrasts, RegimeComparison
 from longcausal.estimators.inference import Uncertainty
 from longcausal.models.assigned import assigned_codes
 
@@ -40,7 +40,7 @@ def test_each_way_of_ending_is_told_apart():
     assert found.observed.sum(axis=1).tolist() == [4, 2, 2, 0, 2, 1, 0, 2, 1, 4]
     assert found.rows(found.at_risk).sum() == found.panel.rows - 5
     assert found.dropped == {"after the end of follow-up": 5}
-    assert found.note.endswith("1 reach the study's end.")
+    assert "1 reach the study's end. Where rows end" in found.note
     found.refuse_gaps("this")
 
 
@@ -87,7 +87,7 @@ def test_the_restricted_mean_is_the_mean_of_the_shortened_times():
     risks, contrasts = by_then.mean(axis=-1), Contrasts(["a", "b"], "a", True)
     shares = contrasts.influence(risks, (by_then - risks[..., None]) / 500)
     months = pd.Index([0, 3, 6, 9])
-    comparison = Comparison(contrasts, risks, Uncertainty(shares, np.arange(500)), months)
+    comparison = RegimeComparison(contrasts, risks, Uncertainty(shares, np.arange(500)), months)
     lived, counts = 3 * np.minimum(times, 4), {"nobs": 500, "n_subjects": 500}
     fit = comparison.restricted_mean(False, **counts)
     np.testing.assert_allclose(fit.coef[:2], lived.mean(axis=0))

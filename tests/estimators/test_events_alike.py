@@ -167,7 +167,7 @@ def test_an_event_is_detected_with_a_note(estimator):
 
 @pytest.mark.parametrize("estimator", [by_weighting, by_cox, by_gformula])
 def test_a_death_that_is_copied_to_all_rows_and_not_named_is_warned_of(estimator):
-    data = event_cohort(600, 8, competing=0.1, censoring=0.02)
+    data = event_cohort(600, 5, competing=0.1, censoring=0.02)
     copied = data.assign(d=data.groupby("id")["d"].transform("max"))
     assert "subjects who never have y" in said(estimator, copied, competing=None)
 

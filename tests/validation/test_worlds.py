@@ -13,7 +13,7 @@ from longcausal.validation.designs import (
     REGIME_AND_WEIGHT_CELLS,
 )
 from longcausal.validation.regime_calls import event_truths
-from longcausal.validation.survival import Survival
+from longcausal.validation.survival import SurvivalWorld
 from longcausal.validation.worlds import Curved, Sequential, Trial, Varied, long_table
 
 CELLS = [*INTERVAL_CELLS, *FURTHER_CELLS]
@@ -21,7 +21,7 @@ CELLS = [*INTERVAL_CELLS, *FURTHER_CELLS]
 SAMPLED = {
     (cell.function, type(cell.world)): cell
     for cell in REGIME_AND_WEIGHT_CELLS[::-1]
-    if isinstance(cell.world, Survival | Varied)
+    if isinstance(cell.world, SurvivalWorld | Varied)
 }
 
 
@@ -53,7 +53,7 @@ def assert_mean(values, expected):
 
 @pytest.mark.parametrize("censoring", ["marked", "absent"])
 def test_the_risks_are_those_of_intervening(censoring):
-    world, had = Survival(1, 100_000, censoring=censoring), {}
+    world, had = SurvivalWorld(1, 100_000, censoring=censoring), {}
     for regime in ("never", "always", "rule"):
         drawn = world.draw(np.random.default_rng(4), regime)
         had[regime] = (drawn["y"] * drawn["seen"]).cumsum(axis=1)
@@ -64,7 +64,7 @@ def test_the_risks_are_those_of_intervening(censoring):
 
 def test_the_hazards_and_the_eliminated_risks_are_those_of_the_survivors():
     # Without memory, those who escape the competing event carry nothing into the next period.
-    world = Survival(1, 100_000)
+    world = SurvivalWorld(1, 100_000)
     drawn = world.draw(np.random.default_rng(5), "always")
     assert_mean(drawn["y"][drawn["d"][:, 0] == 0, 0], world.first_hazard(1))
     free = (1 - expit(-2.7 + 0.6 * drawn["x"])).cumprod(axis=1)

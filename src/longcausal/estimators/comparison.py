@@ -69,7 +69,7 @@ class Contrasts:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RegimeComparison:
     """`means` are (times, regimes), and the `uncertainty` is that of every term, time by time."""
 
     contrasts: Contrasts
@@ -85,7 +85,7 @@ class Comparison:
         means: np.ndarray,
         errors: Uncertainty,
         times: pd.Index,
-    ) -> "Comparison":
+    ) -> "RegimeComparison":
         """From the `errors` of the means alone, time by time. There are ratios if the last means
         are positive, in every draw of a bootstrap too."""
         boot = errors.bootstrap
@@ -161,7 +161,7 @@ class Comparison:
         )
         what = "time lost to the event" if lost else "survival time"
         title = f"Restricted mean {what}, out of {lengths.sum():g}"
-        last = Comparison(contrasts, means, uncertainty, self.times[-1:]).last()
+        last = RegimeComparison(contrasts, means, uncertainty, self.times[-1:]).last()
         notes = ["An event counts as falling at the end of its period."]
         return Fit.of(**last, title=title, notes=notes, **fields)
 

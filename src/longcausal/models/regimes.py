@@ -9,6 +9,7 @@ import pandas as pd
 
 from longcausal.core.cautions import caution_in_call
 from longcausal.core.errors import InputError, check_choice, first_few
+from longcausal.data.coding import fold
 from longcausal.data.history import Feature
 from longcausal.data.panel import Panel
 from longcausal.models.laws import Discrete
@@ -17,6 +18,7 @@ from longcausal.models.variables import check_numbers_kept, value_or_rule
 
 NATURAL = "natural"
 MAX_REGIMES = 50
+COMPARATORS = ("placebo", "control", "none", "sham", "usual care", "untreated")
 KEYS = ("set", "probability", "when")
 
 
@@ -220,6 +222,7 @@ def _doubt_codes(name: str, panel: Panel) -> None:
         return
     levels = list(coded.values.categories)
     chosen = name in panel.reference or isinstance(panel.column(name).dtype, pd.CategoricalDtype)
+    chosen |= bool(levels) and fold(levels[0]) in COMPARATORS
     if len(levels) < 2 or not isinstance(levels[0], str) or (chosen and len(levels) == 2):
         return
     if len(levels) == 2:

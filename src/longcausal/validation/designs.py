@@ -10,7 +10,7 @@ from longcausal.validation.calls import changed, with_dropout_weights
 from longcausal.validation.cells import CallInWorld, scenarios
 from longcausal.validation.plan import REGIME_REPLICATES
 from longcausal.validation.regime_calls import BRIEF, FULL, RULE, USUAL
-from longcausal.validation.survival import Survival as S
+from longcausal.validation.survival import SurvivalWorld as S
 from longcausal.validation.worlds import Curved, Trial, Varied
 from longcausal.validation.worlds import Sequential as L
 

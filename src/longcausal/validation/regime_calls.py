@@ -11,7 +11,7 @@ from scipy.special import logit
 import longcausal as lc
 from longcausal.validation.calls import PANEL, changed
 from longcausal.validation.cells import RESTRICTED, CallInWorld, at_time
-from longcausal.validation.survival import Survival
+from longcausal.validation.survival import SurvivalWorld
 from longcausal.validation.worlds import Curved, Sequential
 
 DIFFERENCE, RATIO, RULE = "always - never", "always / never", "rule - never"
@@ -22,7 +22,7 @@ FULL = (at_time("always", 1), "always", *USUAL)
 
 
 @cache
-def event_truths(world: Survival, eliminate: bool = False) -> dict[str, float]:
+def event_truths(world: SurvivalWorld, eliminate: bool = False) -> dict[str, float]:
     never, always, rule = (world.risks(name, eliminate) for name in (*STATIC, "rule"))
     # An event falls at the end of its period, so each period but the last adds its risk.
     lost = (always - never)[:-1].sum()
@@ -37,7 +37,7 @@ def event_truths(world: Survival, eliminate: bool = False) -> dict[str, float]:
 
 
 def _event_cell(
-    world: Survival,
+    world: SurvivalWorld,
     call: str,
     function: Callable[..., Any],
     terms: Sequence[str],
@@ -51,11 +51,11 @@ def _event_cell(
     return changed(cell, "eliminated", eliminate=True) if eliminate else cell
 
 
-def _censoring(world: Survival) -> str:
+def _censoring(world: SurvivalWorld) -> str:
     return "c ~ x + a" if world.marked else "y ~ lag(x) + lag(a)"
 
 
-def _weighted(cell: CallInWorld, world: Survival) -> CallInWorld:
+def _weighted(cell: CallInWorld, world: SurvivalWorld) -> CallInWorld:
     staying = {"formula": _censoring(world), "indicator": world.marked, **PANEL}
     models = [staying | {"competing": "d"}]
     if cell.options.get("eliminate"):
@@ -63,12 +63,12 @@ def _weighted(cell: CallInWorld, world: Survival) -> CallInWorld:
     return replace(cell, staying=models)
 
 
-def _treatment(world: Survival) -> str:
+def _treatment(world: SurvivalWorld) -> str:
     return "a ~ x" if world.g is None else "a ~ x + lag(a)"
 
 
 def weighted_risks(
-    world: Survival, method: str, terms: Sequence[str], eliminate: bool = False
+    world: SurvivalWorld, method: str, terms: Sequence[str], eliminate: bool = False
 ) -> CallInWorld:
     call = f"counterfactual_mean, event, {method}"
     options = {"outcome": "y", "treatment": _treatment(world), "method": method}
@@ -78,7 +78,9 @@ def weighted_risks(
     return _weighted(cell, world)
 
 
-def gformula_risks(world: Survival, terms: Sequence[str], eliminate: bool = False) -> CallInWorld:
+def gformula_risks(
+    world: SurvivalWorld, terms: Sequence[str], eliminate: bool = False
+) -> CallInWorld:
     models = ["x ~ lag(x) + lag(a)", "a", *["d ~ x + a"] * (not eliminate), "y ~ x + a"]
     # The simulation's error is then below a tenth of the standard error.
     options = {"models": models, "outcome": "y", "treatment": "a", "paths": 5 * world.subjects}
@@ -86,7 +88,7 @@ def gformula_risks(world: Survival, terms: Sequence[str], eliminate: bool = Fals
     return _event_cell(world, "gformula, event", lc.gformula, terms, eliminate, **options)
 
 
-def hazard_msm(world: Survival, family: str, terms: Sequence[str]) -> CallInWorld:
+def hazard_msm(world: SurvivalWorld, family: str, terms: Sequence[str]) -> CallInWorld:
     """The term `a` compares the treatments among those untreated in the period before."""
     options = {"formula": "y ~ a + lag(a, fill=0)", "treatment": "a ~ x", "numerator": "1"}
     if world.g is not None:
@@ -102,7 +104,7 @@ def hazard_msm(world: Survival, family: str, terms: Sequence[str]) -> CallInWorl
 
 
 def tmle_risks(
-    world: Survival, estimator: str, terms: Sequence[str], eliminate: bool = False
+    world: SurvivalWorld, estimator: str, terms: Sequence[str], eliminate: bool = False
 ) -> CallInWorld:
     """The regressions before the last period are logistic only nearly, as in any real study."""
     options = {"formula": "y ~ x + a", "treatment": _treatment(world), "estimator": estimator}

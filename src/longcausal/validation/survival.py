@@ -28,7 +28,7 @@ def _death(x: np.ndarray, a: Any) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Survival:
+class SurvivalWorld:
     """World S(g). With e standard normal, and everything 0 before the first period:
 
         x_t = memory x_(t-1) - 0.5 a_(t-1) + e

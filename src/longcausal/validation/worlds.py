@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr
 
 from longcausal.simulation.scenarios import Arrays
 from longcausal.validation.quadrature import GRID, normal_masses, normal_nodes
-from longcausal.validation.survival import Rule, Survival
+from longcausal.validation.survival import Rule, SurvivalWorld
 
 Dropout = Literal["no", "chance", "arm-led", "moderate", "strong", "opposite"]
 
@@ -211,7 +211,7 @@ class Curved:
         return {"x": x[:, 1:], "a": a[:, 1:], "y": y, "seen": np.ones(y.shape, dtype=bool)}
 
 
-World = Sequential | Trial | Survival | Varied | Curved
+World = Sequential | Trial | SurvivalWorld | Varied | Curved
 
 
 def long_table(arrays: Arrays) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from longcausal.core.jackknife import FULL_LEVERAGE
 from longcausal.core.status import first_failure
 from longcausal.data.panel import Panel
-from longcausal.estimators.comparison import Comparison
+from longcausal.estimators.comparison import RegimeComparison
 from longcausal.estimators.counterfactual_mean.kernel import (
     WeightedMean,
     sample_variance_factor,
@@ -109,7 +109,9 @@ class RegimeCurve:
         return self._combined(again.solve(w).coef[..., 0]), status
 
 
-def compare(curves: Mapping[str, RegimeCurve], versus: Any, inference: Inference) -> Comparison:
+def compare(
+    curves: Mapping[str, RegimeCurve], versus: Any, inference: Inference
+) -> RegimeComparison:
     """Every curve has the same subjects in one order, so their shares give the joint covariance."""
     first = next(iter(curves.values()))
     means = np.column_stack([curve.estimates for curve in curves.values()])
@@ -128,4 +130,4 @@ def compare(curves: Mapping[str, RegimeCurve], versus: Any, inference: Inference
         return influence if inference.leaves_out else shares(Inference("jackknife"))
 
     errors = infer(inference, influence, first.applied.ids, refit, first.averaged.panel.rows, steps)
-    return Comparison.of(list(curves), versus, means, errors, first.averaged.times)
+    return RegimeComparison.of(list(curves), versus, means, errors, first.averaged.times)

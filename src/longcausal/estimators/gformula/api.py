@@ -19,7 +19,7 @@ from longcausal.core.families import Family, get_family
 from longcausal.core.options import UNUSED_DRAWS, Unused, public
 from longcausal.core.tables import Table
 from longcausal.data.panel import Panel
-from longcausal.estimators.comparison import Comparison, Contrasts
+from longcausal.estimators.comparison import Contrasts, RegimeComparison
 from longcausal.estimators.gformula import cautions
 from longcausal.estimators.gformula.engines import RegimeMeans, Standardiser
 from longcausal.estimators.gformula.event_cautions import check_follow_up
@@ -188,7 +188,7 @@ def gformula(
     uncertainty = uncertainty_of(standardiser, fitted, result, contrasts, inference)
 
     times = pd.Index([np.inf]) if engine == "stationary" else model.times[model.first[outcome] :]
-    comparison = Comparison(contrasts, result.average()[0], uncertainty, times)
+    comparison = RegimeComparison(contrasts, result.average()[0], uncertainty, times)
     over_time, terms = over_time_table(comparison, result), contrasts.labels
     _warn_if_noisy(over_time)
     probe = prober(standardiser, contrasts, over_time.iloc[-len(terms) :])

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.sandwich import standard_errors
-from longcausal.estimators.comparison import Comparison, RegimeFit
+from longcausal.estimators.comparison import RegimeComparison, RegimeFit
 from longcausal.estimators.gformula.engines import RegimeMeans
 
 
-def over_time_table(comparison: Comparison, result: RegimeMeans) -> pd.DataFrame:
+def over_time_table(comparison: RegimeComparison, result: RegimeMeans) -> pd.DataFrame:
     """A row for each time and term, with its simulation error."""
     jacobian = comparison.contrasts.jacobian(comparison.means)
     mc_error = standard_errors(np.abs(jacobian @ result.mc_cov @ jacobian.swapaxes(1, 2)))

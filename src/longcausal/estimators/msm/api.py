@@ -33,7 +33,7 @@ from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.inference import Inference
 from longcausal.estimators.msm.cautions import cautions, dropout_doubts
-from longcausal.estimators.msm.events.estimation import EventOptions, fit_event
+from longcausal.estimators.msm.events.estimation import HazardOptions, fit_event
 from longcausal.estimators.msm.events.reading import (
     asks_for_event,
     check_event_call,
@@ -171,7 +171,7 @@ def msm(
     check_estimator(weighting, estimator)
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, panel.data.columns)
-    ending = EventOptions(family == "cox", competing, eliminate, censoring, regimes, versus)
+    ending = HazardOptions(family == "cox", competing, eliminate, censoring, regimes, versus)
     declared = asks_for_event(panel, structural, event, ending)
     form = "event" if declared else _form(panel, structural, estimator, repeated)
     assignment = _treatment_model(treatment, estimator, panel)

@@ -24,6 +24,7 @@ from longcausal.models.outcomes import (
     warn_of_event_outcome,
     warn_of_other_events,
 )
+from longcausal.models.regimes import COMPARATORS
 from longcausal.models.regression import Conditioned
 from longcausal.weights.applied import AppliedWeights
 from longcausal.weights.component import Component
@@ -35,7 +36,6 @@ from longcausal.weights.weights import Weights
 
 DEFAULT_LAGS = 5
 MAX_PAIR_CELLS = 50_000_000
-COMPARATORS = ("placebo", "control", "none", "sham", "usual care", "untreated")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 from longcausal.core.choices import Separation
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.status import first_failure
-from longcausal.estimators.tmle.steps import Fork, Sequential
+from longcausal.estimators.tmle.steps import Fork, RegressionChain
 from longcausal.models.learners import Learner
 from longcausal.models.likelihoods import likelihood_of
 from longcausal.models.regression import Regression
@@ -36,7 +36,7 @@ class ForkModel:
 
 
 def fit_forks(
-    sequential: Sequential, learners: Mapping[str, Learner], separation: Separation
+    sequential: RegressionChain, learners: Mapping[str, Learner], separation: Separation
 ) -> list[ForkModel]:
     return [
         _cross_fitted(fork, learners[fork.role], sequential.folds)
@@ -106,7 +106,7 @@ def refitted(
 
 
 def cumulative_chances(
-    sequential: Sequential, chances: Sequence[np.ndarray], batch: int = 1
+    sequential: RegressionChain, chances: Sequence[np.ndarray], batch: int = 1
 ) -> list[np.ndarray]:
     """For each step, the chance (batch, subjects) of what each subject did so far. For a follower
     that is the chance of the regime. Without `chances` it is 1."""
@@ -125,7 +125,7 @@ def cumulative_chances(
 class BoundedWeights:
     """The cumulative `chances` of each step, held at `bound` or above."""
 
-    sequential: Sequential
+    sequential: RegressionChain
     chances: Sequence[np.ndarray]
     bound: float
 

@@ -12,7 +12,7 @@ from longcausal.core.choices import Separation, TmleEstimator
 from longcausal.core.errors import ConvergenceError
 from longcausal.core.families import Family
 from longcausal.core.status import Status, first_failure
-from longcausal.estimators.comparison import Comparison
+from longcausal.estimators.comparison import RegimeComparison
 from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.estimators.tmle.chances import (
     BoundedWeights,
@@ -23,7 +23,7 @@ from longcausal.estimators.tmle.chances import (
 )
 from longcausal.estimators.tmle.influence import Stack, influence_curve
 from longcausal.estimators.tmle.kernel import Regressions, Stage, weighted_mean
-from longcausal.estimators.tmle.steps import Sequential
+from longcausal.estimators.tmle.steps import RegressionChain
 from longcausal.models.learners import Learner
 
 
@@ -39,7 +39,9 @@ class TmleOptions:
 class RegimeEstimates:
     """`means` are (times, regimes). `softened` holds the steps whose regression had no maximum."""
 
-    def __init__(self, sequential: Sequential, options: TmleOptions, inference: Inference) -> None:
+    def __init__(
+        self, sequential: RegressionChain, options: TmleOptions, inference: Inference
+    ) -> None:
         self.sequential, self.options, self.inference = sequential, options, inference
         self.models: list[ForkModel] = []
         if options.estimator != "ice":
@@ -110,7 +112,7 @@ class RegimeEstimates:
 
     def compared(
         self, versus: Any, times: pd.Index, labels: pd.Index, order: np.ndarray
-    ) -> Comparison:
+    ) -> RegimeComparison:
         """`order` puts the subjects in the order of their `labels`."""
         vcov, means = self.inference.vcov, self.means
         shares = {kind: found[..., order] for kind, found in self._shares.items()}
@@ -120,4 +122,4 @@ class RegimeEstimates:
         draws = infer(self.inference, flat, labels, self._refit, rows, lambda: flat).bootstrap
         check = None if self.inference.leaves_out else steps.reshape(means.size, -1).T
         errors = Uncertainty(flat, labels, draws, vcov=vcov, check=check)
-        return Comparison.of(self.sequential.regimes, versus, means, errors, times)
+        return RegimeComparison.of(self.sequential.regimes, versus, means, errors, times)

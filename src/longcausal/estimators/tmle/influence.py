@@ -15,7 +15,7 @@ from longcausal.core.families import Family
 from longcausal.core.linalg import invert, predict
 from longcausal.estimators.tmle.chances import BoundedWeights, ForkModel
 from longcausal.estimators.tmle.kernel import MARGIN, Stage
-from longcausal.estimators.tmle.steps import Sequential
+from longcausal.estimators.tmle.steps import RegressionChain
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Stack:
 
     def __init__(
         self,
-        sequential: Sequential,
+        sequential: RegressionChain,
         family: Family,
         models: Sequence[ForkModel],
         weights: BoundedWeights | None,

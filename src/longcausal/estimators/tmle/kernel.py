@@ -14,7 +14,7 @@ from longcausal.core.glm import fit_glm
 from longcausal.core.linalg import predict
 from longcausal.core.status import Status, first_failure
 from longcausal.estimators.tmle.chances import BoundedWeights, too_few_to_cross_fit
-from longcausal.estimators.tmle.steps import Sequential, Step
+from longcausal.estimators.tmle.steps import RegressionChain, RegressionStep
 from longcausal.models.learners import Learner
 from longcausal.models.likelihoods import Glm
 from longcausal.models.softened import Softened
@@ -42,7 +42,7 @@ class Stage:
 class Regressions:
     """Without `weights` this is plain sequential regression."""
 
-    sequential: Sequential
+    sequential: RegressionChain
     family: Family
     frequency: np.ndarray
     weights: BoundedWeights | None = None
@@ -83,7 +83,7 @@ class Regressions:
         return predictions if self.family.linear else np.clip(predictions, MARGIN, 1 - MARGIN)
 
     def _regressed(
-        self, step: Step, response: np.ndarray, regime: int
+        self, step: RegressionStep, response: np.ndarray, regime: int
     ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray, np.ndarray]:
         counts = self.frequency[:, step.fitted]
         level, flat = self._at_a_limit(response, counts)
@@ -100,7 +100,7 @@ class Regressions:
         return np.where(flat[:, None], level[:, None], found), fit.coef, softened, fit.status
 
     def _learnt(
-        self, step: Step, response: np.ndarray, regime: int, learner: Learner
+        self, step: RegressionStep, response: np.ndarray, regime: int, learner: Learner
     ) -> np.ndarray:
         found = []
         for fold, held in enumerate(self.sequential.folds[:, step.fitted]):
@@ -118,7 +118,7 @@ class Regressions:
         return every * 1.0, (none | every) & (not self.family.linear)
 
     def _targeted(
-        self, step: Step, initial: np.ndarray, response: np.ndarray, weights: np.ndarray
+        self, step: RegressionStep, initial: np.ndarray, response: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Shift the predictions until the followers' weighted residuals sum to 0."""
         eta = self.family.link.link(self._held(initial))

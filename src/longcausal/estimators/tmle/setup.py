@@ -19,7 +19,7 @@ from longcausal.estimators.tmle.formulas import (
 )
 from longcausal.estimators.tmle.losses import Passage
 from longcausal.estimators.tmle.outcomes import Endings
-from longcausal.estimators.tmle.steps import Fork, Sequential, Step
+from longcausal.estimators.tmle.steps import Fork, RegressionChain, RegressionStep
 from longcausal.models.assigned import doubt_reading_outcome, rule_features
 from longcausal.models.folds import subject_folds
 from longcausal.models.regimes import default_regimes, named_regimes
@@ -157,7 +157,9 @@ def _padded(mask: np.ndarray, visits: int) -> np.ndarray:
     return np.pad(mask.any(axis=1), (0, visits - len(mask)))
 
 
-def sequence(study: StudyRows, units: np.ndarray, folds: np.ndarray, eliminate: bool) -> Sequential:
+def sequence(
+    study: StudyRows, units: np.ndarray, folds: np.ndarray, eliminate: bool
+) -> RegressionChain:
     """The steps and forks of these units."""
     endings, visits = study.endings, len(study.passage.present)
     outcomes, low, span = np.nan_to_num(endings.values)[:, units], 0.0, 1.0
@@ -174,7 +176,7 @@ def sequence(study: StudyRows, units: np.ndarray, folds: np.ndarray, eliminate: 
     for visit in range(visits):
         builder.add_visit(visit, outcomes[visit])
     names = [course.name for course in study.courses]
-    return Sequential(names, builder.steps, builder.forks, low, span, folds)
+    return RegressionChain(names, builder.steps, builder.forks, low, span, folds)
 
 
 @dataclass
@@ -184,7 +186,7 @@ class _SequenceBuilder:
     study: StudyRows
     units: np.ndarray
     eliminate: bool
-    steps: list[Step] = field(default_factory=list)
+    steps: list[RegressionStep] = field(default_factory=list)
     forks: list[Fork] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -300,7 +302,7 @@ class _SequenceBuilder:
         names = terms.names(visit) + [study.formulas.y] * extra.shape[1]
         columns = Conditioned.of(observed[seen], names, drop_aliased=True)
         self.steps.append(
-            Step(
+            RegressionStep(
                 label=self._label("outcome model", terms, visit),
                 visit=visit,
                 rows=np.flatnonzero(rows),

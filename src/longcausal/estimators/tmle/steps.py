@@ -27,7 +27,7 @@ class Fork:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class RegressionStep:
     """One regression. It predicts for the subjects `rows`, and is fitted on those of them who are
     `seen` (a mask) to go on or to have an outcome.
 
@@ -58,12 +58,12 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Sequential:
+class RegressionChain:
     """All steps and forks. Outcomes are scaled to lie from 0 to 1: one is `low` + `span` times its
     scaled value. `folds` (folds, subjects) marks those held out, where there are learners."""
 
     regimes: Sequence[str]
-    steps: Sequence[Step]
+    steps: Sequence[RegressionStep]
     forks: Sequence[Fork]
     low: float
     span: float

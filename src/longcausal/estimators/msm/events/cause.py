@@ -15,7 +15,7 @@ from longcausal.estimators.leverage import Leverage
 from longcausal.estimators.msm.events.cox import Cox
 from longcausal.estimators.msm.events.hazards import (
     HazardModel,
-    Linearised,
+    LinearisedHazard,
     PooledBinomial,
     RiskSet,
 )
@@ -24,7 +24,7 @@ from longcausal.weights.applied import AppliedWeights
 
 
 @dataclass(frozen=True, eq=False)
-class Cause:
+class CauseModel:
     """The fitted `model` of the column `name`, on some `rows` of the panel that the weights are
     `applied` to.
 
@@ -53,7 +53,7 @@ class Cause:
         periods: int,
         family: Family | None,
         applied: AppliedWeights,
-    ) -> "Cause":
+    ) -> "CauseModel":
         """`used` and `event` are masks of the panel's rows. Without a `family` it is Cox's."""
         rows = np.flatnonzero(used)
         period, kept = applied.panel.visit[rows], np.arange(len(design.names))
@@ -92,7 +92,7 @@ class Cause:
         """Other (..., periods, terms) values of the design's columns, as the model reads them."""
         return (matrix[..., self.kept] - self.centre) @ self.basis
 
-    def linearised(self) -> Linearised:
+    def linearised(self) -> LinearisedHazard:
         """Not kept, since it is several times the size of the design."""
         return self.model.linearised(self.coef, self.weights)
 

@@ -13,7 +13,7 @@ from longcausal.core.linalg import gram
 from longcausal.core.sandwich import sum_by
 from longcausal.core.solver import Solution, newton
 from longcausal.core.status import Status
-from longcausal.estimators.msm.events.hazards import Baseline, Linearised, RiskSet
+from longcausal.estimators.msm.events.hazards import Baseline, LinearisedHazard, RiskSet
 
 # A coefficient that runs away loses its information, until rounding can pass for convergence.
 LEAST_INFORMATION = 1e-9
@@ -150,7 +150,7 @@ class Cox:
         sums = self._likelihood(weights, count).sums(coef)
         return sums.ties.by_period(sums.jump)
 
-    def linearised(self, coef: np.ndarray, weights: np.ndarray) -> Linearised:
+    def linearised(self, coef: np.ndarray, weights: np.ndarray) -> LinearisedHazard:
         rows, sums = self.rows, self._likelihood(weights, None).sums(coef)
         ties, jump, means = sums.ties, sums.jump, sums.means
         cases, when, events = ties.cases, rows.period[ties.cases], np.maximum(ties.counts, 1)
@@ -172,7 +172,9 @@ class Cox:
             sums.risk / rows.by_period(sums.risk)[rows.period],
         )
         information = sums.information(expected)
-        return Linearised(scores.__getitem__, information, centred, residual, expected, baseline)
+        return LinearisedHazard(
+            scores.__getitem__, information, centred, residual, expected, baseline
+        )
 
     def intensity(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ratio = np.exp(predictor)

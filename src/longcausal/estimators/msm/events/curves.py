@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from longcausal.estimators.incidence import cumulative_incidence
-from longcausal.estimators.msm.events.cause import Cause
+from longcausal.estimators.msm.events.cause import CauseModel
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
 from longcausal.estimators.msm.events.influence import Influence
 
@@ -20,7 +20,7 @@ from longcausal.estimators.msm.events.influence import Influence
 class Hazard(NamedTuple):
     """A cause's model with its coefficients and baseline, as fitted or in a bootstrap draw."""
 
-    cause: Cause
+    cause: CauseModel
     coef: np.ndarray
     baseline: np.ndarray
 

@@ -9,8 +9,8 @@ from longcausal.core.errors import InputError
 from longcausal.core.linalg import gram, solve
 from longcausal.core.sandwich import sum_by
 from longcausal.data.varying import columns_reading
-from longcausal.estimators.msm.events.cause import Cause
-from longcausal.estimators.msm.events.study import EventStudy
+from longcausal.estimators.msm.events.cause import CauseModel
+from longcausal.estimators.msm.events.study import HazardStudy
 from longcausal.estimators.risk_remarks import doubt_eventless_arm, eventless_arms, unfollowed_doubt
 from longcausal.weights.numerators import holds_visit
 
@@ -21,7 +21,7 @@ LEAST_DRIFT = 0.1
 
 
 def check_arms(
-    study: EventStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str | None
+    study: HazardStudy, name: str, used: np.ndarray, event: np.ndarray, arm: str | None
 ) -> None:
     """Refuse a level of the treatment without events if the model gives it a hazard of its own,
     and otherwise warn of it. A continuous treatment has no `arm`."""
@@ -41,7 +41,7 @@ def check_arms(
         doubt_eventless_arm(finding)
 
 
-def timeless_doubts(study: EventStudy) -> list[str]:
+def timeless_doubts(study: HazardStudy) -> list[str]:
     """For a pooled model."""
     panel, formula = study.panel, study.design.formula
     if study.periods == 1 or holds_visit(formula, panel):
@@ -53,7 +53,7 @@ def timeless_doubts(study: EventStudy) -> list[str]:
     ]
 
 
-def drift_doubts(study: EventStudy, cause: Cause, treatment: str) -> list[str]:
+def drift_doubts(study: HazardStudy, cause: CauseModel, treatment: str) -> list[str]:
     """A robust score test of each of the treatment's terms times the period. A model that already
     lets the effect change over time is not tested."""
     design, panel, rows = study.design, study.panel, cause.model.rows
@@ -97,7 +97,7 @@ def drift_doubts(study: EventStudy, cause: Cause, treatment: str) -> list[str]:
 
 
 def unfollowed_doubts(
-    study: EventStudy, treatment: str, names: Sequence[str], plans: np.ndarray, delay: int
+    study: HazardStudy, treatment: str, names: Sequence[str], plans: np.ndarray, delay: int
 ) -> list[str]:
     """A sentence for each regime that nobody at risk is still on in some period."""
     panel, periods, doubts = study.panel, plans.shape[1], []

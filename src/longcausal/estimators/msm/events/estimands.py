@@ -7,7 +7,7 @@ import numpy as np
 
 from longcausal.core.errors import InputError, first_few
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
-from longcausal.estimators.msm.events.study import EventStudy
+from longcausal.estimators.msm.events.study import HazardStudy
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.regimes import named_regimes, static_amounts
 from longcausal.weights.propensity import POPULATIONS
@@ -21,7 +21,7 @@ NO_AMOUNTS = (
 BY_FORM = "Nobody takes one exact amount, so the risks rest on the model's form of dose-response."
 
 
-def check_population(study: EventStudy) -> None:
+def check_population(study: HazardStudy) -> None:
     """A population that the treatment defines must be settled before anyone can have the event."""
     for part in study.applied.components:
         if part.estimand in POPULATIONS and (part.recipe.delay or not part.at_risk[0].any()):
@@ -33,7 +33,7 @@ def check_population(study: EventStudy) -> None:
             )
 
 
-def planned_amounts(regimes: Any, study: EventStudy, name: str) -> tuple[list[str], np.ndarray]:
+def planned_amounts(regimes: Any, study: HazardStudy, name: str) -> tuple[list[str], np.ndarray]:
     """The regimes' names, and their amounts (regimes, periods)."""
     if regimes is None:
         raise InputError(f"versus names one of the regimes, and there are none. {NO_AMOUNTS}")
@@ -63,7 +63,7 @@ def check_averaging(courses: Courses, models: StructuralModels) -> None:
 
 
 def unusual_amount_doubts(
-    study: EventStudy, treatment: str, names: Sequence[str], plans: np.ndarray
+    study: HazardStudy, treatment: str, names: Sequence[str], plans: np.ndarray
 ) -> list[str]:
     """A sentence for each regime whose amount in some period is one that hardly anyone takes."""
     panel, doubts = study.panel, []

@@ -13,15 +13,15 @@ from longcausal.core.errors import first_few
 from longcausal.core.status import Status
 from longcausal.data.formula import Formula, quote
 from longcausal.data.panel import Panel
-from longcausal.estimators.comparison import Comparison, RegimeFit
+from longcausal.estimators.comparison import RegimeComparison, RegimeFit
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference, Uncertainty, infer
 from longcausal.estimators.msm.events import doubts, estimands
-from longcausal.estimators.msm.events.cause import Cause
+from longcausal.estimators.msm.events.cause import CauseModel
 from longcausal.estimators.msm.events.courses import Courses, NoRisks
 from longcausal.estimators.msm.events.curves import Curves, Hazard, mean_risks
 from longcausal.estimators.msm.events.influence import Influence, influence_on
-from longcausal.estimators.msm.events.study import EventStudy
+from longcausal.estimators.msm.events.study import HazardStudy
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.estimators.risk_remarks import (
     competing_notes,
@@ -40,7 +40,7 @@ KEPT_CELLS = 50_000_000
 
 
 @dataclass(frozen=True)
-class EventOptions:
+class HazardOptions:
     """The options of `msm` that only an event has."""
 
     cox: bool
@@ -64,7 +64,7 @@ def fit_event(
     whole: Panel,
     models: StructuralModels,
     weights: Weights | None,
-    options: EventOptions,
+    options: HazardOptions,
     inference: Inference,
 ) -> EventFits:
     outcome, treatment = models.structural.response_column, models.treatment.response_column
@@ -81,7 +81,7 @@ def fit_event(
     if competing is not None and not eliminate:
         meaning.append(f"The hazard of {competing} has a second model, with the same terms.")
     _release(whole, weights)
-    study = EventStudy.of(follow, models, weights)
+    study = HazardStudy.of(follow, models, weights)
     panel = study.panel
     estimands.check_population(study)
     _release(panel, study.applied.weights)
@@ -126,7 +126,7 @@ def fit_event(
         flat = shares.reshape(-1, shares.shape[-1]).T
         errors = replace(uncertainty, influence=flat, bootstrap=draws, check=None)
         times = panel.times[: study.periods]
-        comparison = Comparison.of(names, options.versus, curves.means, errors, times)
+        comparison = RegimeComparison.of(names, options.versus, curves.means, errors, times)
         errors_note = inference.note("the estimated weights")
         said = [*whole.notes, study.notes[0], *meaning, *remarks, errors_note]
         risks = _risk_fit(comparison, panel, fits[0], outcome, len(causes) > 1, said)
@@ -148,7 +148,9 @@ def _release(panel: Panel, weights: Weights | None) -> None:
         part.panel.forget()
 
 
-def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) -> list[Cause]:
+def _causes(
+    study: HazardStudy, models: StructuralModels, options: HazardOptions
+) -> list[CauseModel]:
     """The event's model, and that of a competing event which is allowed for."""
     endings = {models.structural.response_column: (study.used & ~study.competed, study.event)}
     if options.competing is not None and not options.eliminate:
@@ -158,12 +160,12 @@ def _causes(study: EventStudy, models: StructuralModels, options: EventOptions) 
     for name, (used, event) in endings.items():
         doubts.check_arms(study, name, used, event, arm)
         causes.append(
-            Cause.of(name, study.design, used, event, study.periods, family, study.applied)
+            CauseModel.of(name, study.design, used, event, study.periods, family, study.applied)
         )
     return causes
 
 
-def _as_weighted(models: StructuralModels, panel: Panel, options: EventOptions) -> Formula:
+def _as_weighted(models: StructuralModels, panel: Panel, options: HazardOptions) -> Formula:
     """The model as the weights' checks should see it: a baseline hazard is a term in time."""
     if not options.cox:
         return models.structural
@@ -172,7 +174,7 @@ def _as_weighted(models: StructuralModels, panel: Panel, options: EventOptions) 
     return formula
 
 
-def _absorbed(study: EventStudy, cause: Cause) -> list[str]:
+def _absorbed(study: HazardStudy, cause: CauseModel) -> list[str]:
     names = [n for n in study.design.names if n not in (*cause.terms, "Intercept")]
     if not names:
         return []
@@ -182,13 +184,16 @@ def _absorbed(study: EventStudy, cause: Cause) -> list[str]:
     ]
 
 
-def _competed(study: EventStudy, cause: Cause, competing: str | None) -> dict[str, int]:
+def _competed(study: HazardStudy, cause: CauseModel, competing: str | None) -> dict[str, int]:
     count = int(study.used.sum()) - len(cause.rows)
     return {f"in which {competing} came first": count} if count else {}
 
 
 def _curves(
-    study: EventStudy, causes: Sequence[Cause], models: StructuralModels, options: EventOptions
+    study: HazardStudy,
+    causes: Sequence[CauseModel],
+    models: StructuralModels,
+    options: HazardOptions,
 ) -> tuple[list[str], Curves | None, list[str]]:
     """The regimes' names, their risks if the model implies any, and notes."""
     panel, treatment = study.panel, models.treatment.response_column
@@ -224,7 +229,7 @@ def _curves(
 
 
 def _uncertainty(
-    study: EventStudy, causes: Sequence[Cause], curves: Curves | None, inference: Inference
+    study: HazardStudy, causes: Sequence[CauseModel], curves: Curves | None, inference: Inference
 ) -> tuple[Uncertainty, list[Influence]]:
     """That of all causes' coefficients, whose bootstrap draws are followed by the risks'."""
     applied, known = study.applied, inference.vcov == "fixed"
@@ -274,7 +279,7 @@ def _uncertainty(
 
 
 def _redrawn(
-    causes: Sequence[Cause], values: np.ndarray, frequency: np.ndarray
+    causes: Sequence[CauseModel], values: np.ndarray, frequency: np.ndarray
 ) -> tuple[list[Hazard], int]:
     """The hazards in one bootstrap draw, which has these weights, and a status."""
     hazards = []
@@ -289,7 +294,12 @@ def _redrawn(
 
 
 def _risk_fit(
-    comparison: Comparison, panel: Panel, hazard: Fit, outcome: str, lost: bool, notes: list[str]
+    comparison: RegimeComparison,
+    panel: Panel,
+    hazard: Fit,
+    outcome: str,
+    lost: bool,
+    notes: list[str],
 ) -> RegimeFit:
     over_time = comparison.over_time()
     counts: dict[str, Any] = {"nobs": hazard.nobs, "n_subjects": hazard.n_subjects}

@@ -42,7 +42,7 @@ class Baseline:
 
 
 @dataclass(frozen=True)
-class Linearised:
+class LinearisedHazard:
     """A model's equations at its solution. `scores` gives those (rows, terms) of some rows, which
     are also the derivative of their sum in each log weight. A row's part of the `information` is
     its `curvature` times the square of its `centred` terms, and its `residual` is its score for a
@@ -72,7 +72,7 @@ class HazardModel(Protocol):
     ) -> np.ndarray:
         """The factor that each period has apart from the terms."""
 
-    def linearised(self, coef: np.ndarray, weights: np.ndarray) -> Linearised: ...
+    def linearised(self, coef: np.ndarray, weights: np.ndarray) -> LinearisedHazard: ...
 
     def intensity(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the log of the chance of passing a period whose `baseline` is 1, and its derivative
@@ -101,7 +101,7 @@ class PooledBinomial:
     ) -> np.ndarray:
         return np.ones(self.rows.periods)
 
-    def linearised(self, coef: np.ndarray, weights: np.ndarray) -> Linearised:
+    def linearised(self, coef: np.ndarray, weights: np.ndarray) -> LinearisedHazard:
         design = self.rows.design
         slope, curvature = self.family.loss_derivatives(design @ coef, self.rows.event)
         residual, curvature = -weights * slope, weights * curvature
@@ -110,7 +110,7 @@ class PooledBinomial:
         def scores(rows: np.ndarray | slice) -> np.ndarray:
             return design[rows] * residual[rows, None]
 
-        return Linearised(scores, information, design, residual, curvature)
+        return LinearisedHazard(scores, information, design, residual, curvature)
 
     def intensity(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         hazard = self.family.mean(predictor)

@@ -6,7 +6,7 @@ import numpy as np
 
 from longcausal.core import jackknife, sandwich
 from longcausal.core.linalg import blocks
-from longcausal.estimators.msm.events.cause import Cause
+from longcausal.estimators.msm.events.cause import CauseModel
 from longcausal.weights.by_visit import ADJUSTED_CELLS
 
 
@@ -20,7 +20,7 @@ class Influence:
 
 
 def influence_on(
-    cause: Cause, *, leaves_out: bool, known_weights: bool = False, with_baseline: bool = False
+    cause: CauseModel, *, leaves_out: bool, known_weights: bool = False, with_baseline: bool = False
 ) -> Influence:
     """By the sandwich, or by one Newton step for each subject whom the jackknife `leaves_out`.
 
@@ -59,7 +59,7 @@ def influence_on(
 
 
 def _through_weights(
-    cause: Cause, with_baseline: bool, leaves_out: bool
+    cause: CauseModel, with_baseline: bool, leaves_out: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """What the subjects add to the coefficients' equations, and to any baseline hazard."""
     applied, panel, terms = cause.applied, cause.applied.panel, len(cause.coef)

@@ -11,7 +11,7 @@ from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.inference import Inference
-from longcausal.estimators.msm.events.estimation import EventFits, EventOptions, fit_event
+from longcausal.estimators.msm.events.estimation import EventFits, HazardOptions, fit_event
 from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.weights.weights import Weights
 
@@ -20,7 +20,7 @@ SAME = 1e-5
 
 
 def asks_for_event(
-    panel: Panel, structural: Formula, event: bool | None, options: EventOptions
+    panel: Panel, structural: Formula, event: bool | None, options: HazardOptions
 ) -> bool:
     """Whether the options say that the outcome is an event. With `censoring`, it has to be one."""
     check_choice("event", event, (None, True, False))
@@ -70,7 +70,7 @@ def detected_event(
     panel: Panel,
     models: StructuralModels,
     weights: Weights | None,
-    options: EventOptions,
+    options: HazardOptions,
     inference: Inference,
     fit: Fit,
 ) -> EventFits | None:

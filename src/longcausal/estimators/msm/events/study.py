@@ -17,7 +17,7 @@ from longcausal.weights.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
-class EventStudy:
+class HazardStudy:
     """A `panel` without rows after the end of follow-up, and masks of its rows.
 
     Those `used` are uncensored and complete. Of them, some have the `event` or have `competed`.
@@ -35,7 +35,7 @@ class EventStudy:
     @classmethod
     def of(
         cls, follow: FollowUp, models: StructuralModels, censoring: Weights | None
-    ) -> "EventStudy":
+    ) -> "HazardStudy":
         whole, gaps = follow.panel, models.options.gaps
         recorded, notes = follow.observed | follow.competed, [follow.note]
         at_risk, dropped = follow.at_risk, follow.dropped
