@@ -57,7 +57,7 @@ def test_each_way_of_ending_is_told_apart():
     ],
 )
 def test_rows_that_tell_another_story_are_refused(subject, words):
-    with pytest.raises(lc.InputError, match=rf"1 subject has \(2\) .*{words}"):
+    with pytest.raises(lc.InputError, match=rf"1 subject \(2\) has .*{words}"):
         FollowUp.of(panel_of("0000", "00y", subject, "0d"), "y", "d", "c").refuse_gaps("this")
 
 

@@ -80,6 +80,10 @@ REGIME_AND_WEIGHT_CELLS = [
     regimes.tmle_means(L(COIN, 200), "tmle"),
     regimes.wrong_outcome(regimes.tmle_means(_LOST, "tmle")),
     regimes.wrong_weights(regimes.tmle_means(_LOST, "tmle")),
+    regimes.wrong_outcome(changed(regimes.tmle_means(_LOST, "tmle"), "no bound", bound=0)),
+    regimes.wrong_weights(
+        changed(regimes.tmle_means(_LOST, "tmle"), "least squares", link="identity")
+    ),
     regimes.both_wrong(Curved(1000)),
     regimes.both_wrong(Curved(1000), "spline"),
     calls.population_msm(Varied(0.8, 300), "att"),

@@ -1,5 +1,7 @@
 """Decide what each column of a text grid holds: numbers, dates or text."""
 
+from unicodedata import normalize
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,7 +29,7 @@ def typed_frame(grid: Grid, reading: Reading) -> pd.DataFrame:
         numbers = None if as_text else NumberColumn.of(cells)
         if numbers is None:
             dates = None if as_text else read_dates(cells, reading)
-            columns[name] = dates or cells.spread(pc.utf8_normalize(cells.spellings, "NFC"))
+            columns[name] = dates or cells.spread(_composed(cells.spellings))
             continue
         marks[name] = numbers.marks
         if numbers.doubtful.any() and not numbers.marks:
@@ -42,3 +44,11 @@ def typed_frame(grid: Grid, reading: Reading) -> pd.DataFrame:
     if markers:
         reading.notes.append(f"Read as missing: {first_few(map(repr, dict.fromkeys(markers)))}.")
     return pd.DataFrame({name: columns.pop(name).to_pandas() for name in names}, copy=False)
+
+
+def _composed(spellings: pa.Array) -> pa.Array:
+    """With each accent joined to its letter. Older versions of Arrow's own function part them."""
+    if pc.all(pc.string_is_ascii(spellings)).as_py() is not False:
+        return spellings
+    texts = [text and normalize("NFC", text) for text in spellings.to_pylist()]
+    return pa.array(texts, spellings.type)
