@@ -138,6 +138,10 @@ BAD = {
         SMALL.assign(c=SMALL["c"].mask(_LAST & (SMALL["y"] + SMALL["d"] == 0), 1)),
         "If the study ended for them",
     ),
+    "an event in a row that lacks a confounder": (
+        SMALL.assign(x=SMALL["x"].mask((SMALL["y"] == 1) & (SMALL["id"] % 2 == 0))),
+        "lack|incomplete|missing",
+    ),
     "no competing events": (SMALL.assign(d=0), "Nobody has the competing event"),
 }
 
@@ -159,3 +163,28 @@ def test_an_event_is_detected_with_a_note(estimator):
     data = event_cohort(300, PERIODS, censoring=0.05)
     fit = risks(estimator, data, event=None, competing=None, regimes=None)
     assert "taken as an event" in " ".join(fit.notes)
+
+
+@pytest.mark.parametrize("estimator", [by_weighting, by_cox, by_gformula])
+def test_a_death_that_is_copied_to_all_rows_and_not_named_is_warned_of(estimator):
+    data = event_cohort(600, 5, competing=0.1, censoring=0.02)
+    copied = data.assign(d=data.groupby("id")["d"].transform("max"))
+    assert "subjects who never have y" in said(estimator, copied, competing=None)
+
+
+@pytest.mark.parametrize("estimator", [by_cox, by_gformula, by_tmle])
+def test_missed_visits_without_rows_are_warned_of(estimator):
+    missed = (SMALL["time"] == 1) & (SMALL["id"] % 4 == 0) & (SMALL.eval("y + c + d") == 0)
+    options = {} if estimator is by_gformula else {"gaps": "censor"}
+    assert "the risks are too high" in said(estimator, SMALL[~missed], **options)
+
+
+def test_risks_that_stand_for_the_early_entrants_alone_say_so():
+    late = SMALL[(SMALL["time"] > 0) | (SMALL["id"] % 3 > 0)]
+    assert "subjects enter late" in said(by_gformula, late)
+
+
+@each
+def test_censoring_that_is_marked_beside_events_is_warned_of(estimator):
+    doubled = SMALL.assign(c=SMALL["c"].mask((SMALL["y"] == 1) & (SMALL["id"] % 4 == 0), 1))
+    assert "rows have both y = 1 and c = 1" in said(estimator, doubled)

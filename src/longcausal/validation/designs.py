@@ -8,8 +8,9 @@ from longcausal.validation import calls
 from longcausal.validation import regime_calls as regimes
 from longcausal.validation.calls import changed, with_dropout_weights
 from longcausal.validation.cells import CallInWorld, scenarios
+from longcausal.validation.plan import REGIME_REPLICATES
 from longcausal.validation.regime_calls import BRIEF, FULL, RULE, USUAL
-from longcausal.validation.survival import Survival as S
+from longcausal.validation.survival import SurvivalWorld as S
 from longcausal.validation.worlds import Curved, Trial, Varied
 from longcausal.validation.worlds import Sequential as L
 
@@ -79,6 +80,10 @@ REGIME_AND_WEIGHT_CELLS = [
     regimes.tmle_means(L(COIN, 200), "tmle"),
     regimes.wrong_outcome(regimes.tmle_means(_LOST, "tmle")),
     regimes.wrong_weights(regimes.tmle_means(_LOST, "tmle")),
+    regimes.wrong_outcome(changed(regimes.tmle_means(_LOST, "tmle"), "no bound", bound=0)),
+    regimes.wrong_weights(
+        changed(regimes.tmle_means(_LOST, "tmle"), "least squares", link="identity")
+    ),
     regimes.both_wrong(Curved(1000)),
     regimes.both_wrong(Curved(1000), "spline"),
     calls.population_msm(Varied(0.8, 300), "att"),
@@ -130,7 +135,11 @@ def further_intervals(settings: Settings) -> list[Scenario]:
 
 
 def regimes_and_weights(settings: Settings) -> list[Scenario]:
-    return scenarios("public_call", REGIME_AND_WEIGHT_CELLS)
+    """A single replicate measures nothing, and only tries the rules, so one world will do."""
+    cells = REGIME_AND_WEIGHT_CELLS
+    if settings.replicates(REGIME_REPLICATES, least=1) == 1:
+        cells = [cell for cell in cells if cell.world == _EVENT_TRIAL]
+    return scenarios("public_call", cells)
 
 
 def checks(settings: Settings) -> list[Scenario]:

@@ -33,7 +33,7 @@ from longcausal.estimators.gee.api import gee_on_panel
 from longcausal.estimators.gee.options import GeeOptions
 from longcausal.estimators.inference import Inference
 from longcausal.estimators.msm.cautions import cautions, dropout_doubts
-from longcausal.estimators.msm.events.estimation import EventOptions, fit_event
+from longcausal.estimators.msm.events.estimation import HazardOptions, fit_event
 from longcausal.estimators.msm.events.reading import (
     asks_for_event,
     check_event_call,
@@ -45,6 +45,7 @@ from longcausal.estimators.msm.point import outcome_formula
 from longcausal.estimators.msm.result import MSMFit
 from longcausal.estimators.msm.setup import StructuralModels, final_problem, point_problem
 from longcausal.estimators.risk_remarks import hazard_doubts
+from longcausal.models.handmade import doubt_handmade
 from longcausal.models.outcomes import doubt_final
 from longcausal.weights.compatibility import check_further_weights, weighting_doubts
 from longcausal.weights.methods.scope import check_estimator
@@ -170,7 +171,7 @@ def msm(
     check_estimator(weighting, estimator)
     panel = Panel(data, id, time, reference)
     structural = Formula(formula, panel.data.columns)
-    ending = EventOptions(family == "cox", competing, eliminate, censoring, regimes, versus)
+    ending = HazardOptions(family == "cox", competing, eliminate, censoring, regimes, versus)
     declared = asks_for_event(panel, structural, event, ending)
     form = "event" if declared else _form(panel, structural, estimator, repeated)
     assignment = _treatment_model(treatment, estimator, panel)
@@ -188,6 +189,9 @@ def msm(
         weighting,
     )
     caution(*cautions(panel, models, estimator), *dropout_doubts(panel, models, estimator, weights))
+    if models.outcome is not None:
+        read = (feature.column for feature in models.outcome.predictors.values())
+        doubt_handmade(read, assignment.response_column, panel)
     for name in () if repeated or declared else models.outcome_columns:
         doubt_final(panel, name)
         caution(*hazard_doubts(panel, name) if form == "final" else ())

@@ -19,7 +19,8 @@ from longcausal.estimators.tmle.formulas import (
 )
 from longcausal.estimators.tmle.losses import Passage
 from longcausal.estimators.tmle.outcomes import Endings
-from longcausal.estimators.tmle.steps import Fork, Sequential, Step
+from longcausal.estimators.tmle.steps import Fork, RegressionChain, RegressionStep
+from longcausal.models.assigned import doubt_reading_outcome, rule_features
 from longcausal.models.folds import subject_folds
 from longcausal.models.regimes import default_regimes, named_regimes
 from longcausal.models.regression import Conditioned
@@ -115,6 +116,18 @@ class StudyRows:
             regimes, meaning = default_regimes(formulas.a, panel)
             notes += meaning
         courses, rules = regime_courses(named_regimes(regimes), choices, passage.present)
+        looks_back = history == "all" or any(
+            f.column == formulas.a and f.k for f in formulas.outcome.predictors.values()
+        )
+        for name, spec in named_regimes(regimes).items():
+            read = rule_features(spec, formulas.a, panel)
+            doubt_reading_outcome(name, read, formulas.y)
+            if looks_back and panel.n_visits > 1 and any(f.column != formulas.a for f in read):
+                rules.append(
+                    f"The rule of {name!r} also sets the earlier treatments that the outcome model "
+                    "reads. For that model to be right, it needs the rule's condition as a term, "
+                    "as in I(x > 1)."
+                )
         return cls(formulas, endings, choices, terms, passage, courses, [*notes, *rules])
 
     def arranged(self, folds: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -144,7 +157,9 @@ def _padded(mask: np.ndarray, visits: int) -> np.ndarray:
     return np.pad(mask.any(axis=1), (0, visits - len(mask)))
 
 
-def sequence(study: StudyRows, units: np.ndarray, folds: np.ndarray, eliminate: bool) -> Sequential:
+def sequence(
+    study: StudyRows, units: np.ndarray, folds: np.ndarray, eliminate: bool
+) -> RegressionChain:
     """The steps and forks of these units."""
     endings, visits = study.endings, len(study.passage.present)
     outcomes, low, span = np.nan_to_num(endings.values)[:, units], 0.0, 1.0
@@ -161,7 +176,7 @@ def sequence(study: StudyRows, units: np.ndarray, folds: np.ndarray, eliminate: 
     for visit in range(visits):
         builder.add_visit(visit, outcomes[visit])
     names = [course.name for course in study.courses]
-    return Sequential(names, builder.steps, builder.forks, low, span, folds)
+    return RegressionChain(names, builder.steps, builder.forks, low, span, folds)
 
 
 @dataclass
@@ -171,7 +186,7 @@ class _SequenceBuilder:
     study: StudyRows
     units: np.ndarray
     eliminate: bool
-    steps: list[Step] = field(default_factory=list)
+    steps: list[RegressionStep] = field(default_factory=list)
     forks: list[Fork] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -287,7 +302,7 @@ class _SequenceBuilder:
         names = terms.names(visit) + [study.formulas.y] * extra.shape[1]
         columns = Conditioned.of(observed[seen], names, drop_aliased=True)
         self.steps.append(
-            Step(
+            RegressionStep(
                 label=self._label("outcome model", terms, visit),
                 visit=visit,
                 rows=np.flatnonzero(rows),
