@@ -28,6 +28,7 @@ def analyze(
     """Run a spec's analyses and write their report. Exits with 1 if one has no result."""
     from longcausal.analysis.plan import write_plan
     from longcausal.analysis.preflight import check_study
+    from longcausal.core.cores import at_most_cores
     from longcausal.launch.closing import refuse_other_kind
     from longcausal.launch.direct import MOST_ROWS, run_directly
     from longcausal.pipeline.layout import SPEC
@@ -44,7 +45,8 @@ def analyze(
         small = len(checked.table.frame) <= MOST_ROWS
         del checked  # the jobs read the table from disk
         if small and not (slurm or snakemake or (cores or 1) > 1):
-            closing = run_directly(out, config)
+            with at_most_cores(cores):
+                closing = run_directly(out, config)
         else:
             closing = run_workflow(out, config, [], cores, slurm, snakemake)
     if not closing:

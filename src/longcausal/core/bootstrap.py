@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from longcausal.core.cores import on_all_cores
 from longcausal.core.errors import ConvergenceError, check_count
 from longcausal.core.linalg import blocks
-from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, count_failures, describe_failures
 from longcausal.core.streams import stream
 
@@ -51,15 +51,18 @@ def bootstrap(refit: Refit, subjects: int, *, rows: int, draws: int, seed: int) 
     `rows` is the size of one fit, which sets how many draws are held at once.
     """
     check_count("draws", draws, 2, MAX_DRAWS)
-    parts = []
-    for block in with_progress(list(blocks(draws, rows, ROWS_PER_BLOCK)), "Bootstrap"):
+
+    def refitted(block: slice) -> tuple[np.ndarray, np.ndarray]:
         picks = (
             stream(seed, "bootstrap", draw).integers(subjects, size=subjects)
             for draw in range(block.start, block.stop)
         )
         frequency = np.array([np.bincount(pick, minlength=subjects) for pick in picks], dtype=float)
         with np.errstate(all="ignore"):
-            parts.append(refit(frequency))
+            return refit(frequency)
+
+    held = max(rows, ROWS_PER_BLOCK)
+    parts = on_all_cores(refitted, list(blocks(draws, rows, ROWS_PER_BLOCK)), held, "Bootstrap")
     estimates, status = (np.concatenate(column) for column in zip(*parts, strict=True))
     status[(status == Status.OK) & ~np.isfinite(estimates).all(axis=1)] = Status.RANK_DEFICIENT
     failures = count_failures(status)

@@ -14,6 +14,7 @@ from typing import Any
 from snakemake_interface_common.exceptions import ApiError, WorkflowError
 
 from longcausal.core.errors import LongcausalError
+from longcausal.launch.by_paper import progress_by_paper
 from longcausal.launch.closing import closing_lines, outdated_report, refuse_other_kind
 from longcausal.launch.released import share_resources, share_selections
 from longcausal.launch.run import WorkflowRun
@@ -76,7 +77,8 @@ def _leading(run: WorkflowRun, executor: Any) -> Iterator[None]:
         for line in set_strays_aside(run.root, run.graph.jobs((*run.graph.default_plans,))):
             print(line, flush=True)
         try:
-            yield
+            with progress_by_paper(run.workflow):
+                yield
         except WorkflowError:
             if errors := errors_since(run.root / "logs", started):
                 raise LongcausalError("\n".join(errors)) from None

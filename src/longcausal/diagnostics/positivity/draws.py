@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from longcausal.core.cores import on_all_cores
 from longcausal.core.linalg import blocks
 from longcausal.core.memory import keep_freed_memory
-from longcausal.core.progress import with_progress
 from longcausal.core.status import Status, first_failure
 from longcausal.core.streams import Streams, stream
 from longcausal.estimators.inference import Equations
@@ -82,20 +82,23 @@ def run_draws(
     keep_freed_memory()
     shape = (len(analyses), draws, len(world.transform))
     found = Draws(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape[:2], np.int8))
+
+    def fill(part: slice) -> None:
+        sample = world.draw([stream(seed, *key, k) for k in range(part.start, part.stop)])
+        results = _analyse(sample, analyses, starts, world, errors)
+        for index, (estimate, error, status) in enumerate(results):
+            usable = np.isfinite(estimate + (error if errors else 0.0)).all(axis=1)
+            status = first_failure(status, np.where(usable, Status.OK, Status.RANK_DEFICIENT))
+            failed = (status != Status.OK)[:, None]
+            found.estimates[index, part] = np.where(failed, np.nan, estimate)
+            found.errors[index, part] = np.where(failed, np.nan, error)
+            found.status[index, part] = status
+
     with np.errstate(all="ignore"):
         pilots = range(next(blocks(PILOT_DRAWS, world.rows)).stop)
         starts = _starts(world.draw([stream(seed, *key, "pilot", k) for k in pilots]), analyses)
         parts = list(blocks(draws, world.rows, ROWS_PER_BLOCK))
-        for part in with_progress(parts, "Positivity bias", progress):
-            sample = world.draw([stream(seed, *key, k) for k in range(part.start, part.stop)])
-            results = _analyse(sample, analyses, starts, world, errors)
-            for index, (estimate, error, status) in enumerate(results):
-                usable = np.isfinite(estimate + (error if errors else 0.0)).all(axis=1)
-                status = first_failure(status, np.where(usable, Status.OK, Status.RANK_DEFICIENT))
-                failed = (status != Status.OK)[:, None]
-                found.estimates[index, part] = np.where(failed, np.nan, estimate)
-                found.errors[index, part] = np.where(failed, np.nan, error)
-                found.status[index, part] = status
+        on_all_cores(fill, parts, max(world.rows, ROWS_PER_BLOCK), "Positivity bias", progress)
     return found
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from longcausal.core.cores import on_all_cores
 from longcausal.core.errors import ConvergenceError, InputError
-from longcausal.core.progress import with_progress
 from longcausal.core.streams import Streams, stream
 from longcausal.data.design import Design, build_design
 from longcausal.data.formula import Formula, quote
@@ -253,11 +253,14 @@ class HistoryWorld:
         from as many histories as the draws hold."""
         simulator, units = self._intervention(), max(self.panel.n_subjects, TRUTH_SUBJECTS)
         studies = max(TRUTH_STUDIES, ceil(draws * self.panel.n_subjects / units))
-        found = []
-        for study in with_progress(range(studies), "G-formula", progress):
+
+        def fitted(study: int) -> np.ndarray:
             drawn = simulator.draw([stream(seed, "positivity", "truth", study)], units)
             equations = self.target.weighted(*self._regression(drawn, None))
-            found.append(self.transform @ equations.solve(self._copies(drawn)).coef[0])
+            return self.transform @ equations.solve(self._copies(drawn)).coef[0]
+
+        rows = units * self.rows // self.panel.n_subjects
+        found = on_all_cores(fitted, range(studies), rows, "G-formula", progress)
         if not np.isfinite(found).all():
             raise ConvergenceError(
                 "The marginal structural model has no solution even in a large study without "
