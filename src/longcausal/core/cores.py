@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from longcausal.core.cautions import caution, gathered_cautions
 from longcausal.core.progress import with_progress
@@ -50,7 +51,6 @@ def on_all_cores(
 
     Results, warnings and any error come in the blocks' order, whichever is finished first.
     """
-    from threadpoolctl import threadpool_limits
 
     def alone(block: Block) -> tuple[Found, list[str]]:
         with gathered_cautions() as cautions, at_most_cores(1):
@@ -59,13 +59,21 @@ def on_all_cores(
     cores = min(usable_cores(), len(blocks), ROWS_AT_ONCE // max(rows, 1))
     found = []
     # The number of BLAS's own threads would change the order of its sums.
-    with threadpool_limits(1), _mapping(cores) as in_order:
+    with _blas().limit(limits=1), _mapping(cores) as in_order:
         results = in_order(alone, blocks)
         for _ in with_progress(blocks, label, progress):
             result, cautions = next(results)
             caution(*cautions)
             found.append(result)
     return found
+
+
+@cache
+def _blas() -> Any:
+    """Looking for the libraries takes longer than a small loop."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager

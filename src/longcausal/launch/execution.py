@@ -16,6 +16,7 @@ from snakemake_interface_common.exceptions import ApiError, WorkflowError
 from longcausal.core.errors import LongcausalError
 from longcausal.launch.by_paper import progress_by_paper
 from longcausal.launch.closing import closing_lines, outdated_report, refuse_other_kind
+from longcausal.launch.forks import forked_jobs
 from longcausal.launch.released import share_resources, share_selections
 from longcausal.launch.run import WorkflowRun
 from longcausal.launch.strays import set_strays_aside
@@ -77,7 +78,7 @@ def _leading(run: WorkflowRun, executor: Any) -> Iterator[None]:
         for line in set_strays_aside(run.root, run.graph.jobs((*run.graph.default_plans,))):
             print(line, flush=True)
         try:
-            with progress_by_paper(run.workflow):
+            with progress_by_paper(run.workflow), forked_jobs(executor, run.is_module):
                 yield
         except WorkflowError:
             if errors := errors_since(run.root / "logs", started):

@@ -57,7 +57,8 @@ class WorkflowRun:
         forget_fingerprints()
         _prepare_jobs()
         self.workflow, self.rules = workflow, rules
-        self.config = _config(values, shared=workflow.modifier.base_snakefile is not None)
+        self.is_module = workflow.modifier.base_snakefile is not None
+        self.config = _config(values, shared=self.is_module)
         self.graph: Graph = graph_of(self.config, self._script_of)
         # The rules' paths are under `layout`. A module's prefix moves them to `root`.
         self.layout = Layout(Path(self.config.outdir))

@@ -31,4 +31,5 @@ def save_figures(folder: str, figures: Iterable[tuple[str, Figure]]) -> None:
     with styled(), atomic(folder, folder=True) as scratch:
         for name, figure in figures:
             with_plain_ticks(figure).savefig(scratch / f"{name}.png")
+            figure.set_layout_engine("none")  # the layout is found, and takes half of the time
             figure.savefig(scratch / f"{name}.pdf", metadata={"CreationDate": None})

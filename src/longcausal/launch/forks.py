@@ -1,0 +1,86 @@
+"""Start local jobs by forking a process that has the libraries loaded.
+
+Most jobs compute for less time than Python needs to import pandas. Each still has a process of its
+own, and runs the script that Snakemake wrote for it.
+"""
+
+import json
+import os
+import shlex
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from snakemake.script import PythonScript
+
+SERVER = str(Path(__file__).with_name("fork_server.py"))
+OPT_OUT = "LONGCAUSAL_NO_FORKS"
+# As Snakemake sets them for a job. The libraries read them on import.
+_ONE_THREAD = {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+}
+# A job with any of these needs Snakemake's own way of starting it.
+_SPECIAL = ("conda_env", "container_img", "env_modules", "bench_record", "shadow_dir")
+
+
+class ForkServer:
+    """Our end of `fork_server`, which is started for the first job."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack, self._lock = stack, threading.Lock()
+        self._requests: socket.socket | None = None
+
+    def _start(self) -> socket.socket:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # The workflow has quoted the path for Snakemake's shell.
+            command = [*shlex.split(sys.executable), "-P", SERVER, str(theirs.fileno())]
+            options: dict[str, Any] = {"pass_fds": [theirs.fileno()], "stdin": subprocess.DEVNULL}
+            server = subprocess.Popen(command, env=os.environ | _ONE_THREAD, **options)
+        self._stack.enter_context(server)
+        return self._stack.enter_context(ours)
+
+    def run(self, script: str, environment: dict[str, str]) -> int | None:
+        """The script's exit status, or None if the server is gone and nothing was started."""
+        ours, theirs = socket.socketpair()
+        with ours, ours.makefile("rb") as answer:
+            order = {"script": script, "folder": str(Path.cwd()), "environment": environment}
+            try:
+                with self._lock, theirs:
+                    self._requests = self._requests or self._start()
+                    socket.send_fds(self._requests, [b"."], [theirs.fileno()])
+                ours.sendall(json.dumps(order).encode() + b"\n")
+                return int(answer.readline() or 1)
+            except OSError:  # a socket is reset only if it is closed with its order unread
+                return None
+
+
+@contextmanager
+def forked_jobs(executor: Any, shared: bool) -> Iterator[None]:
+    """A workflow that is `shared` with a host is left alone. So is any system but Linux, since
+    macOS's libraries do not survive a fork."""
+    if shared or executor.name != "local" or sys.platform != "linux" or os.environ.get(OPT_OUT):
+        yield
+        return
+    usual = PythonScript.execute_script
+
+    def execute(script: Any, path: str, edit: bool = False) -> None:
+        status = None
+        if script.threads == 1 and not any(getattr(script, name, None) for name in _SPECIAL):
+            scratch = script.resources.get("tmpdir")
+            status = server.run(path, {"TMPDIR": str(scratch)} if scratch else {})
+        if status is None:
+            usual(script, path, edit)
+        elif status:
+            raise subprocess.CalledProcessError(status, f"python {path}")
+
+    with ExitStack() as stack:
+        server = ForkServer(stack)
+        stack.callback(setattr, PythonScript, "execute_script", usual)
+        PythonScript.execute_script = execute  # type: ignore[assignment]
+        yield
