@@ -16,6 +16,7 @@ from longcausal.core.bootstrap import Bootstrap, Refit, bootstrap
 from longcausal.core.cautions import caution
 from longcausal.core.choices import GeeVcov
 from longcausal.core.jackknife import OwnInformation
+from longcausal.core.linalg import gram, invert
 from longcausal.core.solver import Solution
 from longcausal.estimators import trust
 from longcausal.estimators.leverage import Leverage
@@ -64,9 +65,10 @@ class Scores:
         self, weights: Adjusting | None = None, transform: np.ndarray | None = None
     ) -> np.ndarray:
         """(batch, terms), of the estimates or of `transform` times them."""
-        shares = self.influence(weights)
-        cov = sandwich.covariance(shares)
-        return sandwich.standard_errors(cov if transform is None else transform @ cov @ transform.T)
+        total, bread = self.total(weights), invert(self.information)
+        bread = bread if transform is None else transform @ bread
+        meat = gram(total, np.ones((1, total.shape[1])))
+        return sandwich.standard_errors(np.maximum(bread @ meat @ bread.swapaxes(-1, -2), 0.0))
 
 
 class Equations(Protocol):

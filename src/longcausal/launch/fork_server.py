@@ -20,10 +20,11 @@ from typing import NoReturn
 LIBRARIES = (
     "formulaic",
     "llvmlite.binding",
+    "matplotlib.figure",
     "pandas",
     "pyarrow.pandas_compat",
     "pyarrow.parquet",
-    "scipy.special",
+    "scipy.stats",
     "snakemake.logging",
     "snakemake.script",
     "threadpoolctl",

@@ -82,5 +82,5 @@ def forked_jobs(executor: Any, shared: bool) -> Iterator[None]:
     with ExitStack() as stack:
         server = ForkServer(stack)
         stack.callback(setattr, PythonScript, "execute_script", usual)
-        PythonScript.execute_script = execute  # type: ignore[assignment]
+        PythonScript.execute_script = execute
         yield

@@ -48,6 +48,7 @@ class Softened:
     def _soft_fit(
         self, design: np.ndarray, response: np.ndarray, weights: np.ndarray, subjects: float
     ) -> Solution:
+        response, weights = map(np.ascontiguousarray, (response, weights))  # sums in one order
         total = weights.sum(axis=-1, keepdims=True)
 
         def average(values: np.ndarray) -> np.ndarray:

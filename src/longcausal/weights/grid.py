@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from longcausal.core.compiled.elementwise import evaluate
+from longcausal.core.compiled.language import Value, where
 from longcausal.core.linalg import zeros_by_column
 
 
@@ -29,7 +31,7 @@ class GridWeights:
 
     def where(self, keep: np.ndarray) -> "GridWeights":
         """Zero outside `keep`."""
-        return GridWeights(np.where(keep, self.values, 0.0), self.adjust)
+        return GridWeights(only(keep, self.values, 0.0), self.adjust)
 
     def capped(self, cap: float | None) -> "GridWeights":
         """At most `cap`; a capped weight no longer moves with its model."""
@@ -59,6 +61,21 @@ class GridWeights:
         return GridWeights(
             shift(self.values, visits, 1.0), lambda s: self.adjust(shift(s, -visits, 0.0))
         )
+
+
+def _or_zero(keep: Value, value: Value) -> Value:
+    return where(keep.equals(0.0), 0.0, value)
+
+
+def _or_one(keep: Value, value: Value) -> Value:
+    return where(keep.equals(0.0), 1.0, value)
+
+
+def only(keep: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
+    """`np.where` with 0 or 1 otherwise. NumPy's branches at each row, and mostly guesses wrong."""
+    if np.broadcast_shapes(keep.shape, values.shape) == values.shape and keep.all():
+        return np.ascontiguousarray(values)
+    return evaluate(_or_one if otherwise else _or_zero, keep, values)[0]
 
 
 def _after_zeros(last: np.ndarray, visits: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from longcausal.core import sandwich
 from longcausal.core.choices import Estimand
 from longcausal.core.compiled import elementary
 from longcausal.core.compiled.elementwise import evaluate
-from longcausal.core.compiled.language import Value, where
+from longcausal.core.compiled.language import Value
 from longcausal.core.compiled.rows import Rows
 from longcausal.core.jackknife import OwnInformation
 from longcausal.core.linalg import expit, gram, invert, predict, project, zeros_by_column
@@ -17,7 +17,7 @@ from longcausal.core.multinomial import fit_multinomial, level_probabilities, mu
 from longcausal.core.solver import RowLoss, Solution, minimise_rows
 from longcausal.core.status import Status, first_failure
 from longcausal.models.regression import Conditioned
-from longcausal.weights.grid import GridWeights
+from longcausal.weights.grid import GridWeights, only
 from longcausal.weights.losses import LOSSES
 
 BALANCE_TOLERANCE = 1e-8
@@ -243,7 +243,7 @@ class Propensity:
         self, piece: Piece, coef: np.ndarray, prior: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`equations` of two levels, with the first and last as multiples of each row's terms."""
-        eta = _only(piece.at_risk, predict(piece.design, coef), 0.0)
+        eta = only(piece.at_risk, predict(piece.design, coef), 0.0)
         response = piece.response.astype(float)
         slope, curvature = self.loss.loss_derivatives(eta, response)
         log_factor_slope = slope if self.method == "mle" else expit(eta) - response
@@ -284,7 +284,7 @@ class Propensity:
 
     def _multiply(self, factors: np.ndarray, piece: Piece, probability: np.ndarray) -> None:
         flat = factors.reshape(len(factors), -1)
-        flat[:, piece.cells] /= _only(self.weighted(piece), probability, 1.0)
+        flat[:, piece.cells] /= only(self.weighted(piece), probability, 1.0)
 
     def _prior(
         self, piece: Piece, factors: np.ndarray | None, stabiliser: GridWeights | None
@@ -295,31 +295,16 @@ class Propensity:
         previous = factors[:, : piece.visit].prod(axis=1)
         if stabiliser is not None:
             previous = previous * stabiliser.values[:, piece.visit - 1]
-        return _only(piece.at_risk, previous[:, self._unit(piece)], 0.0)
+        return only(piece.at_risk, previous[:, self._unit(piece)], 0.0)
 
 
 def _own_chance(eta: Value, response: Value) -> Value:
     return elementary.expit(eta * (2 * response - 1))
 
 
-def _or_zero(keep: Value, value: Value) -> Value:
-    return where(keep.equals(0.0), 0.0, value)
-
-
-def _or_one(keep: Value, value: Value) -> Value:
-    return where(keep.equals(0.0), 1.0, value)
-
-
-def _only(keep: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
-    """`np.where` with 0 or 1 otherwise. NumPy's branches at each row, and mostly guesses wrong."""
-    if len(keep) <= len(values) and keep.all():
-        return np.ascontiguousarray(values)
-    return evaluate(_or_one if otherwise else _or_zero, keep, values)[0]
-
-
 def is_balanced(design: np.ndarray, prior: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Whether each member's equations, sum prior slope Z = 0, hold for every term."""
-    gap = np.abs(project(design, _only(prior > 0, prior * slope, 0.0)))
+    gap = np.abs(project(design, only(prior > 0, prior * slope, 0.0)))
     return (gap <= BALANCE_TOLERANCE * Rows(design, prior, prior).sizes()).all(axis=-1)
 
 

@@ -65,10 +65,16 @@ class Recipe:
     ridge: float | None = None
 
     def fit(
-        self, frequency: np.ndarray | None = None, start: FittedRecipe | None = None
+        self,
+        frequency: np.ndarray | None = None,
+        start: FittedRecipe | None = None,
+        sibling: FittedRecipe | None = None,
     ) -> FittedRecipe:
+        """A `sibling` was fitted to the same data with the same numerator, which is then kept."""
         numerator = stabiliser = None
-        if self.numerator is not None:
+        if sibling is not None:
+            numerator, stabiliser = sibling.numerator, sibling.stabiliser
+        elif self.numerator is not None:
             guess = start.numerator.coefs if start and start.numerator else None
             numerator = self.numerator.fit(frequency, start=guess)
             stabiliser = self.numerator.weights(numerator).inverse()

@@ -136,13 +136,15 @@ def _analyse(
 ) -> Iterator[tuple[np.ndarray, np.ndarray | float, np.ndarray]]:
     equations_of, transform = cache(sample.equations), world.transform
     current = truncation = None
+    by_method: dict[str, FittedRecipe] = {}
     for analysis in analyses:
         equations = equations_of(analysis.estimator, analysis.noise)
         weights, values, status = None, np.zeros((1, world.rows)), np.zeros(1, np.int8)
         if analysis.model is not None:
             if current != (model := (analysis.model, str(analysis.method))):
                 current, truncation, recipe = model, None, sample.recipe(*model)
-                fitted = recipe.fit(start=starts.get(model))
+                fitted = recipe.fit(start=starts.get(model), sibling=by_method.get(model[1]))
+                by_method[model[1]] = fitted
             if truncation != analysis.truncation:
                 truncation = analysis.truncation
                 truncated = recipe.weights(fitted, truncation)

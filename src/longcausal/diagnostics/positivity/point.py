@@ -22,6 +22,7 @@ from longcausal.estimators.msm.setup import StructuralModels
 from longcausal.models.laws import Discrete, Noise
 from longcausal.models.likelihoods import Categories
 from longcausal.models.regression import Conditioned, Regression
+from longcausal.weights.propensity import Piece
 from longcausal.weights.recipe import Recipe
 from longcausal.weights.treatment import treatment_levels
 
@@ -77,13 +78,16 @@ class PointWorld:
         def outcome(noise: bool) -> np.ndarray:
             return self.noise.draw(mean, streams) if noise else mean
 
+        @cache
+        def numerator(method: str) -> list[Piece] | None:
+            if copies.numerator is None:
+                return None
+            design = _take(copies.numerator, picks)[:, None]
+            return target.pieces(design, grid, method, numerator=True)
+
         def recipe(model: str, method: str) -> Recipe:
-            numerator = None
-            if copies.numerator is not None:
-                design = _take(copies.numerator, picks)[:, None]
-                numerator = target.pieces(design, grid, method, numerator=True)
             pieces = target.pieces(_take(self.designs[model], picks)[:, None], grid, method)
-            return target.recipe(grid, pieces, method, numerator)
+            return target.recipe(grid, pieces, method, numerator(method))
 
         def equations(estimator: str, noise: bool) -> Equations:
             if estimator == "iptw":

@@ -62,7 +62,7 @@ class Regressions:
             response = self._own(response, step.fitted)
             final = initial
             if self.weights is not None:
-                weights = (self.weights.of(index, regime) * self.frequency)[:, step.fitted]
+                weights = self.weights.of(index, regime)[:, step.fitted]
                 final, targeting = self._targeted(step, initial, response, weights)
                 status = first_failure(status, targeting)
             later = np.zeros((len(final), self.sequential.subjects))
@@ -124,7 +124,9 @@ class Regressions:
         eta = self.family.link.link(self._held(initial))
         used = np.flatnonzero(weights.any(axis=0))
         offset = self._own(eta, step.rows)[:, step.seen][:, used]
-        response, weights = response[:, used], weights[:, used]
+        # The rows are the followers in every draw, so that the batch cannot change a sum's order.
+        response, weights = response[:, used], (weights * self.frequency[:, step.fitted])[:, used]
+        weights = np.ascontiguousarray(weights)
         level, flat = self._at_a_limit(response, weights)
         response, ones = np.where(flat[:, None], 0.5, response), np.ones((1, len(used), 1))
         fit = fit_glm(ones, response, self.family, weights, offset=offset)
@@ -138,4 +140,4 @@ def weighted_mean(
 ) -> np.ndarray:
     """The IPTW estimate. A subject who has had the event keeps the weight of that period."""
     own = weights.of(last, regime) * counts
-    return own @ weights.sequential.outcome_by(last) / own.sum(axis=-1)
+    return (own * weights.sequential.outcome_by(last)).sum(axis=-1) / own.sum(axis=-1)

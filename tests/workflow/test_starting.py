@@ -1,0 +1,80 @@
+"""How a local run starts its jobs, and what it shows of them."""
+
+import os
+import shutil
+import sys
+from contextlib import ExitStack
+
+import pytest
+from support.commands import audit, snakemake
+from support.forging import reword
+
+from longcausal.launch.forks import ForkServer
+
+OWN = ("student", "--config", "own_papers=student")
+BY_PAPER = {"LONGCAUSAL_BY_PAPER": 1}
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its jobs")
+
+
+@pytest.fixture(scope="module")
+def server():
+    with ExitStack() as stack:
+        yield ForkServer(stack)
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("script", "status"),
+    [
+        ("pass", 0),
+        ("raise SystemExit(3)", 3),
+        ("raise SystemExit('A reason.')", 1),
+        ("1 / 0", 1),
+        ("import os; os.kill(os.getpid(), 9)", -9),
+    ],
+)
+def test_a_forked_job_ends_as_a_script_would(server, tmp_path, script, status):
+    (tmp_path / "job.py").write_text(script)
+    assert server.run(str(tmp_path / "job.py"), {}) == status
+
+
+@on_linux
+def test_each_job_starts_clean_on_one_thread_and_reads_our_code_afresh(server, tmp_path):
+    lines = [
+        "import os, sys, pandas, threadpoolctl",
+        "assert __name__ == '__main__' and os.environ['TMPDIR'] == 'here'",
+        "assert not any(name.startswith('longcausal') for name in sys.modules)",
+        "assert {pool['num_threads'] for pool in threadpoolctl.threadpool_info()} <= {1}",
+        "assert not hasattr(pandas, 'mark')",
+        "import longcausal; pandas.mark = 1",
+    ]
+    (tmp_path / "job.py").write_text("\n".join(lines))
+    assert [server.run(str(tmp_path / "job.py"), {"TMPDIR": "here"}) for _ in "ab"] == [0, 0]
+
+
+@on_linux
+def test_a_server_that_cannot_start_leaves_the_job_to_snakemake(monkeypatch):
+    monkeypatch.setattr("longcausal.launch.forks.SERVER", os.devnull)
+    with ExitStack() as stack:
+        server = ForkServer(stack)
+        assert [server.run("job.py", {}) for _ in "ab"] == [None, None]
+
+
+def test_progress_is_by_paper_and_jobs_started_afresh_give_the_same_bytes(work, example_run):
+    shutil.rmtree(work / "results")
+    lines = snakemake(*OWN, cwd=work, env=BY_PAPER | {"LONGCAUSAL_NO_FORKS": 1}).splitlines()
+    counts = [line for line in lines if line.startswith("student: ")]
+    assert counts == ["student: 4 of 7 jobs", "student: 7 of 7 jobs"]
+    assert len(lines) < 12
+    assert lines[-1].startswith("Report: ")
+    assert "Identical" in audit(
+        work / "results", "--no-derive", "--against", example_run / "results"
+    )
+
+
+def test_progress_by_paper_hides_no_reason_and_no_error(work):
+    assert "Nothing to be done" in snakemake(*OWN, cwd=work, env=BY_PAPER)
+    reword(work / "student" / "sleep.py", "    trial = ", "    trial = 1 / 0 + ")
+    said = snakemake(*OWN, cwd=work, env=BY_PAPER, expect=1)
+    assert "is out of date" in said
+    assert "ZeroDivisionError" in said
