@@ -39,10 +39,10 @@ def environment() -> str:
     lines = re.findall(r"^\w.*?(?= \\$)", (ROOT / "envs" / "requirements.txt").read_text(), re.M)
     python = {"python_version": PYTHON, "python_full_version": f"{PYTHON}.0"}
     pins = [
-        f"{pin.name}{pin.specifier}"
+        str(pin) if "platform" in str(pin.marker) else f"{pin.name}{pin.specifier}"
         for pin in map(Requirement, lines)
         if pin.name in names - {"pip"} and not pin.name.startswith("snakemake")
-        if pin.marker is None or pin.marker.evaluate(python)
+        if pin.marker is None or "platform" in str(pin.marker) or pin.marker.evaluate(python)
     ]
     dependencies = [f"python ={PYTHON}", "pip", {"pip": pins}]
     content = {"channels": ["conda-forge"], "dependencies": dependencies}

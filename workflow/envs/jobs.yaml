@@ -8,7 +8,8 @@ dependencies:
   - causaldata==0.1.5
   - formulaic==1.2.2
   - jinja2==3.1.6
-  - llvmlite==0.50.0
+  - llvmlite==0.45.1; platform_machine == "x86_64" and sys_platform == "darwin"
+  - llvmlite==0.50.0; platform_machine != "x86_64" or sys_platform != "darwin"
   - matplotlib==3.11.2
   - numpy==2.4.6
   - openpyxl==3.1.5
