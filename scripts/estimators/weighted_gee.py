@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from longcausal.core.solver import Solution
 from longcausal.core.status import first_failure
-from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeSolution
+from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeProblem, GeeSolution
 from longcausal.simulation.replicates import run_estimator
 from longcausal.simulation.scenarios import Arrays, Estimates, Scenario
 from longcausal.simulation.targets.gee import GeeTarget
@@ -13,8 +14,14 @@ from longcausal.simulation.targets.gee import GeeTarget
 
 def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
     for model in scenario.models["weighted_gee"]:
+        fitted: list[tuple[GeeProblem, Solution]] = []
         for target in model.targets(arrays):
-            solution = target.problem.solve(tolerance=DRAW_TOLERANCE)
+            # Working correlations that are compared on the same rows start from the same GLM.
+            problem = target.problem
+            glm = next((fit for other, fit in fitted if problem.same_glm(other)), None)
+            if glm is None:
+                fitted.append((problem, glm := problem.glm()))
+            solution = problem.solve_from(glm, DRAW_TOLERANCE)
             status = first_failure(target.status, solution.status)
             errors = standard_errors(target, solution)
             yield Estimates(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from longcausal.core.cautions import caution_in_call
 from longcausal.core.choices import FamilyName, LinkName
+from longcausal.core.compiled.elementwise import Elementwise, evaluate
+from longcausal.core.compiled.language import Value, where
 from longcausal.core.errors import InputError, check_choice, first_few
 from longcausal.core.linalg import expit
 from longcausal.core.losses import LOGISTIC, POISSON, CompiledLoss
@@ -115,6 +118,18 @@ class Family:
         variance = self.variance(mu) if complement is None else mu * complement(eta)
         return np.where(variance == 0, np.inf, variance)
 
+    def standardised(self, eta: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """d mu / d eta and y - mu, each over the standard deviation. Both are zero for a certain
+        row, and NaN where the variance is negative. The first may have a batch axis of 1."""
+        if self.linear:
+            return np.ones((1, *eta.shape[1:])), response - eta
+        if self.compiled:
+            gain, residual = evaluate(_standardiser(self.compiled), eta, response, outputs=2)
+            return gain, residual
+        mu = self.mean(eta)
+        inverse_sd = 1 / np.sqrt(self.divisor(eta, mu))
+        return self.link.slope(eta, mu) * inverse_sd, (response - mu) * inverse_sd
+
     def quasi_likelihood(self, mu: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Per row, at unit scale; NaN where mu is outside the family's range."""
         if self.name == "gaussian":
@@ -171,6 +186,18 @@ class Family:
                 "elsewhere, give each trial a row of its own with a 0/1 outcome. To keep equal "
                 "weights, put the proportion in a column."
             )
+
+
+@cache
+def _standardiser(loss: CompiledLoss) -> Elementwise:
+    """Under a canonical link, the loss's derivatives are mu - y and the variance."""
+
+    def formula(eta: Value, response: Value) -> tuple[Value, Value]:
+        excess, variance = loss.derivatives(eta, response)
+        sd = eta.program.call("sqrt", eta.lanes, variance)
+        return sd, where(sd.equals(0.0), 0.0, -excess / sd)
+
+    return formula
 
 
 def get_family(name: Any, link: Any = None) -> Family:

@@ -1,4 +1,4 @@
-"""Working correlations: how each is estimated, and how its inverse is applied.
+"""Working correlations: how each is estimated, and what its inverse is made from.
 
 Parameters have a leading batch axis. Values are (batch, slots, subjects) arrays of one `Block`.
 Two cells j < k of a subject count in the moments with weight early_j * late_k.
@@ -10,6 +10,13 @@ from typing import ClassVar
 import numpy as np
 
 from longcausal.estimators.gee.clusters import Block
+from longcausal.estimators.gee.inverses import (
+    CholeskyInverse,
+    Inverse,
+    RankOneInverse,
+    TridiagonalInverse,
+)
+from longcausal.estimators.gee.passes import over_pairs
 
 # The smallest eigenvalue that still counts as positive.
 DEFINITE = 1e-8
@@ -22,6 +29,7 @@ class Correlation:
     value: np.ndarray | float | None = None
     name: ClassVar[str] = "independence"
     needs_schedule: ClassVar[bool] = False
+    inverse: ClassVar[type[Inverse]] = Inverse
 
     @property
     def independent(self) -> bool:
@@ -44,14 +52,9 @@ class Correlation:
         """Which members are positive definite for subjects of up to `largest` rows."""
         return np.abs(parameters) < 1 - DEFINITE
 
-    def solve(
-        self, parameters: np.ndarray, block: Block, present: np.ndarray, values: np.ndarray
-    ) -> np.ndarray:
-        """R^-1 values within each subject, for (batch, k, slots, subjects) values.
-
-        Values must be zero in the cells not `present`, where the result means nothing.
-        """
-        return values
+    def numbers(self, parameters: np.ndarray, block: Block) -> np.ndarray:
+        """What the `inverse` reads: (batch, count, subjects), or (batch, count, 1) if shared."""
+        return parameters[:, None, None]
 
     def matrix(self, parameters: np.ndarray, visits: int) -> np.ndarray:
         """One member's correlation matrix."""
@@ -62,27 +65,18 @@ class Exchangeable(Correlation):
     """One correlation for every pair: the mean product of residuals over the mean square."""
 
     name = "exchangeable"
+    inverse = RankOneInverse
 
     def moments(
         self, block: Block, visits: int, residual: np.ndarray, early: np.ndarray, late: np.ndarray
     ) -> np.ndarray:
-        sums = [_over_pairs(early * residual, late * residual), _over_pairs(early, late)]
-        return np.stack(np.broadcast_arrays(*sums))
+        return over_pairs(residual, early, late)
 
     def estimate(self, moments: np.ndarray, scale: np.ndarray) -> np.ndarray:
         return _ratio(*moments) / scale
 
     def definite(self, parameters: np.ndarray, largest: np.ndarray) -> np.ndarray:
         return np.minimum(1 - parameters, 1 + (largest - 1) * parameters) > DEFINITE
-
-    def solve(
-        self, parameters: np.ndarray, block: Block, present: np.ndarray, values: np.ndarray
-    ) -> np.ndarray:
-        rho = parameters[:, None, None, None]
-        size = present.sum(axis=1)[:, None, None]
-        solved = values - rho / (1 + (size - 1) * rho) * values.sum(axis=2, keepdims=True)
-        solved *= 1 / (1 - rho)
-        return solved
 
     def matrix(self, parameters: np.ndarray, visits: int) -> np.ndarray:
         return np.where(np.eye(visits), 1.0, parameters)
@@ -92,6 +86,7 @@ class Autoregressive(Correlation):
     """rho^d for visits d apart on the schedule, by least squares over all pairs."""
 
     name = "ar1"
+    inverse = TridiagonalInverse
     needs_schedule = True
 
     def moments(
@@ -117,17 +112,9 @@ class Autoregressive(Correlation):
             rho = rho - _ratio((gap * slope).sum(axis=-1), curvature.sum(axis=-1))
         return np.where(weights.any(axis=-1), rho, 0.0)
 
-    def solve(
-        self, parameters: np.ndarray, block: Block, present: np.ndarray, values: np.ndarray
-    ) -> np.ndarray:
+    def numbers(self, parameters: np.ndarray, block: Block) -> np.ndarray:
         # The process is Markov, so the inverse is tridiagonal whatever the gaps.
-        gaps = np.maximum(np.diff(block.visit_of, axis=0), 1)
-        carry = (parameters[:, None, None] ** gaps * present[:, 1:])[:, None]
-        solved = np.empty(np.broadcast_shapes(values.shape, (len(carry), 1, 1, 1)))
-        solved[:, :, 0] = values[:, :, 0]
-        solved[:, :, 1:] = (values[:, :, 1:] - carry * values[:, :, :-1]) * (1 / (1 - carry**2))
-        solved[:, :, :-1] -= carry * solved[:, :, 1:]
-        return solved
+        return parameters[:, None, None] ** np.maximum(np.diff(block.visit_of, axis=0), 1)
 
     def matrix(self, parameters: np.ndarray, visits: int) -> np.ndarray:
         return parameters ** np.abs(np.subtract.outer(range(visits), range(visits)))
@@ -137,6 +124,7 @@ class Unstructured(Correlation):
     """A correlation per pair of visits: the mean product over the two visits' root mean squares."""
 
     name = "unstructured"
+    inverse = CholeskyInverse
     needs_schedule = True
 
     def moments(
@@ -153,19 +141,12 @@ class Unstructured(Correlation):
     def definite(self, parameters: np.ndarray, largest: np.ndarray) -> np.ndarray:
         return np.linalg.eigvalsh(np.nan_to_num(parameters))[:, 0] > DEFINITE
 
-    def solve(
-        self, parameters: np.ndarray, block: Block, present: np.ndarray, values: np.ndarray
-    ) -> np.ndarray:
-        # With R = L L', the leading rows of L^-1 whiten the leading cells whatever follows them.
+    def numbers(self, parameters: np.ndarray, block: Block) -> np.ndarray:
         found, pattern = block.patterns
         padded = np.pad(parameters, [(0, 0), (0, 1), (0, 1)])
         own = np.where(np.eye(block.slots), 1.0, padded[:, found[:, :, None], found[:, None]])
-        whiten = np.linalg.inv(np.linalg.cholesky(own))
-        if len(found) == 1:
-            return whiten.swapaxes(-1, -2) @ (present[:, None] * (whiten @ values))
-        whiten = whiten[:, pattern]
-        white = present.swapaxes(1, 2)[..., None] * (whiten @ values.swapaxes(1, 3))
-        return (whiten.swapaxes(-1, -2) @ white).swapaxes(1, 3)
+        whiten = np.linalg.inv(np.linalg.cholesky(own)).reshape(*own.shape[:2], -1).swapaxes(1, 2)
+        return whiten if len(found) == 1 else whiten.take(pattern, axis=2)
 
     def matrix(self, parameters: np.ndarray, visits: int) -> np.ndarray:
         return parameters
@@ -186,14 +167,6 @@ STRUCTURES = {
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """top / bottom, and 0 where there was nothing to average."""
     return top / np.where(bottom > 0, bottom, np.inf)
-
-
-def _over_pairs(early: np.ndarray, late: np.ndarray) -> np.ndarray:
-    """The sum of early_j * late_k over all j < k and all subjects."""
-    slots, subjects = early.shape[1:]
-    if slots > subjects:
-        return (np.cumsum(early[:, :-1], axis=1) * late[:, 1:]).sum(axis=(1, 2))
-    return np.triu(early @ late.swapaxes(1, 2), 1).sum(axis=(1, 2))
 
 
 def _by_pair_of_visits(

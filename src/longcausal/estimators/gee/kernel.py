@@ -4,7 +4,7 @@ With D and r standardised by the family's standard deviation, a subject's equati
 D' E R^-1 L r. The weighting `rrz` has E = I and L = W; `genmod` has E = L = W^1/2.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,10 +13,12 @@ import numpy as np
 from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
 from longcausal.core.jackknife import OwnInformation
-from longcausal.core.linalg import blocks, members, predict, solve
+from longcausal.core.linalg import CACHE_ROWS, blocks, members, predict, solve
+from longcausal.core.solver import Solution
 from longcausal.core.status import Status
 from longcausal.estimators.gee.clusters import Block, Clusters
 from longcausal.estimators.gee.correlation import Correlation
+from longcausal.estimators.gee.passes import equation_sums, sum_of_squares
 from longcausal.estimators.inference import Scores
 
 MAX_ITERATIONS = 200
@@ -25,6 +27,8 @@ TOLERANCE = 1e-8
 # Enough for a bootstrap draw or a replicate, whose own noise is a thousand times as large.
 DRAW_TOLERANCE = 1e-5
 ROUNDING = 1e-14
+# Cells iterated together: enough to outweigh Python's own time for a step.
+BLOCK_CELLS = 3 * CACHE_ROWS
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -63,13 +67,31 @@ class GeeProblem:
 
     def solve(self, start: np.ndarray | None = None, tolerance: float = TOLERANCE) -> GeeSolution:
         """Alternate moment estimates of the correlation with scoring steps, from the GLM."""
-        size = max(len(a) for a in (self.design, self.outcome, self.weights, self.present))
+        return self.solve_from(self.glm(start), tolerance)
+
+    def glm(self, start: np.ndarray | None = None) -> Solution:
+        """The fit under independence."""
+        prior = self.weights if self.trials is None else self.weights * self.trials
+        with np.errstate(all="ignore"):
+            return fit_glm(
+                self.design, self.outcome, self.family, prior, offset=self.offset, start=start
+            )
+
+    def same_glm(self, other: "GeeProblem") -> bool:
+        """Whether the two problems differ only in their working covariance."""
+        names = "weights", "outcome", "design", "offset", "trials"
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        return self.family == other.family and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+    def solve_from(self, glm: Solution, tolerance: float = TOLERANCE) -> GeeSolution:
+        """`solve`, given this problem's `glm`."""
+        size = max(len(glm.last), len(self.present))
         with np.errstate(all="ignore"):
             parts = [
                 self._select(part)._solve(
-                    None if start is None else members(start, part), tolerance
+                    members(glm.last, part), members(glm.status, part), tolerance
                 )
-                for part in blocks(size, self.design.shape[1])
+                for part in blocks(size, self.design.shape[1], BLOCK_CELLS)
             ]
         last, correlation, status = (np.concatenate(column) for column in zip(*parts, strict=True))
         coef = np.where((status == Status.OK)[:, None], last, np.nan)
@@ -77,28 +99,26 @@ class GeeProblem:
 
     def equations(self, solution: GeeSolution) -> Scores:
         """What the sandwich needs; NaN for members that failed."""
-        scores, information = [], 0.0
-        sensitivity = np.empty((*solution.coef.shape, self.design.shape[1]))
-        for part, left, slopes, residual in self._solved_parts(solution):
-            terms = left * residual[:, None]
-            scores.append(terms.sum(axis=2))
-            information = information + _flat(left) @ _flat(slopes).swapaxes(1, 2)
-            if self.weighting == "genmod":
-                right = self._inverse(self._usable(solution), part, (part.late * residual)[:, None])
-                terms = 0.5 * (terms + slopes * part.early[:, None] * right)
-            sensitivity[..., part.block.cells] = _flat(terms)
-        return Scores(
-            np.concatenate(scores, axis=-1).swapaxes(1, 2),
-            np.asarray(information),
-            sensitivity.swapaxes(1, 2),
-        )
+        parameters, both_sides = self._usable(solution), self.weighting == "genmod"
+        with np.errstate(all="ignore"):
+            found = [
+                part.sums(parameters, *part.standardise(solution.coef), True, both_sides)
+                for part in self._parts
+            ]
+        sums, by_subject, by_cell = zip(*found, strict=True)
+        information = np.asarray(sum(sums))[..., :-1]
+        return Scores(_joined(by_subject), information, _joined([_flat(c) for c in by_cell]))
 
     def own_information(self, solution: GeeSolution, subjects: np.ndarray) -> OwnInformation:
         """For a batch of one, whose blocks hold these `subjects` in order."""
         lefts, rights, owners, done = [], [], [], 0
-        for part, left, slopes, _ in self._solved_parts(solution):
+        for part in self._parts:
+            with np.errstate(all="ignore"):
+                gain = part.standardise(solution.coef)[0]
+            # With residuals of one, the cells' terms are L R^-1 E D.
+            left = part.sums(self._usable(solution), gain, np.ones_like(gain), True)[2]
             lefts.append(_flat(left)[0].T)
-            rights.append(_flat(slopes)[0].T)
+            rights.append(_flat(part.design * (gain * part.present)[:, None])[0].T)
             owners.append(np.tile(subjects[done : done + left.shape[-1]], part.block.slots))
             done += left.shape[-1]
         return OwnInformation(*map(np.concatenate, (lefts, rights, owners)))
@@ -118,16 +138,16 @@ class GeeProblem:
     def _parts(self) -> list["_Part"]:
         return [_Part(self, block) for block in self.clusters.blocks]
 
+    @cached_property
+    def _total_weight(self) -> np.ndarray:
+        return self.weights.sum(axis=-1)
+
     def _solve(
-        self, start: np.ndarray | None, tolerance: float
+        self, start: np.ndarray, status: np.ndarray, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        prior = self.weights if self.trials is None else self.weights * self.trials
-        glm = fit_glm(
-            self.design, self.outcome, self.family, prior, offset=self.offset, start=start
-        )
-        size = max(len(glm.last), len(self.present))
-        coef = previous = np.broadcast_to(glm.last, (size, glm.last.shape[1]))
-        status = np.broadcast_to(glm.status, size).copy()
+        size = max(len(start), len(self.present))
+        coef = previous = np.broadcast_to(start, (size, start.shape[1]))
+        status = np.broadcast_to(status, size).copy()
         if self.correlation.independent:
             return coef, self._held(size), status
         active, kept = status == Status.OK, None
@@ -166,83 +186,78 @@ class GeeProblem:
     def _estimate(self, fitted: list[Pair]) -> Pair:
         """The correlation's parameters, and the weighted sum of squared residuals."""
         pairs = [(part, residual) for part, (_, residual) in zip(self._parts, fitted, strict=True)]
-        squares = np.asarray(sum(_flat(part.weights * r**2).sum(axis=-1) for part, r in pairs))
+        squares = np.asarray(sum(sum_of_squares(r, part.weights) for part, r in pairs))
         if self.correlation.value is not None:
             return self._held(len(squares)), squares
         moments = sum(
             self.correlation.moments(part.block, self.clusters.visits, r, part.early, part.late)
             for part, r in pairs
         )
-        scale = squares / self.weights.sum(axis=-1)
+        scale = squares / self._total_weight
         return self.correlation.estimate(np.asarray(moments), scale), squares
 
     def _step(self, parameters: np.ndarray, fitted: list[Pair]) -> Pair:
         """The scoring step, and the information's diagonal by which to measure it."""
-        score, information = np.zeros(()), np.zeros(())
-        for part, (gain, residual) in zip(self._parts, fitted, strict=True):
-            left, slopes = self._sides(parameters, part, gain)
-            score = score + _flat(left) @ _flat(residual)[..., None]
-            information = information + _flat(left) @ _flat(slopes).swapaxes(1, 2)
+        pairs = zip(self._parts, fitted, strict=True)
+        sums = np.asarray(sum(part.sums(parameters, *pair)[0] for part, pair in pairs))
+        information, score = sums[..., :-1], sums[..., -1:]
         return solve(information, score)[0][..., 0], np.abs(np.diagonal(information, 0, 1, 2))
-
-    def _inverse(self, parameters: np.ndarray, part: "_Part", values: np.ndarray) -> np.ndarray:
-        return self.correlation.solve(parameters, part.block, part.present, values)
-
-    def _sides(self, parameters: np.ndarray, part: "_Part", gain: np.ndarray) -> Pair:
-        """L R^-1 E D and D, each (batch, terms, slots, subjects)."""
-        slopes = part.design * gain[:, None]
-        if part.unweighted:
-            return self._inverse(parameters, part, slopes), slopes
-        inner = slopes * part.early[:, None] if self.weighting == "genmod" else slopes
-        return self._inverse(parameters, part, inner) * part.late[:, None], slopes
 
     def _usable(self, solution: GeeSolution) -> np.ndarray:
         return _choose(solution.status == Status.OK, solution.correlation, self._zero())
-
-    def _solved_parts(
-        self, solution: GeeSolution
-    ) -> Iterator[tuple["_Part", np.ndarray, np.ndarray, np.ndarray]]:
-        for part in self._parts:
-            with np.errstate(all="ignore"):
-                gain, residual = part.standardise(solution.coef)
-                sides = self._sides(self._usable(solution), part, gain)
-            yield part, *sides, residual
 
 
 class _Part:
     """One block of a problem, with its arrays as (batch, slots, subjects)."""
 
     def __init__(self, problem: GeeProblem, block: Block) -> None:
-        self.block, self.family = block, problem.family
+        self.block, self.family, self.correlation = block, problem.family, problem.correlation
         self.rows = problem.design[:, block.cells]
         self.design = block.view(problem.design.swapaxes(1, 2))
         self.outcome, self.weights = block.view(problem.outcome), block.view(problem.weights)
-        self.present = block.view(problem.present)
+        self.present = block.view(problem.present).astype(float)
         self.offset = None if problem.offset is None else block.view(problem.offset)
         self.root_trials = None if problem.trials is None else np.sqrt(block.view(problem.trials))
-        self.unweighted = bool((self.weights == 1).all())
         self.counted = (self.weights > 0).astype(float)
         if problem.weighting == "genmod":
-            self.early = self.late = np.sqrt(self.weights)
+            self.inner = self.early = self.late = np.sqrt(self.weights)
         else:
-            self.early, self.late = self.counted, self.weights
+            self.inner, self.early, self.late = self.present, self.counted, self.weights
 
     def standardise(self, coef: np.ndarray) -> Pair:
-        """d mu / d eta and y - mu, each over the standard deviation; 0 where they take no part."""
+        """d mu / d eta and y - mu, each over the standard deviation. The residual is 0 where it
+        takes no part, and NaN beyond the family's range."""
         eta = predict(self.rows, coef).reshape(len(coef), self.block.slots, -1)
         if self.offset is not None:
             eta += self.offset
-        mean = self.family.mean(eta)
-        inverse_sd = 1 / np.sqrt(self.family.divisor(eta, mean))  # NaN beyond the family's range
+        gain, residual = self.family.standardised(eta, self.outcome)
         if self.family.name == "gamma":
-            inverse_sd[mean <= 0] = np.nan
+            residual[self.family.mean(eta) <= 0] = np.nan
         if self.root_trials is not None:
-            inverse_sd = inverse_sd * self.root_trials
-        gain = self.family.link.slope(eta, mean) * inverse_sd
-        residual = (self.outcome - mean) * inverse_sd
-        if self.unweighted:
-            return gain, residual
-        return gain * self.present, residual * self.counted
+            gain, residual = gain * self.root_trials, residual * self.root_trials
+        residual *= self.counted
+        return gain, residual
+
+    def sums(
+        self,
+        parameters: np.ndarray,
+        gain: np.ndarray,
+        residual: np.ndarray,
+        detailed: bool = False,
+        both_sides: bool = False,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """This block's `equation_sums`."""
+        inverse, numbers = (
+            self.correlation.inverse,
+            self.correlation.numbers(parameters, self.block),
+        )
+        cells = gain, residual, self.present, self.inner, self.late
+        return equation_sums(inverse, numbers, self.design, cells, detailed, both_sides)
+
+
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The blocks' (batch, terms, n) values as one (batch, all n, terms), copied only if many."""
+    return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)).swapaxes(1, 2)
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
