@@ -12,6 +12,7 @@ import numpy as np
 from longcausal.core.compiled import elementary
 from longcausal.core.compiled.elementwise import evaluate
 from longcausal.core.compiled.rows import Rows
+from longcausal.core.compiled.spectra import diagonalise
 from longcausal.core.compiled.systems import eliminate
 
 # Rows held at once by a kernel: their working arrays then stay in the L2 cache.
@@ -133,8 +134,10 @@ def reduced_inverse(matrix: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, 
         factor = np.where(scale > 0, 1 / scale, 0.0)[..., None]
         scaled = matrix * factor * factor.swapaxes(-1, -2)
         scaled[~np.isfinite(scaled).all(axis=(-2, -1))] = 0.0
-        values, vectors = np.linalg.eigh(scaled)
-        kept = values > SINGULAR * values[..., -1:]
+        # Up to this many terms, LAPACK spends most of its time on setting out.
+        tiny = scaled.ndim == 3 and scaled.shape[-1] <= 8
+        values, vectors = diagonalise(scaled) if tiny else np.linalg.eigh(scaled)
+        kept = values > SINGULAR * values.max(axis=-1, keepdims=True, initial=0.0)
         vectors = vectors * factor
         shrunk = vectors * np.where(kept, 1 / values, 0.0)[..., None, :]
         inverse = shrunk @ vectors.swapaxes(-1, -2)

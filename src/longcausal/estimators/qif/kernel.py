@@ -7,14 +7,18 @@ import numpy as np
 
 from longcausal.core.families import Family
 from longcausal.core.glm import fit_glm
-from longcausal.core.linalg import blocks, invert, qr_triangle, reduced_inverse, solve
+from longcausal.core.linalg import CACHE_ROWS, blocks, invert, qr_triangle, reduced_inverse, solve
 from longcausal.core.status import Status
-from longcausal.estimators.qif.moments import Moments, Sums
+from longcausal.estimators.qif.moments import LinearMoments, Moments, Sums
 
 MAX_ITERATIONS = 500
 # Both in standard errors: the step that counts as convergence, and that of Q's differences.
 TOLERANCE = 1e-6
 DIFFERENCE = 1e-3
+# Cells fitted together: enough to outweigh Python's own time for a step.
+BLOCK_CELLS = 8 * CACHE_ROWS
+
+AnyMoments = Moments | LinearMoments
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def fit_qif(
     with np.errstate(all="ignore"):
         parts = [
             _fit_block(whole.select(block), corr, bases, types, method, leave_out)
-            for block in blocks(size, visits * subjects)
+            for block in blocks(size, visits * subjects, BLOCK_CELLS)
         ]
     return QIFSolution(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
@@ -87,8 +91,9 @@ def _fit_block(
         columns.swapaxes(-1, -2), rows(raw.response), raw.family, weights, offset=offset
     )
     moments = moments.with_bases(corr, bases, types, start.coef)
-    coef, status = _solve(moments, start.coef, start.status, method)
-    point = _evaluate(moments, coef)
+    quick = moments.expanded(start.coef)
+    coef, status = _solve(quick, start.coef, start.status, method)
+    point = _evaluate(quick, coef)
     # With as many moments as subjects, Q equals their number whatever the coefficients.
     crowded = point.rank >= (raw.frequency[:, 0] > 0).sum(axis=-1)
     status[(start.status == Status.OK) & crowded] = Status.RANK_DEFICIENT
@@ -132,7 +137,7 @@ class _Point:
     mix: np.ndarray
 
 
-def _evaluate(moments: Moments, coef: np.ndarray) -> _Point:
+def _evaluate(moments: AnyMoments, coef: np.ndarray) -> _Point:
     return _point(moments.sums(coef))
 
 
@@ -150,7 +155,7 @@ def _point(sums: Sums) -> _Point:
 
 
 def _solve(
-    moments: Moments, start: np.ndarray, status: np.ndarray, method: str
+    moments: AnyMoments, start: np.ndarray, status: np.ndarray, method: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Scoring steps, each scaled by a secant estimate of how far the last one over- or undershot.
 
@@ -162,7 +167,7 @@ def _solve(
     for iteration in range(MAX_ITERATIONS):
         if not active.size:
             break
-        part, at = moments.select(active), coef[active]
+        part, at = moments if len(active) == len(coef) else moments.select(active), coef[active]
         point = _evaluate(part, at)
         pull = _pull(part, at, point, method)
         step = (point.cov @ pull[..., None])[..., 0]
@@ -183,7 +188,7 @@ def _solve(
     return coef, status
 
 
-def _pull(moments: Moments, coef: np.ndarray, point: _Point, method: str) -> np.ndarray:
+def _pull(moments: AnyMoments, coef: np.ndarray, point: _Point, method: str) -> np.ndarray:
     """What the method sets to zero: G'C^-1 g, or minus half the gradient of Q."""
     if method == "iterate":
         return point.pull
@@ -224,7 +229,7 @@ def _steps(moments: Moments, coef: np.ndarray, point: _Point, method: str) -> np
 
 
 def _downhill(
-    moments: Moments, coef: np.ndarray, step: np.ndarray, length: np.ndarray, q: np.ndarray
+    moments: AnyMoments, coef: np.ndarray, step: np.ndarray, length: np.ndarray, q: np.ndarray
 ) -> np.ndarray:
     """Halve each step until Q falls; zero where it never does."""
     pending = np.ones(len(coef), dtype=bool)

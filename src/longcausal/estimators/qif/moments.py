@@ -9,6 +9,7 @@ import numpy as np
 
 from longcausal.core.families import Family
 from longcausal.core.linalg import CACHE_ROWS, blocks, members
+from longcausal.estimators.qif.passes import mixed_scores, within_subjects
 
 # Whether the covariate at an (earlier, later) visit is unrelated to the current residual.
 VALID_SIDES: dict[Any, tuple[bool, bool]] = {
@@ -18,6 +19,8 @@ VALID_SIDES: dict[Any, tuple[bool, bool]] = {
     "IV": (True, False),
 }
 TYPE_OF_SIDES = {sides: name for name, sides in VALID_SIDES.items()}
+# `expanded` holds several copies of a design at once, so it leaves alone those of more cells.
+MAX_EXPANDED = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,14 @@ class Moments:
     def standardised(self, coef: np.ndarray, who: slice) -> tuple[np.ndarray, np.ndarray]:
         """(d mu / d eta) / sd and the Pearson residual of some subjects; zero where absent."""
         eta = self.offset[..., who] + (coef[..., None, None] * self.design[..., who]).sum(axis=1)
-        mu, present = self.family.mean(eta), self.present[..., who]
-        sd = np.sqrt(self.family.divisor(eta, mu))
+        gain, residual = self.family.standardised(eta, self.response[..., who])
+        present = self.present[..., who]
         if present.dtype != bool:
-            sd, present = sd / np.sqrt(np.maximum(present, 1)), present > 0
-        gain = np.where(present, self.family.link.slope(eta, mu) / sd, 0.0)
-        return gain, np.where(present, (self.response[..., who] - mu) / sd, 0.0)
+            root, present = np.sqrt(np.maximum(present, 1)), present > 0
+            gain, residual = gain * root, residual * root
+        if present.all():
+            return gain, residual
+        return np.where(present, gain, 0.0), np.where(present, residual, 0.0)
 
     def sums(self, coef: np.ndarray) -> Sums:
         visits, subjects = self.present.shape[1:]
@@ -73,6 +78,19 @@ class Moments:
         score, variance, slope, scores = zip(*parts, strict=True)
         total = partial(reduce, np.add)
         return Sums(total(score), total(variance), total(slope), np.concatenate(scores, axis=-1))
+
+    def expanded(self, coef: np.ndarray) -> "Moments | LinearMoments":
+        """The same moments in a form that needs no more passes over the visits, if the family is
+        linear and that form is small."""
+        terms, visits, subjects = self.design.shape[1:]
+        if not self.family.linear or terms > visits or terms * visits * subjects > MAX_EXPANDED:
+            return self
+        instruments, derivative, residual = self._sides(coef, slice(None))
+        sides = np.empty((len(residual), 1 + terms, visits, subjects))
+        sides[:, 0], sides[:, 1:] = residual, derivative
+        own = within_subjects(sides, instruments)
+        slope = (own[:, 1:] @ self.frequency[..., None])[..., 0].swapaxes(1, 2)
+        return LinearMoments(coef, own, slope, self.frequency)
 
     def without_each(self, coef: np.ndarray) -> Iterator[Sums]:
         """For a batch of one: batches of the sums that leave out one subject each."""
@@ -135,6 +153,27 @@ class Moments:
         seen = self.present > 0
         pairs = (seen * self.frequency) @ seen.swapaxes(-1, -2)
         return (residual * self.frequency) @ residual.swapaxes(-1, -2) / np.maximum(pairs, 1)
+
+
+@dataclass(frozen=True)
+class LinearMoments:
+    """Moments that are linear in the coefficients: g_i(b) = g_i(origin) - G_i (b - origin).
+
+    `own` (batch, 1 + terms, moments, subjects) holds g_i(origin), then the columns of G_i.
+    """
+
+    origin: np.ndarray
+    own: np.ndarray
+    slope: np.ndarray
+    frequency: np.ndarray
+
+    def select(self, index: np.ndarray | slice) -> "LinearMoments":
+        return LinearMoments(*(members(array, index) for array in vars(self).values()))
+
+    def sums(self, coef: np.ndarray) -> Sums:
+        mix = np.concatenate([np.ones((len(coef), 1)), self.origin - coef], axis=1)
+        scores, score, variance = mixed_scores(self.own, mix, self.frequency)
+        return Sums(score, variance, self.slope, scores)
 
 
 def _flat(grid: np.ndarray) -> np.ndarray:
