@@ -7,6 +7,7 @@ D' E R^-1 L r. The weighting `rrz` has E = I and L = W; `genmod` has E = L = W^1
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -97,12 +98,14 @@ class GeeProblem:
         coef = np.where((status == Status.OK)[:, None], last, np.nan)
         return GeeSolution(coef, correlation, status, last)
 
-    def equations(self, solution: GeeSolution) -> Scores:
-        """What the sandwich needs; NaN for members that failed."""
+    def equations(self, solution: GeeSolution, sensitivity: bool = True) -> Scores:
+        """What the sandwich needs; NaN for members that failed. Known weights need no
+        `sensitivity`, which is then empty."""
         parameters, both_sides = self._usable(solution), self.weighting == "genmod"
+        wanted = {"by_subject": True, "by_cell": sensitivity, "both_sides": both_sides}
         with np.errstate(all="ignore"):
             found = [
-                part.sums(parameters, *part.standardise(solution.coef), True, both_sides)
+                part.sums(parameters, *part.standardise(solution.coef), **wanted)
                 for part in self._parts
             ]
         sums, by_subject, by_cell = zip(*found, strict=True)
@@ -116,7 +119,7 @@ class GeeProblem:
             with np.errstate(all="ignore"):
                 gain = part.standardise(solution.coef)[0]
             # With residuals of one, the cells' terms are L R^-1 E D.
-            left = part.sums(self._usable(solution), gain, np.ones_like(gain), True)[2]
+            left = part.sums(self._usable(solution), gain, np.ones_like(gain), by_cell=True)[2]
             lefts.append(_flat(left)[0].T)
             rights.append(_flat(part.design * (gain * part.present)[:, None])[0].T)
             owners.append(np.tile(subjects[done : done + left.shape[-1]], part.block.slots))
@@ -243,8 +246,7 @@ class _Part:
         parameters: np.ndarray,
         gain: np.ndarray,
         residual: np.ndarray,
-        detailed: bool = False,
-        both_sides: bool = False,
+        **wanted: bool,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """This block's `equation_sums`."""
         inverse, numbers = (
@@ -252,7 +254,7 @@ class _Part:
             self.correlation.numbers(parameters, self.block),
         )
         cells = gain, residual, self.present, self.inner, self.late
-        return equation_sums(inverse, numbers, self.design, cells, detailed, both_sides)
+        return equation_sums(inverse, numbers, self.design, cells, **wanted)
 
 
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -261,7 +263,7 @@ def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
-    return values.reshape(*values.shape[:-2], -1)
+    return values.reshape(*values.shape[:-2], prod(values.shape[-2:]))
 
 
 def _choose(which: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from longcausal.core import jackknife, sandwich
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError
-from longcausal.core.linalg import invert
+from longcausal.core.linalg import invert, zeros_by_column
 from longcausal.core.status import first_failure
 from longcausal.estimators.gee.kernel import DRAW_TOLERANCE, GeeSolution
 from longcausal.estimators.gee.options import GeeOptions
@@ -88,8 +88,9 @@ def gee_uncertainty(
 
 def _on_panel(rows: GeeRows, solution: GeeSolution, applied: AppliedWeights) -> Scores:
     """The problem's scores, in the order of the panel's subjects and rows."""
-    found, panel, terms = rows.problem.equations(solution), applied.panel, len(rows.basis)
-    by_subject = np.zeros((1, panel.n_subjects, terms))
+    found = rows.problem.equations(solution, sensitivity=applied.estimated)
+    panel, terms = applied.panel, len(rows.basis)
+    by_subject = zeros_by_column((1, panel.n_subjects, terms))
     by_subject[:, rows.subjects] = found.by_subject
     sensitivity = np.zeros((1, panel.rows, terms))
     if applied.estimated:
