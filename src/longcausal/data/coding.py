@@ -97,6 +97,25 @@ def check_level_count(name: str, count: int) -> None:
         )
 
 
+def sorted_codes(values: Any) -> tuple[np.ndarray, Any]:
+    """`pd.factorize(values, sort=True)`, by counting where they are whole numbers close together."""
+    if (
+        isinstance(values.dtype, np.dtype)
+        and values.dtype in (np.int64, np.float64)
+        and len(values)
+    ):
+        numbers = np.asarray(values)
+        low, high = float(numbers.min()), float(numbers.max())  # NaN fails the comparisons
+        if -(2**53) < low <= high < min(low + len(numbers), 2**53):
+            whole = numbers.astype(np.intp, copy=False)
+            if whole is numbers or (whole == numbers).all():
+                above, seen = whole - int(low), np.zeros(int(high) - int(low) + 1, dtype=bool)
+                seen[above] = True
+                codes = above if seen.all() else (np.cumsum(seen) - 1)[above]
+                return codes, pd.Index(np.flatnonzero(seen) + int(low), dtype=values.dtype)
+    return pd.factorize(values, sort=True)
+
+
 def code_column(column: pd.Series, reference: Any = None) -> Coded:
     """Code one column. `reference` names the level that others are compared with."""
     name = str(column.name)

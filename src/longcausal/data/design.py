@@ -13,7 +13,7 @@ from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 
 from longcausal.core.errors import InputError, first_few
-from longcausal.core.linalg import aliased_columns
+from longcausal.core.linalg import aliased_columns, qr_triangle
 from longcausal.data.coding import check_level_count
 from longcausal.data.early import StandIn, Values, find_stand_ins, first_visits
 from longcausal.data.expressions import (
@@ -70,8 +70,8 @@ class Design:
         """The matrix for another panel, such as one with the treatment set to a level."""
         return self.evaluate(_features(self.formula, panel), panel.rows)
 
-    def check_rank(self, rows: np.ndarray | slice, model: str) -> None:
-        """Refuse constant and collinear terms among these rows."""
+    def check_rank(self, rows: np.ndarray | slice, model: str) -> np.ndarray:
+        """Refuse constant and collinear terms among these rows. Returns R of their QR."""
         matrix = self.matrix[rows]
         if len(matrix) < matrix.shape[1]:
             raise InputError(
@@ -79,7 +79,8 @@ class Design:
                 f"{len(matrix)} usable rows. Use fewer terms, or check for missing values."
             )
         finite = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix)
-        aliased = [self.names[column] for column in aliased_columns(finite)]
+        triangle = qr_triangle(finite)
+        aliased = [self.names[column] for column in aliased_columns(triangle)]
         # A category with one level has no column at all.
         aliased += [
             self.formula.show(factor.expr)
@@ -92,6 +93,7 @@ class Design:
                 f"{first_few(aliased)}: in the rows used, each "
                 "is constant or a combination of earlier terms. Remove it, or merge categories."
             )
+        return triangle
 
 
 def _features(formula: Formula, panel: Panel) -> dict[str, np.ndarray | pd.Categorical]:
@@ -326,7 +328,8 @@ def usable_rows(
     kept, dropped = count_losses(needs)
     if not kept.any():
         raise InputError(f"No usable row is left: {describe_losses(dropped)}.")
-    warn_of_losses(needs, planned)
+    if dropped:
+        warn_of_losses(needs, planned)
     return kept, dropped
 
 

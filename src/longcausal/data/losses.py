@@ -14,12 +14,12 @@ PLANNED = ("weight 0", "no weight", "no trials", "no earlier visit with a modell
 
 def count_losses(needs: Mapping[str, np.ndarray]) -> tuple[np.ndarray, dict[str, int]]:
     """The rows that meet all the needs, and how many rows each need removed, in order."""
-    kept, dropped = np.True_, {}
+    kept, dropped = np.ones(np.broadcast_shapes(*map(np.shape, needs.values())), dtype=bool), {}
     for reason, usable in needs.items():
         if count := int(np.count_nonzero(kept & ~usable)):
             dropped[reason] = count
-        kept = kept & usable
-    return np.asarray(kept), dropped
+            kept &= usable
+    return kept, dropped
 
 
 def describe_losses(dropped: Mapping[str, int]) -> str:

@@ -23,13 +23,15 @@ from longcausal.data.trials import Trials
 @dataclass(frozen=True)
 class ModelRows:
     """Arrays over all rows of the panel. `used` marks the complete ones, and `dropped` counts
-    the others by reason. With `trials`, the outcome is the proportion of successes."""
+    the others by reason. `triangle` is R of the QR decomposition of the design's rows used. With
+    `trials`, the outcome is the proportion of successes."""
 
     design: Design
     outcome: np.ndarray
     offset: np.ndarray
     used: np.ndarray
     dropped: dict[str, int]
+    triangle: np.ndarray
     trials: Trials | None = None
 
 
@@ -65,12 +67,15 @@ def model_rows(
 
     candidates = usable_rows(needs, np.ones(panel.rows, dtype=bool))[0]
     design = build_design(formula, panel, candidates)
-    planned = planned_gaps(panel, outcome, formula.depth)
-    for why in needs.keys() & {*PLANNED, *chosen}:
-        planned |= ~needs[why]
-    used, dropped = usable_rows(needs | missing_predictors(design), planned)
+    needs |= missing_predictors(design)
+    planned = None
+    if not all(usable.all() for usable in needs.values()):
+        planned = planned_gaps(panel, outcome, formula.depth)
+        for why in needs.keys() & {*PLANNED, *chosen}:
+            planned |= ~needs[why]
+    used, dropped = usable_rows(needs, planned)
     if (used != candidates).any():
         design = build_design(formula, panel, used)
     family.check_outcome(name, outcome[used])
-    design.check_rank(slice(None) if used.all() else used, "model")
-    return ModelRows(design, outcome, shift, used, dropped, trials)
+    triangle = design.check_rank(slice(None) if used.all() else used, "model")
+    return ModelRows(design, outcome, shift, used, dropped, triangle, trials)

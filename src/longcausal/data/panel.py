@@ -22,6 +22,7 @@ from longcausal.data.coding import (
     code_column,
     fold,
     natural_key,
+    sorted_codes,
 )
 from longcausal.data.filled import (
     cell_codes,
@@ -102,7 +103,7 @@ class Panel:
             self.measured, self.carried = np.pad(extends.measured, added), extends.carried
             self._remarks, self.responses = dict(extends._remarks), extends.responses
             self._keep_schedule(np.pad(extends.scheduled, added, constant_values=True))
-        elif self.n_subjects < self.rows:
+        elif self.n_subjects < self.rows and not self._all_numbers_filled():
             self._skip_empty_visits()
             self._carry_down()
 
@@ -120,6 +121,13 @@ class Panel:
     def measured(self) -> np.ndarray:
         """The rows that hold a measurement, and do not merely stand for a missed visit."""
         return measured_rows(self._cells, self.subject, self.visit) & self.scheduled
+
+    def _all_numbers_filled(self) -> bool:
+        """Whether every cell plainly holds a number, so no visit is empty and none is carried."""
+        plain = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in self.data.dtypes)
+        return plain and not any(
+            np.isnan(column.to_numpy()).any() for _, column in self.data.items()
+        )
 
     def _skip_empty_visits(self) -> None:
         planned = np.bincount(self.visit) >= MIN_PLANNED * self.n_subjects
@@ -352,7 +360,7 @@ class Panel:
 
 def _number(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     try:
-        codes, values = pd.factorize(column, sort=True)
+        codes, values = sorted_codes(column)
     except TypeError:  # numbers and text together
         codes, values = pd.factorize(column.astype(str), sort=True)
     plain = values.to_numpy() if values.dtype == np.int64 else values.tolist()

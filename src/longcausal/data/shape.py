@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from longcausal.core.errors import InputError
-from longcausal.data.coding import code_column
+from longcausal.data.coding import code_column, sorted_codes
 from longcausal.data.filled import GLANCE
 from longcausal.data.schedule import Schedule
 from longcausal.data.values import Values, values_of
@@ -53,9 +53,11 @@ class Shape:
 
     def fixed_by_design(self, name: str) -> bool:
         """Whether it is `fixed` in subjects with several rows, and chance does not explain that."""
+        if not self.fixed(name) or self.panel.n_subjects == self.panel.rows:
+            return False
         cells = self.codes(name)
         known = ~np.isnan(cells)
-        if not self.fixed(name) or self.panel.n_subjects == self.panel.rows or not known.any():
+        if not known.any():
             return False
         repeats = known.sum() - len(np.unique(self.panel.subject[known]))
         alike = (np.bincount(cells[known].astype(int)) / known.sum()) ** 2
@@ -223,7 +225,7 @@ class Shape:
             if values is None:
                 codes = pd.factorize(column.astype(str).mask(column.isna()))[0]
             else:
-                codes = pd.factorize(values, sort=True)[0]
+                codes = sorted_codes(values)[0]
             self._known[name] = np.where(codes < 0, np.nan, codes)
         return self._known[name]
 

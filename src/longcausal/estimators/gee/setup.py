@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longcausal.core.errors import InputError, first_few
-from longcausal.core.linalg import predict
+from longcausal.core.linalg import CACHE_ROWS, blocks, predict
 from longcausal.data.design import Design, Expression
 from longcausal.data.formula import Formula
 from longcausal.data.model_rows import model_rows
@@ -102,7 +102,9 @@ def gee_rows(
 
     counted = layout.present & np.pad(used, (0, full.rows - panel.rows))[layout.row]
     source = np.where(counted, layout.row, -1)
-    columns = Conditioned.of(design.matrix if used.all() else design.matrix[used], design.names)
+    fitted = design.matrix if used.all() else design.matrix[used]
+    basis = np.linalg.inv(rows.triangle) * np.sqrt(len(fitted))  # as `conditioner` gives it
+    columns = Conditioned(fitted, design.names, np.arange(len(basis)), basis)
     in_variance, multiplier = None, np.ones(len(source))
     if trials:
         count = (trials.count if full is panel else trials.size.on(full))[layout.row]
@@ -113,7 +115,7 @@ def gee_rows(
             notes.append("Trials are unknown at missed visits, so they multiply the weights.")
     problem = GeeProblem(
         layout.clusters,
-        columns.applied_to(matrix.T.take(layout.row, axis=1).T)[None],
+        _on_cells(matrix, basis, layout)[None],
         np.where(counted, outcome[source], outcome[used][0])[None],
         np.where(counted, applied.values[source] * multiplier, 0.0)[None],
         layout.present[None],
@@ -135,6 +137,14 @@ def gee_rows(
         notes,
         multiplier,
     )
+
+
+def _on_cells(matrix: np.ndarray, basis: np.ndarray, layout: Arrangement) -> np.ndarray:
+    """The cells' rows of `matrix @ basis`, by column. A few at a time, they stay in the cache."""
+    columns = np.empty((len(basis), len(layout.row)))
+    for cells in blocks(len(layout.row), len(basis), 2 * CACHE_ROWS):
+        np.matmul(basis.T, matrix.T.take(layout.row[cells], axis=1), out=columns[:, cells])
+    return columns.T
 
 
 def _repeat(weights: np.ndarray, trials: np.ndarray) -> bool:
