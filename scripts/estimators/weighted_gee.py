@@ -32,8 +32,9 @@ def estimate(scenario: Scenario, arrays: Arrays) -> Iterator[Estimates]:
 def standard_errors(target: GeeTarget, solution: GeeSolution) -> list[np.ndarray]:
     if target.weights is None:
         return []
-    scores = target.problem.equations(solution)
-    return [scores.standard_errors(target.weights), scores.standard_errors()]
+    scores = target.problem.equations(solution, sensitivity=target.estimated)
+    fixed = scores.standard_errors()
+    return [scores.standard_errors(target.weights) if target.estimated else fixed, fixed]
 
 
 if __name__ == "__main__":

@@ -70,9 +70,8 @@ class Comparison:
                 strategy.weighting,
             )
             status = fitted if strategy.level else np.zeros_like(fitted)
-            yield GeeTarget(
-                name, world.terms, world.truth, problem, None if self.known else weights, status
-            )
+            behind, estimated = None if self.known else weights, strategy.level is not None
+            yield GeeTarget(name, world.terms, world.truth, problem, behind, status, estimated)
 
     def _weights(self, arrays: Arrays) -> tuple[GridWeights, np.ndarray]:
         """The true weights, or those of a pooled logistic model on the previous outcome."""

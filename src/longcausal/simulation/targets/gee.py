@@ -13,7 +13,8 @@ from longcausal.weights.grid import GridWeights
 class GeeTarget:
     """A `problem` on `Clusters.grid`, with the `weights` behind it and their fit's `status`.
 
-    Without `weights`, no standard errors are computed.
+    Without `weights`, no standard errors are computed. Weights that are not `estimated` need no
+    allowance in them.
     """
 
     estimator: str
@@ -22,3 +23,4 @@ class GeeTarget:
     problem: GeeProblem
     weights: GridWeights | None
     status: np.ndarray
+    estimated: bool = True
