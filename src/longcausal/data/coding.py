@@ -98,7 +98,7 @@ def check_level_count(name: str, count: int) -> None:
 
 
 def sorted_codes(values: Any) -> tuple[np.ndarray, Any]:
-    """`pd.factorize(values, sort=True)`, by counting where they are whole numbers close together."""
+    """`pd.factorize(values, sort=True)`, by counting if they are nearby whole numbers."""
     if (
         isinstance(values.dtype, np.dtype)
         and values.dtype in (np.int64, np.float64)
@@ -122,6 +122,8 @@ def code_column(column: pd.Series, reference: Any = None) -> Coded:
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         raise _refuse_dates(name)
     if types.is_numeric_dtype(column) and reference is None:
+        if column.dtype == np.int64:  # which holds nothing missing or infinite
+            return Coded(column.to_numpy().astype(float))
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         if np.isinf(numbers).any():
             rows = first_few(np.flatnonzero(np.isinf(numbers)) + 1)

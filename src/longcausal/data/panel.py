@@ -103,7 +103,7 @@ class Panel:
             self.measured, self.carried = np.pad(extends.measured, added), extends.carried
             self._remarks, self.responses = dict(extends._remarks), extends.responses
             self._keep_schedule(np.pad(extends.scheduled, added, constant_values=True))
-        elif self.n_subjects < self.rows and not self._all_numbers_filled():
+        elif self.n_subjects < self.rows and (self.carried or not self._all_numbers_filled()):
             self._skip_empty_visits()
             self._carry_down()
 

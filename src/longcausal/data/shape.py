@@ -219,9 +219,13 @@ class Shape:
     def codes(self, name: str) -> np.ndarray:
         """Each row's code, or NaN. Not from `panel.coded`, which would note the column as used."""
         if name not in self._known:
-            column, values = self.panel.column(name), None
-            with suppress(InputError, TypeError):  # dates, free text and the like
-                values = code_column(column, self.panel.reference.get(name)).values
+            column = self.panel.column(name)
+            values: np.ndarray | pd.Categorical | None = None
+            if column.dtype == np.int64 and name not in self.panel.reference:
+                values = column.to_numpy()
+            else:
+                with suppress(InputError, TypeError):  # dates, free text and the like
+                    values = code_column(column, self.panel.reference.get(name)).values
             if values is None:
                 codes = pd.factorize(column.astype(str).mask(column.isna()))[0]
             else:

@@ -25,6 +25,11 @@ class Values:
 
     @classmethod
     def of(cls, numbers: np.ndarray) -> "Values":
+        ones = np.count_nonzero(numbers == 1)
+        if 0 < ones < numbers.size and ones == np.count_nonzero(numbers):  # no need to sort
+            return cls(
+                np.array([0, 1], numbers.dtype), False, np.array([numbers.size - ones, ones])
+            )
         distinct, rows = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
         return cls(distinct, False, rows)
 
