@@ -225,7 +225,7 @@ class Program:
         self.lines += [f"br label %{then or f'{label}.end'}", f"{label}.end:"]
 
     @contextmanager
-    def loop(self, start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
+    def loop(self, start: Value | int, stop: Value | int, step: Value | int = 1) -> Iterator[Value]:
         """As `for index in range(start, stop, step)`, for a positive step."""
         counter, label = Variable(self.whole(start)), f"l{len(self.lines)}"
         self.lines += [f"br label %{label}", f"{label}:"]

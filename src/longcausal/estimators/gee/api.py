@@ -119,17 +119,20 @@ def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: A
     variance.check_vcov(rows, applied, options)
     problem = rows.problem
     solution = problem.solve()
-    _refuse_exact_fit(rows, solution)
+    with np.errstate(all="ignore"):  # a fit that failed is about to be refused
+        eta = rows.predictor(solution.last)
+        mean = options.family.mean(eta)
+        residuals = problem.outcome[0] - mean
+    _refuse_exact_fit(rows, solution, residuals)
     _refuse_failure(rows, solution, panel)
 
     outcomes = np.zeros(panel.rows + 1)
     outcomes[rows.source] = problem.outcome[0]
     doubt_eventless_groups(panel, outcomes[:-1], rows.used, formula)
 
-    uncertainty, scale, quasi = variance.gee_uncertainty(rows, solution, applied, options)
-    mean = options.family.mean(rows.predictor(solution.coef))
+    uncertainty, scale, quasi = variance.gee_uncertainty(rows, solution, eta, applied, options)
     fitted, residual = np.full((2, panel.rows + 1), np.nan)
-    fitted[rows.source], residual[rows.source] = mean, problem.outcome[0] - mean
+    fitted[rows.source], residual[rows.source] = mean, residuals
     family = options.family
     listed = problem.correlation.needs_schedule or 1 < panel.n_visits <= MAX_TABULATED_VISITS
     notes = [*panel.notes, *applied.notes, *rows.notes]
@@ -159,13 +162,11 @@ def gee_on_panel(formula: Formula, panel: Panel, options: GeeOptions, weights: A
     )
 
 
-def _refuse_exact_fit(rows: GeeRows, solution: GeeSolution) -> None:
+def _refuse_exact_fit(rows: GeeRows, solution: GeeSolution, residuals: np.ndarray) -> None:
     if solution.status[0] == Status.SEPARATION:
         return
     counted, formula = rows.source >= 0, rows.design.formula
-    outcome = rows.problem.outcome[0, counted]
-    with np.errstate(all="ignore"):
-        residual = outcome - rows.problem.family.mean(rows.predictor(solution.last)[counted])
+    outcome, residual = rows.problem.outcome[0][counted], residuals[counted]
     if np.abs(residual).max() <= EXACT_FIT * np.abs(outcome).max():
         raise InputError(
             f"The model {formula.text!r} fits {formula.response_name} exactly, which leaves no "

@@ -75,8 +75,10 @@ class Arrangement:
 def arrange(subject: np.ndarray, visit: np.ndarray, rows: np.ndarray, visits: int) -> Arrangement:
     """Lay out the `rows` (a mask) of a table, given each row's subject and visit."""
     order = np.flatnonzero(rows)
-    order = order[np.argsort(subject[order] * visits + visit[order], kind="stable")]
-    size = np.bincount(subject[order])
+    owner = subject[order]
+    size, place = np.bincount(owner), owner * visits + visit[order]
+    if (place[1:] < place[:-1]).any():
+        order = order[np.argsort(place, kind="stable")]
     first = np.cumsum(size) - size
     width = _widths(size)
     made, cells, present, subjects, start = [], [], [], [], 0

@@ -29,7 +29,7 @@ class Correlation:
     value: np.ndarray | float | None = None
     name: ClassVar[str] = "independence"
     needs_schedule: ClassVar[bool] = False
-    inverse: ClassVar[type[Inverse]] = Inverse
+    inverse: ClassVar[Inverse] = Inverse()
 
     @property
     def independent(self) -> bool:
@@ -65,7 +65,7 @@ class Exchangeable(Correlation):
     """One correlation for every pair: the mean product of residuals over the mean square."""
 
     name = "exchangeable"
-    inverse = RankOneInverse
+    inverse = RankOneInverse()
 
     def moments(
         self, block: Block, visits: int, residual: np.ndarray, early: np.ndarray, late: np.ndarray
@@ -86,7 +86,7 @@ class Autoregressive(Correlation):
     """rho^d for visits d apart on the schedule, by least squares over all pairs."""
 
     name = "ar1"
-    inverse = TridiagonalInverse
+    inverse = TridiagonalInverse()
     needs_schedule = True
 
     def moments(
@@ -124,7 +124,7 @@ class Unstructured(Correlation):
     """A correlation per pair of visits: the mean product over the two visits' root mean squares."""
 
     name = "unstructured"
-    inverse = CholeskyInverse
+    inverse = CholeskyInverse()
     needs_schedule = True
 
     def moments(

@@ -31,16 +31,15 @@ class Within:
         return total.value
 
 
+@dataclass(frozen=True)
 class Inverse:
     """That of the identity, and the base of the others."""
 
-    @staticmethod
-    def count(slots: int) -> int:
+    def count(self, slots: int) -> int:
         """How many numbers the `solver` reads."""
         return 1
 
-    @staticmethod
-    def solver(within: Within) -> Solver:
+    def solver(self, within: Within) -> Solver:
         """The function that replaces these subjects' values by R^-1 values.
 
         Values must be zero in the cells not present, where the result means nothing.
@@ -51,8 +50,7 @@ class Inverse:
 class RankOneInverse(Inverse):
     """The one number is the correlation of every pair."""
 
-    @staticmethod
-    def solver(within: Within) -> Solver:
+    def solver(self, within: Within) -> Solver:
         rho = within.number(0)
         share, factor = rho / (1 + (within.total(within.present) - 1) * rho), 1 / (1 - rho)
 
@@ -67,12 +65,10 @@ class RankOneInverse(Inverse):
 class TridiagonalInverse(Inverse):
     """Of a Markov process. The numbers are each slot's correlation with the next."""
 
-    @staticmethod
-    def count(slots: int) -> int:
+    def count(self, slots: int) -> int:
         return slots - 1
 
-    @staticmethod
-    def solver(within: Within) -> Solver:
+    def solver(self, within: Within) -> Solver:
         def solve(values: BySlot) -> None:
             before = Variable(values[0])
             with within.program.loop(1, within.slots) as slot:
@@ -88,12 +84,10 @@ class CholeskyInverse(Inverse):
     """With R = L L', the numbers are L^-1, row by row. Its leading rows whiten the leading cells
     whatever follows them."""
 
-    @staticmethod
-    def count(slots: int) -> int:
+    def count(self, slots: int) -> int:
         return slots**2
 
-    @staticmethod
-    def solver(within: Within) -> Solver:
+    def solver(self, within: Within) -> Solver:
         program, slots = within.program, within.slots
 
         def solve(values: BySlot) -> None:

@@ -105,7 +105,7 @@ class GeeProblem:
         wanted = {"by_subject": True, "by_cell": sensitivity, "both_sides": both_sides}
         with np.errstate(all="ignore"):
             found = [
-                part.sums(parameters, *part.standardise(solution.coef), **wanted)
+                part.sums(parameters, part.standardise(solution.coef), **wanted)
                 for part in self._parts
             ]
         sums, by_subject, by_cell = zip(*found, strict=True)
@@ -119,7 +119,7 @@ class GeeProblem:
             with np.errstate(all="ignore"):
                 gain = part.standardise(solution.coef)[0]
             # With residuals of one, the cells' terms are L R^-1 E D.
-            left = part.sums(self._usable(solution), gain, np.ones_like(gain), by_cell=True)[2]
+            left = part.sums(self._usable(solution), (gain, np.ones_like(gain)), by_cell=True)[2]
             lefts.append(_flat(left)[0].T)
             rights.append(_flat(part.design * (gain * part.present)[:, None])[0].T)
             owners.append(np.tile(subjects[done : done + left.shape[-1]], part.block.slots))
@@ -202,7 +202,7 @@ class GeeProblem:
     def _step(self, parameters: np.ndarray, fitted: list[Pair]) -> Pair:
         """The scoring step, and the information's diagonal by which to measure it."""
         pairs = zip(self._parts, fitted, strict=True)
-        sums = np.asarray(sum(part.sums(parameters, *pair)[0] for part, pair in pairs))
+        sums = np.asarray(sum(part.sums(parameters, pair)[0] for part, pair in pairs))
         information, score = sums[..., :-1], sums[..., -1:]
         return solve(information, score)[0][..., 0], np.abs(np.diagonal(information, 0, 1, 2))
 
@@ -242,19 +242,12 @@ class _Part:
         return gain, residual
 
     def sums(
-        self,
-        parameters: np.ndarray,
-        gain: np.ndarray,
-        residual: np.ndarray,
-        **wanted: bool,
+        self, parameters: np.ndarray, fitted: Pair, **wanted: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """This block's `equation_sums`."""
-        inverse, numbers = (
-            self.correlation.inverse,
-            self.correlation.numbers(parameters, self.block),
-        )
-        cells = gain, residual, self.present, self.inner, self.late
-        return equation_sums(inverse, numbers, self.design, cells, **wanted)
+        """This block's `equation_sums`, given what `standardise` found."""
+        numbers = self.correlation.numbers(parameters, self.block)
+        cells = *fitted, self.present, self.inner, self.late
+        return equation_sums(self.correlation.inverse, numbers, self.design, cells, **wanted)
 
 
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -80,7 +80,7 @@ def _over_pairs() -> Callable[..., None]:
 
 
 def equation_sums(
-    inverse: type[Inverse],
+    inverse: Inverse,
     numbers: np.ndarray,
     design: np.ndarray,
     cells: Sequence[np.ndarray],
@@ -119,7 +119,7 @@ def equation_sums(
 
 
 @cache
-def _equation_sums(inverse: type[Inverse], shared: bool) -> Callable[..., None]:
+def _equation_sums(inverse: Inverse, shared: bool) -> Callable[..., None]:
     program = Program([*[WHOLE] * 10, *[ADDRESS] * 4, *[ADDRESS, WHOLE] * 7])
     size, terms, slots, subjects, most, step, term_step = program.arguments[:7]
     by_subject, by_cell, both_sides = (flag.differs(0) for flag in program.arguments[7:10])
@@ -189,7 +189,7 @@ class _Tile:
                 own.write(self.right(term), slope := block.read(design.at(term * term_step)) * gain)
                 own.write(self.left(term), slope * block.read(self.early))
 
-    def solve(self, inverse: type[Inverse], numbers: Value, shared: bool) -> None:
+    def solve(self, inverse: Inverse, numbers: Value, shared: bool) -> None:
         program = self.program
         for run in program.runs(self.width, LANES):
             present, each = (BySlot(run, start, self.subjects) for start in (self.present, numbers))

@@ -11,7 +11,6 @@ from longcausal.core.linalg import gram
 from longcausal.data.design import Design
 from longcausal.estimators.fit import Fit
 from longcausal.estimators.gee.correlation import Correlation
-from longcausal.estimators.gee.kernel import GeeSolution
 from longcausal.estimators.gee.options import check_scale
 from longcausal.estimators.gee.setup import GeeRows
 
@@ -106,25 +105,25 @@ class GeeFit(Fit):
         return [counts, f"{working} Scale {self.scale:.4g}. QIC {self.qic().qic:,.2f}.", *rest]
 
 
-def goodness(rows: GeeRows, solution: GeeSolution, robust: np.ndarray) -> tuple[float, QuasiFit]:
-    """The Pearson scale, and what QIC is made of."""
+def goodness(rows: GeeRows, eta: np.ndarray, robust: np.ndarray) -> tuple[float, QuasiFit]:
+    """The Pearson scale, and what QIC is made of, at this linear predictor."""
     problem, family = rows.problem, rows.problem.family
     weights, outcome = problem.weights[0], problem.outcome[0]
-    eta = rows.predictor(solution.coef)
-    mean = family.mean(eta)
     total = float((weights / rows.multiplier).sum())
     if problem.trials is not None:
         weights = weights * problem.trials[0]
-    precision = weights / family.divisor(eta, mean)
-    independent = gram(problem.design, (precision * family.link.slope(eta, mean) ** 2)[None])[0]
+    gain, residual = (cells[0] for cells in family.standardised(eta[None], outcome[None]))
+    independent = gram(problem.design, (weights * gain**2)[None])[0]
     by_row = (
-        -family.loss(eta, outcome) if family.compiled else family.quasi_likelihood(mean, outcome)
+        -family.loss(eta, outcome)
+        if family.compiled
+        else family.quasi_likelihood(family.mean(eta), outcome)
     )
     quasi = float(weights @ by_row)
     scaled = family.name in ("gaussian", "gamma")
     best = float(weights @ family.quasi_likelihood(outcome, outcome)) if scaled else np.nan
     count = rows.used.sum()
-    pearson = precision @ (outcome - mean) ** 2 / total
+    pearson = weights @ residual**2 / total
     scale = 1.0 if rows.binary else pearson * count / max(count - len(robust), 1)
     trace = float(np.trace(independent @ robust))
     return float(scale), QuasiFit(2 * (best - quasi), quasi, trace, total)

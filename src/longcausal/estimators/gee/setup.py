@@ -65,7 +65,7 @@ class GeeRows:
 
     def on_cells(self, values: np.ndarray) -> np.ndarray:
         """(..., rows) weights as the problem's (..., cells); 0 in cells that add no residual."""
-        return np.where(self.source >= 0, values[..., self.source], 0.0) * self.multiplier
+        return np.where(self.source >= 0, values.take(self.source, axis=-1), 0.0) * self.multiplier
 
 
 def gee_rows(
@@ -100,7 +100,9 @@ def gee_rows(
     layout = arrange(full.subject, full.visit, spanned, panel.n_visits)
     _refuse_one_cluster(layout, panel)
 
-    counted = layout.present & np.pad(used, (0, full.rows - panel.rows))[layout.row]
+    counted = layout.present
+    if scheduled:
+        counted = counted & np.pad(used, (0, full.rows - panel.rows))[layout.row]
     source = np.where(counted, layout.row, -1)
     fitted = design.matrix if used.all() else design.matrix[used]
     basis = np.linalg.inv(rows.triangle) * np.sqrt(len(fitted))  # as `conditioner` gives it
@@ -116,7 +118,7 @@ def gee_rows(
     problem = GeeProblem(
         layout.clusters,
         _on_cells(matrix, basis, layout)[None],
-        np.where(counted, outcome[source], outcome[used][0])[None],
+        np.where(counted, outcome[source], outcome[used.argmax()])[None],
         np.where(counted, applied.values[source] * multiplier, 0.0)[None],
         layout.present[None],
         options.family,

@@ -51,13 +51,20 @@ def vcov_notes(rows: GeeRows, applied: AppliedWeights, inference: Inference) -> 
 
 
 def gee_uncertainty(
-    rows: GeeRows, solution: GeeSolution, applied: AppliedWeights, options: GeeOptions
+    rows: GeeRows,
+    solution: GeeSolution,
+    eta: np.ndarray,
+    applied: AppliedWeights,
+    options: GeeOptions,
 ) -> tuple[Uncertainty, float, QuasiFit]:
-    """The errors of the user's terms, with the scale and the parts of QIC that share their sums."""
+    """The errors of the user's terms, with the scale and the parts of QIC that share their sums.
+
+    `eta` is the solution's linear predictor.
+    """
     inference, basis = options.inference, rows.basis
     scores, weights = _on_panel(rows, solution, applied), inference.allowing_for(applied)
     influence = scores.influence(weights)[0]
-    scale, quasi = goodness(rows, solution, sandwich.covariance(influence))
+    scale, quasi = goodness(rows, eta, sandwich.covariance(influence))
     if inference.vcov == "model" and not rows.binary:  # here weights are inverse variances
         scale *= quasi.total_weight / rows.used.sum()
     scale = options.scale or scale
@@ -78,7 +85,8 @@ def gee_uncertainty(
         return (basis @ again.coef[..., None])[..., 0], first_failure(status, again.status)
 
     size = len(rows.source)
-    found = infer(inference, influence @ basis.T, applied.ids, refit, size, steps, leverage)
+    # Each term's influence values are adjacent, which makes the sums over subjects faster.
+    found = infer(inference, (basis @ influence.T).T, applied.ids, refit, size, steps, leverage)
     if inference.vcov == "model":
         found = replace(found, model=scale * basis @ invert(scores.information)[0] @ basis.T)
     elif inference.vcov == "mancl_derouen":
