@@ -237,4 +237,5 @@ def test_jobs_that_start_at_once_share_an_empty_cache(tmp_path):
 
 def test_the_code_hash_covers_all_compiled_code():
     files = set(Path(machine.__file__).parent.glob("[a-z]*.py"))
-    assert files <= reachable("longcausal.diagnostics.positivity.point")
+    users = "longcausal.diagnostics.positivity.point", "longcausal.estimators.gee.kernel"
+    assert files <= set().union(*map(reachable, users))
