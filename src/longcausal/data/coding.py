@@ -97,12 +97,33 @@ def check_level_count(name: str, count: int) -> None:
         )
 
 
+def sorted_codes(values: Any) -> tuple[np.ndarray, Any]:
+    """`pd.factorize(values, sort=True)`, by counting if they are nearby whole numbers."""
+    if (
+        isinstance(values.dtype, np.dtype)
+        and values.dtype in (np.int64, np.float64)
+        and len(values)
+    ):
+        numbers = np.asarray(values)
+        low, high = float(numbers.min()), float(numbers.max())  # NaN fails the comparisons
+        if -(2**53) < low <= high < min(low + len(numbers), 2**53):
+            whole = numbers.astype(np.intp, copy=False)
+            if whole is numbers or (whole == numbers).all():
+                above, seen = whole - int(low), np.zeros(int(high) - int(low) + 1, dtype=bool)
+                seen[above] = True
+                codes = above if seen.all() else (np.cumsum(seen) - 1)[above]
+                return codes, pd.Index(np.flatnonzero(seen) + int(low), dtype=values.dtype)
+    return pd.factorize(values, sort=True)
+
+
 def code_column(column: pd.Series, reference: Any = None) -> Coded:
     """Code one column. `reference` names the level that others are compared with."""
     name = str(column.name)
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         raise _refuse_dates(name)
     if types.is_numeric_dtype(column) and reference is None:
+        if column.dtype == np.int64:  # which holds nothing missing or infinite
+            return Coded(column.to_numpy().astype(float))
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         if np.isinf(numbers).any():
             rows = first_few(np.flatnonzero(np.isinf(numbers)) + 1)
