@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -93,10 +94,13 @@ def on_file(command: list[str], data: pd.DataFrame) -> list[float]:
 def main() -> None:
     small, large = cohort(SUBJECTS), cohort(10 * SUBJECTS)
     seconds, megabytes = on_file([sys.executable, "-c", WEIGHTED], with_dropout(large))
-    results = {"longcausal": best_of(9, ours, small)}
+    turns = defaultdict(list)  # the two take turns, since a machine's speed drifts
+    for _ in range(3):
+        turns["longcausal"].append(best_of(9, ours, small))
+        if shutil.which("Rscript"):
+            turns["geepack"].append(on_file(["Rscript", "-e", GEEPACK.strip()], small))
+    results = {name: min(found) for name, found in turns.items()}
     results["longcausal, 10x the subjects"] = best_of(3, ours, large)
-    if shutil.which("Rscript"):
-        results["geepack"] = on_file(["Rscript", "-e", GEEPACK.strip()], small)
     results["statsmodels"] = best_of(2, statsmodels_gee, small)
 
     table = pd.DataFrame(results, index=["seconds", "coefficient of x"]).T

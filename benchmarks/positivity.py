@@ -1,7 +1,7 @@
 """`lc.positivity_bias` beside the same diagnostic as an R loop, and its memory by number of draws.
 
 Run `python benchmarks/positivity.py`. The loop needs `Rscript` on the path and is skipped without
-it. Times are CPU milliseconds a draw on one core, set-up included, the best of three runs.
+it. Times are CPU milliseconds a draw on one core, set-up included, the best of nine runs.
 """
 
 import os
@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -79,9 +80,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(path := Path(folder) / "sample.csv", index=False)
         peaks = {n: printed(sys.executable, "-c", MEMORY, str(n), path)[0] for n in (300, 30_000)}
-        results = {"longcausal": ours(data, False), "longcausal, with coverage": ours(data, True)}
-        if shutil.which("Rscript"):
-            results["R loop (no coverage)"] = printed("Rscript", "-e", R_LOOP.strip(), path)
+        turns = defaultdict(list)  # the two take turns, since a machine's speed drifts
+        for _ in range(3):
+            turns["longcausal"].append(ours(data, False))
+            turns["longcausal, with coverage"].append(ours(data, True))
+            if shutil.which("Rscript"):
+                turns["R loop (no coverage)"].append(printed("Rscript", "-e", R_LOOP.strip(), path))
+    results = {name: min(found) for name, found in turns.items()}
     table = pd.DataFrame(results, index=["ms a draw", "bias in a", "its Monte Carlo error"]).T
     table.insert(1, "times ours", table["ms a draw"] / table["ms a draw"].iloc[0])
     print(f"Draw {ROWS:,} rows, refit the treatment model and the weighted regression\n")

@@ -93,7 +93,9 @@ class LaggedRegressions:
             problem = GeeProblem(
                 clusters, design, outcome, values, values > 0, GAUSSIAN, correlation
             )
-            yield GeeTarget(name, terms, truth, problem, weights, status)
+            yield GeeTarget(
+                name, terms, truth, problem, weights, status, estimated=weights is weighted
+            )
 
 
 def _scenario(name: str, world: FeedbackWorld) -> Scenario:

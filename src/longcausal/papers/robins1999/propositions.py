@@ -75,7 +75,7 @@ class GeeWorld:
         fitted = np.zeros(len(arrays["y"]), dtype=np.int8)
         for name in WORKING:
             problem = model_12(arrays, name, equal.values)
-            yield GeeTarget(name, TERMS, self.truth, problem, equal, fitted)
+            yield GeeTarget(name, TERMS, self.truth, problem, equal, fitted, estimated=False)
 
 
 WORLDS = {
