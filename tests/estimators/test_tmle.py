@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from support.cautions import says
 from support.sequential_worlds import event_world, final_world
 from support.worlds import disguised
 
@@ -29,10 +30,6 @@ def event(data=EVENT, formula="y ~ x + a", **options):
 
 def assert_same(one, other):
     assert_allclose([one.params, one.bse], [other.params, other.bse], rtol=1e-6)
-
-
-def warned(fit, words):
-    return any(words in warning for warning in fit.warnings)
 
 
 # ltmle 1.3-0 with variance.method="ic": never, always, the rule, and always less never.
@@ -84,7 +81,7 @@ def test_ltmle(public_file, outcome, estimator):
     )
     for found, expected in zip((fit.params, fit.bse), LTMLE[outcome, estimator], strict=False):
         assert_allclose(found[:4], expected, rtol=1e-5)
-    assert warned(fit, "The bound removes") == (estimator != "ice")
+    assert says(fit, "The bound removes") == (estimator != "ice")
 
 
 @pytest.mark.parametrize("estimator", ["tmle", "ice", "iptw"])
@@ -190,13 +187,13 @@ def test_ways_of_writing_an_event():
 def test_loss_without_a_model_and_an_unnamed_death_are_remarked():
     fit = event(censoring=None, competing=None)
     assert "taken as an event" in fit.summary()
-    assert warned(fit, "completely at random")
-    assert warned(fit, "Follow-up ends at d = 1")
+    assert says(fit, "completely at random")
+    assert says(fit, "Follow-up ends at d = 1")
     assert "study is taken to have ended" in event(EVENT.assign(c=0), censoring="c ~ x").summary()
 
 
 def test_an_event_that_is_taken_for_a_final_outcome_is_called_a_hazard():
-    assert warned(event(competing=None, event=False), "The estimate is a hazard")
+    assert says(event(competing=None, event=False), "The estimate is a hazard")
 
 
 def test_a_rule_for_a_treatment_that_is_fixed_or_never_stops():
@@ -214,13 +211,13 @@ def test_no_events_in_an_arm():
     data = data[data.groupby("id")["y"].transform("max") * data["a"] == 0]
     fit = event(data)
     assert fit.params["always"] == 0
-    assert warned(fit, "No follower of the regime 'always' has y = 1")
+    assert says(fit, "No follower of the regime 'always' has y = 1")
 
 
 @pytest.mark.parametrize(("subjects", "doubted"), [(32, False), (16, True)])
 def test_even_weights_are_doubted_only_if_the_followers_are_very_few(subjects, doubted):
     data = FINAL[:subjects].assign(y=lambda d: d["x"], a=lambda d: d["id"] % 2)
-    assert warned(lc.tmle("y ~ a", data, treatment="a ~ 1"), "A few subjects carry") == doubted
+    assert says(lc.tmle("y ~ a", data, treatment="a ~ 1"), "A few subjects carry") == doubted
 
 
 def test_the_bound_is_counted():
@@ -228,7 +225,7 @@ def test_the_bound_is_counted():
     fit = lc.tmle("y ~ a", data, treatment="a ~ 1", bound=0.9)
     table = fit.tables()["followers"]
     assert table["bounded"].tolist() == table["followers"].tolist() == [*np.bincount(data["a"])]
-    assert warned(fit, "The bound removes")
+    assert says(fit, "The bound removes")
 
 
 def test_a_treatment_that_is_certain_for_some():
@@ -236,7 +233,7 @@ def test_a_treatment_that_is_certain_for_some():
     with pytest.raises(lc.ConvergenceError, match=r"separation.*tell"):
         final(data, treatment="a ~ x + tell")
     fit = final(data, treatment="a ~ x + tell", separation="limit")
-    assert warned(fit, "Positivity is in doubt under 'never'")
+    assert says(fit, "Positivity is in doubt under 'never'")
 
 
 ON_TO_THE_END = FINAL.groupby("id")["a"].transform("sum") == 3

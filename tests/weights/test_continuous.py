@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.special import expit
+from support.cautions import says
 from support.numerical import stacked_covariance
 from support.worlds import dosed_cohort
 
@@ -20,10 +21,6 @@ PAST = "lag(a, fill=0)"
 OVER_TIME = {"treatment": f"a ~ x + v + {PAST}", "numerator": PAST, **PANEL, **DOSE}
 DATA = dosed_cohort()
 POINT = DATA.query("time == 0")
-
-
-def says(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 def test_program_12_4(nhefs):

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import optimize
 from scipy.special import expit, xlogy
+from support.cautions import says
 from support.hazards import event_cohort
 from support.numerical import stacked_covariance
 from support.worlds import treated_cohort
@@ -17,10 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::longcausal.LongcausalWarning")
 PANEL, MODEL = {"id": "id", "time": "time"}, "a ~ x + v"
 POINT = treated_cohort(n=300, visits=1)
 LALONDE = "treat ~ age + educ + C(race) + married + nodegree + re74 + re75"
-
-
-def says(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 # From WeightIt 1.4.0: control mean, effect, its error with known weights, and the effective sizes.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from support.cautions import says
 
 import longcausal as lc
 
@@ -19,10 +20,6 @@ def study():
     a, effect = rng.binomial(1, expit(-0.8 + 0.8 * x - 0.3 * z + 0.6 * v)), 1 + 1.5 * x + v
     y = x + 0.5 * z + v + a * effect + rng.normal(size=n)
     return pd.DataFrame({"id": range(n), "x": x, "z": z, "v": v, "a": a, "y": y, "effect": effect})
-
-
-def says(fit, words):
-    return any(words in warning for warning in fit.warnings)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pyarrow as pa
 from longcausal.audit.findings import AuditPart
 from longcausal.audit.numbers import Tally
 from longcausal.audit.replay import replay
-from longcausal.audit.run import AuditedRun, same_arithmetic
+from longcausal.audit.run import AuditedRun
 from longcausal.core.progress import with_progress
 from longcausal.pipeline.atomic import read_json
 from longcausal.pipeline.job import Job
@@ -34,7 +34,7 @@ _OLD_RULES = (
 
 def derive(run: AuditedRun, inputs: dict[str, Path]) -> AuditPart:
     jobs = [job for job in run.jobs if job.rule in DERIVED and _possible(run, job, inputs)]
-    tally = Tally(exact=same_arithmetic(run.manifest, run.here))
+    tally = Tally(exact=run.same_rounding)
     tally.differences += _incomplete_blocks(run)
     for job in with_progress(jobs, "Deriving"):
         replay(run, job, tally)

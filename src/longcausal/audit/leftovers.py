@@ -7,7 +7,7 @@ from typing import Any
 
 from longcausal.pipeline.fingerprint import sha256
 from longcausal.pipeline.layout import INSIDE, RECORDS
-from longcausal.pipeline.records import Record, describe_settings, files_in, read_record
+from longcausal.pipeline.records import Record, describe_settings, files_in, is_record, read_record
 from longcausal.pipeline.registry import registered
 
 _OF_A_PLAN = (RECORDS, "studies", "steps", "tables", "figures")
@@ -25,7 +25,7 @@ def _unlisted(root: Path, manifest: dict[str, Any]) -> dict[str, dict[str, Path]
 
     def belongs(name: str, path: Path) -> bool:
         if name.startswith("exhibits/"):
-            return path.parent.name == RECORDS or sha256(path) in listed.values()
+            return is_record(path) or sha256(path) in listed.values()
         # Version 1 did not list an analysis's inputs.
         return name in listed or name.startswith("analysis/input/")
 
@@ -39,7 +39,7 @@ def _unlisted(root: Path, manifest: dict[str, Any]) -> dict[str, dict[str, Path]
 
 
 def _records(files: dict[str, Path]) -> dict[Path, Record]:
-    paths = (path for path in files.values() if path.parent.name == RECORDS)
+    paths = filter(is_record, files.values())
     return {path: record for path in paths if (record := read_record(path))}
 
 

@@ -18,8 +18,8 @@ from longcausal.pipeline.config import Config
 from longcausal.pipeline.environment import code_version, machine, package_versions
 from longcausal.pipeline.graph import Graph
 from longcausal.pipeline.job import Job
-from longcausal.pipeline.layout import RECORDS, SPEC
-from longcausal.pipeline.records import Record, read_record
+from longcausal.pipeline.layout import SPEC
+from longcausal.pipeline.records import Record, is_record, read_record
 from longcausal.pipeline.validation import validate
 from longcausal.plans import graph_of
 
@@ -54,7 +54,7 @@ class AuditedRun:
 
     @cached_property
     def records(self) -> dict[str, Record | None]:
-        names = (name for name in self.manifest["results"] if Path(name).parent.name == RECORDS)
+        names = filter(is_record, self.manifest["results"])
         return {name: read_record(self.root / name) for name in names}
 
     @cached_property
@@ -100,6 +100,10 @@ class AuditedRun:
         """Those that cover all plans are left out if one plan cannot be opened."""
         jobs = self.graph.jobs(self.keys) if self.keys else []
         return [job for job in jobs if "/" in job.name or not self.unopened]
+
+    @property
+    def same_rounding(self) -> bool:
+        return same_arithmetic(self.manifest, self.here)
 
     @property
     def same_source(self) -> bool:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from longcausal.audit.against import in_order
 from longcausal.audit.numbers import Tally
 from longcausal.audit.replay import replay
-from longcausal.audit.run import AuditedRun, same_arithmetic
+from longcausal.audit.run import AuditedRun
 from longcausal.core.errors import InputError
 from longcausal.core.progress import with_progress
 from longcausal.core.streams import stream
@@ -21,7 +21,7 @@ def spot_check(run: AuditedRun, count: int, seed: int) -> tuple[str, Tally]:
     """What was recomputed, in words, and how it compares."""
     if run.manifest.get("excerpt"):
         raise InputError(f"{run.root} holds no replicates. Run it again, and use --against.")
-    tally, rng = Tally(exact=same_arithmetic(run.manifest, run.here)), stream(seed, "spot check")
+    tally, rng = Tally(exact=run.same_rounding), stream(seed, "spot check")
     if not run.same_source:
         tally.notes.append("The installed code is not the code that made this run.")
     done = [_replicates(run, count, rng, tally), _steps(run, count, rng, tally)]

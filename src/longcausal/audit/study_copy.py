@@ -5,7 +5,7 @@ from pathlib import Path
 
 from longcausal.audit.findings import AuditPart
 from longcausal.audit.numbers import Tally
-from longcausal.audit.run import AuditedRun, same_arithmetic
+from longcausal.audit.run import AuditedRun
 from longcausal.core.errors import InputError, first_few
 from longcausal.pipeline.layout import SPEC
 from longcausal.pipeline.records import differing
@@ -18,10 +18,7 @@ def check_study_copy(run: AuditedRun, paths: dict[str, Path], found: AuditPart) 
     from longcausal.analysis.plan import TABLE, table_again
     from longcausal.analysis.spec import Spec, read_spec
 
-    names, tally = (
-        list(run.resolved["inputs"]),
-        Tally(exact=same_arithmetic(run.manifest, run.here)),
-    )
+    names, tally = list(run.resolved["inputs"]), Tally(exact=run.same_rounding)
     data, spec = names[0], names[-1]
     try:
         if spec in paths:

@@ -109,7 +109,8 @@ def degrees_of_freedom(influence: np.ndarray) -> np.ndarray:
     largest = np.abs(influence).max(axis=0)
     powers = influence / np.where(largest > 0, largest, 1.0)
     # Squared in place, since a curve of risks has hundreds of columns.
-    second, fourth = (np.square(powers, out=powers).sum(axis=0) for _ in range(2))
+    second = np.square(powers, out=powers).sum(axis=0)
+    fourth = np.square(powers, out=powers).sum(axis=0)
     return np.where(fourth > 0, second**2 / np.maximum(fourth, 1.0), len(influence))
 
 

@@ -38,7 +38,9 @@ def doubt_unnamed_endings(follow_up: FollowUp) -> None:
     if follow_up.censoring is not None:
         lost &= panel.numbers(follow_up.censoring) != 1
     for name in panel.shape.columns if lost.any() else ():
-        code = None if name in named else panel.shape.ending_code(name)
+        if name in named:
+            continue
+        code = panel.shape.ending_code(name)
         if code is not None and (panel.shape.codes(name)[lost] == code).any():
             caution(
                 f"{describe_ending(panel, name)}, but no option names it, so those subjects count "
@@ -46,7 +48,7 @@ def doubt_unnamed_endings(follow_up: FollowUp) -> None:
                 f"risks are too high: set competing={name!r}. If it is censoring, set "
                 f"censoring={name!r}."
             )
-        elif name not in named and (count := _marks_the_lost(follow_up, name, lost)):
+        elif count := _marks_the_lost(follow_up, name, lost):
             caution(
                 f"{name} marks {count:,} subjects who never have {follow_up.outcome}, most "
                 "of whom leave early and count as having dropped out. If it records an event that "

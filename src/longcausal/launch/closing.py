@@ -8,7 +8,7 @@ from typing import Any
 from longcausal.audit.leftovers import leftovers
 from longcausal.core.errors import LongcausalError
 from longcausal.pipeline.fingerprint import sha256
-from longcausal.pipeline.layout import RECORDS
+from longcausal.pipeline.records import is_record
 from longcausal.reporting.marks import describe_counts
 
 REPORT_MARK = "Report: "
@@ -32,7 +32,7 @@ def refuse_other_kind(root: Path, analysis: bool) -> None:
 def outdated_report(root: Path) -> list[str]:
     """A warning, if a run that stopped short of the report has remade results that it rests on."""
     listed = (_manifest(root) or {}).get("results", {})
-    records = (name for name in listed if Path(name).parent.name == RECORDS)
+    records = filter(is_record, listed)
     if all((root / name).is_file() and sha256(root / name) == listed[name] for name in records):
         return []
     return [

@@ -7,6 +7,7 @@ from typing import Any
 
 from longcausal.pipeline.fingerprint import sha256
 from longcausal.pipeline.job import recipe_digest
+from longcausal.pipeline.layout import RECORDS
 
 RECORD_VERSION = 1
 Record = dict[str, Any]
@@ -32,6 +33,10 @@ def files_in(name: str, path: Path | str) -> dict[str, Path]:
 def checksums(paths: Mapping[str, Path | str]) -> dict[str, str]:
     files = (item for name, path in paths.items() for item in files_in(name, path).items())
     return {name: sha256(file) for name, file in files}
+
+
+def is_record(path: Path | str) -> bool:
+    return Path(path).parent.name == RECORDS
 
 
 def read_record(path: Path | str) -> Record | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from longcausal.core.cautions import caution
 from longcausal.core.errors import InputError, first_few
-from longcausal.data.events import indicator_grid
+from longcausal.data.events import after, indicator_grid
 from longcausal.data.formula import Formula
 from longcausal.data.panel import Panel
 from longcausal.weights.gaps import unbroken
@@ -103,7 +103,7 @@ class Attendance:
 
 
 def _after(mask: np.ndarray) -> np.ndarray:
-    return shift(np.logical_or.accumulate(mask)[None], 1, False)[0]
+    return after(mask.T).T
 
 
 def _competing(panel: Panel, name: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -26,8 +26,6 @@ def unweighted_dropout(analysed: Analysed) -> Judgement:
     call, panel, outcome = analysed.call, analysed.panel, analysed.outcome
     if "weights" in call.options or outcome is None or call.weights_for("attendance"):
         return None
-    if "~" in (call.options.get("censoring") or ""):
-        return None
     if "~" in str(call.options.get("censoring")):
         return None
     if (found := follow_up(panel, outcome, analysed.follow_up)) is None:

@@ -115,11 +115,12 @@ class StudyRows:
         if regimes is None:
             regimes, meaning = default_regimes(formulas.a, panel)
             notes += meaning
-        courses, rules = regime_courses(named_regimes(regimes), choices, passage.present)
+        named = named_regimes(regimes)
+        courses, rules = regime_courses(named, choices, passage.present)
         looks_back = history == "all" or any(
             f.column == formulas.a and f.k for f in formulas.outcome.predictors.values()
         )
-        for name, spec in named_regimes(regimes).items():
+        for name, spec in named.items():
             read = rule_features(spec, formulas.a, panel)
             doubt_reading_outcome(name, read, formulas.y)
             if looks_back and panel.n_visits > 1 and any(f.column != formulas.a for f in read):
